@@ -1,0 +1,85 @@
+"""Case-crossover analysis of environmental time series.
+
+Names load on first use, so that `envcc --help` starts without the numerical stack.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from envcc.errors import ConvergenceError, DataError, EnvccError, EnvccWarning
+
+if TYPE_CHECKING:
+    from envcc import datasets, plot, simulate, subjects
+    from envcc.diagnostics import audit, bias_by_length, compare_designs, compare_lags, compare_spacings, periodogram
+    from envcc.io import read_table
+    from envcc.models import by_site, case_crossover, conditional_logit, poisson_gam, pool
+    from envcc.referents import (
+        Design,
+        FullStratum,
+        SemiSymmetric,
+        SymmetricBidirectional,
+        TimeStratified,
+        Unidirectional,
+    )
+    from envcc.series import count_events
+
+__version__ = "0.1.0"
+
+_SUBMODULES = ("datasets", "plot", "simulate", "subjects")
+_HOMES = {
+    "diagnostics": ("audit", "bias_by_length", "compare_designs", "compare_lags", "compare_spacings", "periodogram"),
+    "io": ("read_table",),
+    "models": ("by_site", "case_crossover", "conditional_logit", "poisson_gam", "pool"),
+    "referents": (
+        "Design",
+        "FullStratum",
+        "SemiSymmetric",
+        "SymmetricBidirectional",
+        "TimeStratified",
+        "Unidirectional",
+    ),
+    "series": ("count_events",),
+}
+
+__all__ = [
+    "ConvergenceError",
+    "DataError",
+    "Design",
+    "EnvccError",
+    "EnvccWarning",
+    "FullStratum",
+    "SemiSymmetric",
+    "SymmetricBidirectional",
+    "TimeStratified",
+    "Unidirectional",
+    "audit",
+    "bias_by_length",
+    "by_site",
+    "case_crossover",
+    "compare_designs",
+    "compare_lags",
+    "compare_spacings",
+    "conditional_logit",
+    "count_events",
+    "datasets",
+    "periodogram",
+    "plot",
+    "poisson_gam",
+    "pool",
+    "read_table",
+    "simulate",
+    "subjects",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f"envcc.{name}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"envcc.{home}"), name)
+    raise AttributeError(f"module 'envcc' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

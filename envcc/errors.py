@@ -1,0 +1,78 @@
+"""The errors and the warning that envcc raises, and the phrases that their messages share."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from itertools import islice
+from types import FrameType
+
+__all__ = ["ConvergenceError", "DataError", "EnvccError", "EnvccWarning"]
+
+
+class EnvccError(Exception):
+    """Base class of every error that envcc raises on purpose."""
+
+
+class DataError(EnvccError, ValueError):
+    """The data, the formula or an option cannot be used. The message names the cause and the way out."""
+
+
+class ConvergenceError(EnvccError):
+    """The likelihood has no finite maximum, or Newton's method did not reach it. The message names the term."""
+
+
+class EnvccWarning(UserWarning):
+    """The result stands, but something about it needs attention."""
+
+
+def calling_frame() -> tuple[FrameType, int]:
+    """The nearest stack frame outside envcc, and how many frames up from the caller it lies."""
+    frame, depth = sys._getframe(1), 0
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "envcc":
+        frame, depth = frame.f_back, depth + 1
+    return frame, depth
+
+
+def warn(message: str) -> None:
+    """Issue an `EnvccWarning` that points at the user's own line."""
+    warnings.warn(message, EnvccWarning, stacklevel=calling_frame()[1] + 1)
+
+
+def first_few(items: Iterable[object], total: int | None = None, shown: int = 3) -> str:
+    """`a, b, c and 4 more`. Give `total` when `items` is only the start of a long list."""
+    if total is None:
+        items = list(items)
+        total = len(items)
+    text = ", ".join(str(item) for item in islice(items, shown))
+    return text if total <= shown else f"{text} and {total - shown:,} more"
+
+
+def counted(number: float, noun: str) -> str:
+    """`1 day`, `2,192 days`."""
+    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+
+
+def missing_column(name: object, columns: Iterable[object], advice: str = "") -> DataError:
+    """The error for a column that is not there, with the nearest name that is."""
+    names = {str(column).strip().casefold(): column for column in columns}
+    nearest = difflib.get_close_matches(str(name).casefold(), names, n=1)
+    hint = f"Did you mean {names[nearest[0]]!r}?" if nearest else ""
+    listing = f"The columns are {first_few(map(repr, names.values()), shown=15)}."
+    return DataError(" ".join(filter(None, [f"There is no column {name!r}.", hint, listing, advice])))
+
+
+def check_option(name: str, value: object, allowed: Collection[object]) -> None:
+    """Refuse a value that is not one of `allowed`, and list those."""
+    if not any(isinstance(value, type(option)) and value == option for option in allowed):
+        raise DataError(f"{name}={value!r} is not allowed. Use one of {', '.join(map(repr, allowed))}.")
+
+
+def whole_number(name: str, value: object, least: int | None = None, most: int | None = None) -> int:
+    """`value` as an int, or an error that says what is allowed."""
+    is_number = hasattr(value, "__float__") and not getattr(value, "ndim", 0) and "bool" not in type(value).__name__
+    number = float(value) if is_number else float("nan")  # type: ignore[arg-type]
+    if number.is_integer() and (least is None or number >= least) and (most is None or number <= most):
+        return int(number)
+    bounds = ("" if least is None else f" from {least:,}") + ("" if most is None else f" to {most:,}")
+    raise DataError(f"{name} must be a whole number{bounds}, not {value!r}.")
