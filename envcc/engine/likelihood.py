@@ -1,0 +1,144 @@
+"""The count-weighted conditional likelihood: its value, score and information."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from envcc.engine.products import Array, largest, predict, sparse_product, weighted_cross, weighted_sum
+
+if TYPE_CHECKING:
+    from envcc.referents.sets import Sets
+
+SAFE_EXPONENT = 200.0
+TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class Derivatives:
+    """A log-likelihood with its score and information. Those of separate sites add up."""
+
+    value: Array
+    score: Array
+    information: Array
+
+    def __add__(self, other: Derivatives) -> Derivatives:
+        return Derivatives(self.value + other.value, self.score + other.score, self.information + other.information)
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """`l(b) = sum_t y_t [x_t'b - log sum_{s in W(t)} exp(x_s'b)]`, Breslow's conditional likelihood.
+
+    With `A` the sparse matrix of sets by days and `w` the sets' counts (Lu and Zeger 2007):
+
+        r = exp(Xb + offset)    D = A r    mu = r * A'(w / D)    M = A (r * X) / D
+        score = X'y - M'w       information = X' diag(mu) X - M' diag(w) M
+
+    Attributes:
+        columns: `X`, less the first row of each group of linked days. That changes no set's likelihood, takes out
+            a large origin, and leaves an exact zero where a column is constant.
+        origins: The rows that were subtracted, one for each group.
+        span: The largest absolute value in each of `columns`.
+        counts: The count of every day, whether it heads a set or not.
+        set_counts: `w`.
+        totals: `X'y`, over the days that head sets.
+    """
+
+    sets: Sets
+    columns: Array
+    origins: Array
+    span: Array
+    offset: Array | None
+    counts: Array
+    set_counts: Array
+    totals: Array
+
+    @classmethod
+    def build(cls, sets: Sets, columns: Array, counts: Array, offset: Array | None = None, **extra: Any) -> Self:
+        """Prepare raw arrays. The axis of replicates may be left out of any of them."""
+        days = len(columns)
+        columns = columns.reshape(days, -1, columns.shape[-1])
+        origins = columns.take(sets.first_of_group(), axis=0)
+        centred = origins.take(sets.groups, axis=0)
+        np.subtract(columns, centred, out=centred)
+        offset = None if offset is None else offset.reshape(days, -1)
+        return cls(sets, centred, origins, largest(centred), offset, **_count_sums(sets, centred, counts), **extra)
+
+    def with_counts(self, counts: Array, sets: Sets | None = None) -> Self:
+        """The same days and columns with other counts, or with other days heading the sets."""
+        sets = sets or self.sets
+        return replace(self, sets=sets, **_count_sums(sets, self.columns, counts))
+
+    def select(self, kept: Array) -> Self:
+        """Only the columns numbered in `kept`."""
+        names = ("columns", "origins", "span", "totals")
+        return replace(self, **{name: getattr(self, name).take(kept, axis=-1) for name in names})
+
+    def raw_columns(self) -> Array:
+        return self.columns + self.origins.take(self.sets.groups, axis=0)
+
+    def events(self) -> Array:
+        return self.set_counts.sum(axis=0)
+
+    def risks(self, beta: Array) -> tuple[Array, Array, Array | None]:
+        """`r` and `D`, and the shift of each day's exponent where one was needed to keep them finite."""
+        exponent = predict(self.columns, beta)
+        if self.offset is not None:
+            exponent = exponent + self.offset
+        shift = None
+        if max(exponent.max(), -exponent.min()) > SAFE_EXPONENT:
+            shift = group_maximum(exponent, self.sets.groups)
+            exponent -= shift
+        risk = np.exp(exponent, out=exponent)
+        set_risk = self.sets.members @ risk
+        return risk, (set_risk if shift is None else set_risk + TINY), shift
+
+    def set_means(self, risk: Array, set_risk: Array) -> Array:
+        """`M`: each set's mean of the columns, weighted by risk."""
+        means = sparse_product(self.sets.members, self.columns * risk[:, :, None])
+        means /= set_risk[:, :, None]
+        return means
+
+    def fitted(self, risk: Array, set_risk: Array) -> Array:
+        """`mu`: the counts of the sets, shared among their days by risk."""
+        fitted = self.sets.members_by_day @ (self.set_counts / set_risk)
+        fitted *= risk
+        return fitted
+
+    def evaluate(self, beta: Array) -> Derivatives:
+        """The derivatives at `beta`. The value leaves out the offset's constant."""
+        with np.errstate(over="ignore", invalid="ignore"):  # Newton's method halves a step that overflows
+            risk, set_risk, shift = self.risks(beta)
+            means = self.set_means(risk, set_risk)
+            value = (self.totals * beta).sum(axis=1) - np.einsum("sb,sb->b", self.set_counts, np.log(set_risk))
+            if shift is not None:
+                value -= (self.counts * self.sets.share[:, None] * shift).sum(axis=0)
+            about_origin = weighted_cross(self.columns, self.fitted(risk, set_risk), self.columns)
+            information = about_origin - weighted_cross(means, self.set_counts, means)
+            return Derivatives(value, self.totals - weighted_sum(means, self.set_counts), information)
+
+    def day_scores(self, beta: Array) -> Array:
+        """`e_t = x_t - M_t`, what one event on day `t` adds to the score; zero on a day that heads no set."""
+        means = self.set_means(*self.risks(beta)[:2])
+        return self.columns * self.sets.share[:, None, None] - sparse_product(self.sets.heads.T, means)
+
+    def score_variance(self, beta: Array) -> Array:
+        """`sum_t y_t e_t e_t'`, the variance of the score when the counts are independent and Poisson."""
+        scores = self.day_scores(beta)
+        return weighted_cross(scores, self.counts, scores)
+
+
+def group_maximum(values: Array, groups: Array) -> Array:
+    """For each row, the maximum over the rows of its group."""
+    top = np.full((groups.max() + 1, values.shape[1]), -np.inf)
+    np.maximum.at(top, groups, values)
+    return top[groups]
+
+
+def _count_sums(sets: Sets, columns: Array, counts: Array) -> dict[str, Any]:
+    counts = np.asarray(counts, dtype=float).reshape(len(columns), -1)
+    totals = weighted_sum(columns, counts * sets.share[:, None])
+    return {"counts": counts, "set_counts": sets.heads @ counts, "totals": totals}

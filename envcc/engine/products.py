@@ -1,0 +1,50 @@
+"""Products of arrays that have an axis of replicates."""
+
+from typing import Any
+
+import numpy as np
+
+Array = np.ndarray[Any, Any]
+
+
+def predict(columns: Array, beta: Array) -> Array:
+    """`X b` for each replicate: `(n, B)`."""
+    if columns.shape[2] == 1:
+        return columns[:, :, 0] * beta[:, 0]
+    if columns.shape[1] == 1:
+        return columns[:, 0] @ beta.T
+    return np.einsum("nbp,bp->nb", columns, beta)
+
+
+def weighted_sum(columns: Array, weights: Array) -> Array:
+    """`X' w` for each replicate: `(B, p)`."""
+    if columns.shape[1] == 1:
+        return weights.T @ columns[:, 0]
+    return np.einsum("nbp,nb->bp", columns, weights)
+
+
+def weighted_cross(left: Array, weights: Array, right: Array) -> Array:
+    """`L' diag(w) R` for each replicate: `(B, p, p)`."""
+    if left.shape[2] == 1:  # a matrix product for each replicate would be all overhead
+        return np.einsum("nb,nb,nb->b", left[:, :, 0], weights, right[:, :, 0])[:, None, None]
+    return (left * weights[:, :, None]).transpose(1, 2, 0) @ right.transpose(1, 0, 2)
+
+
+def sparse_product(matrix: Any, values: Array) -> Array:
+    """A sparse matrix times the first axis of `values`."""
+    return (matrix @ values.reshape(len(values), -1)).reshape(matrix.shape[0], *values.shape[1:])
+
+
+def sandwich(bread: Array, meat: Array) -> Array:
+    """`bread meat bread'`."""
+    return bread @ meat @ np.swapaxes(bread, -1, -2)
+
+
+def largest(values: Array) -> Array:
+    """The largest absolute value along the first axis."""
+    # NumPy reduces a few long rows far faster than many short ones, so fold the rows first.
+    fold = max(1, min(len(values), 512 // values[0].size))
+    whole = len(values) - len(values) % fold
+    folded = values[:whole].reshape(-1, fold, *values.shape[1:])
+    candidates = np.concatenate([folded.max(axis=0), folded.min(axis=0), values[whole:]])
+    return np.abs(candidates).max(axis=0)
