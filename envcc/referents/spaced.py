@@ -1,0 +1,128 @@
+"""Designs whose referents lie a fixed number of days from the case day."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from envcc.errors import DataError, check_option, whole_number
+from envcc.referents.design import BuiltInDesign
+from envcc.referents.sets import Sets
+from envcc.series.calendar import MAX_SPAN, Array
+from envcc.series.table import Table
+
+LONGEST_SUGGESTED = 42
+
+
+def read_spacings(spacing: int | Iterable[int]) -> tuple[int, ...]:
+    """One spacing or several, as distinct whole numbers in rising order."""
+    given = list(spacing) if isinstance(spacing, Iterable) and not isinstance(spacing, str) else [spacing]
+    if not given:
+        raise DataError("No spacing was given. Give a number of days, such as 7, or several, such as [7, 14].")
+    return tuple(sorted({whole_number("A spacing", days, 1, MAX_SPAN) for days in given}))
+
+
+@dataclass(frozen=True)
+class SpacedDesign(BuiltInDesign):
+    spacing: int | Iterable[int] = 7
+
+    def __post_init__(self) -> None:
+        spacings = read_spacings(self.spacing)
+        object.__setattr__(self, "spacing", spacings[0] if len(spacings) == 1 else spacings)
+        if (trim := getattr(self, "trim", None)) is not None:
+            object.__setattr__(self, "trim", whole_number("trim", trim, 0, MAX_SPAN))
+
+    @property
+    def _spacings(self) -> tuple[int, ...]:
+        return read_spacings(self.spacing)
+
+    @property
+    def _margin(self) -> int:
+        """How many calendar days at an end of a site head no set."""
+        return max(self._spacings[-1], getattr(self, "trim", None) or 0)
+
+    def _describe(self, kind: str) -> str:
+        days = self._spacings
+        is_run = len(days) > 2 and days[-1] - days[0] == len(days) - 1
+        text = f"{kind} {days[0]}-{days[-1]}" if is_run else f"{kind} {', '.join(map(str, days))}"
+        return text if self._margin == days[-1] else f"{text} (trim {self._margin})"
+
+    def _alternatives(self) -> Iterator[tuple[str, BuiltInDesign]]:
+        return ((f"spacing={days}", replace(self, spacing=days)) for days in range(1, LONGEST_SUGGESTED + 1))
+
+
+@dataclass(frozen=True)
+class SymmetricBidirectional(SpacedDesign):
+    """Referents `spacing` days before and after the case day (Bateson and Schwartz 1999).
+
+    A pair is used only when both of its days are usable. The sets overlap, so the estimate has a selection bias:
+    see `adjust()`.
+
+    Args:
+        spacing: A number of days, or several for one pair each.
+        trim: The first and last `max(spacing, trim)` calendar days of a site head no set.
+    """
+
+    trim: int | None = None
+
+    def __str__(self) -> str:
+        return self._describe("symmetric")
+
+    def _sets(self, days: Table) -> Sets:
+        calendar = days.calendar
+        eligible = (calendar.days_from_start() >= self._margin) & (calendar.days_to_end() >= self._margin)
+        cases: list[Array] = []
+        referents: list[Array] = []
+        for spacing in self._spacings:
+            before, after = calendar.rows_at(-spacing), calendar.rows_at(spacing)
+            paired = np.flatnonzero(eligible & (before >= 0) & (after >= 0))
+            cases += [paired, paired]
+            referents += [before[paired], after[paired]]
+        return Sets.from_referents(len(days), np.concatenate(cases), np.concatenate(referents))
+
+
+@dataclass(frozen=True)
+class Unidirectional(SpacedDesign):
+    """Referents on one side of the case day only. A trend in the exposure biases it: see `adjust()`.
+
+    Args:
+        spacing: A number of days, or several.
+        direction: `"before"` or `"after"` the case day.
+        trim: The first (for `"after"`, the last) `max(spacing, trim)` calendar days of a site head no set.
+    """
+
+    direction: str = "before"
+    trim: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_option("direction", self.direction, ("before", "after"))
+
+    def __str__(self) -> str:
+        return self._describe("unidirectional" if self.direction == "before" else "unidirectional after")
+
+    def _sets(self, days: Table) -> Sets:
+        calendar, looks_back = days.calendar, self.direction == "before"
+        eligible = (calendar.days_from_start() if looks_back else calendar.days_to_end()) >= self._margin
+        referents = np.stack([calendar.rows_at(-spacing if looks_back else spacing) for spacing in self._spacings])
+        found = eligible & (referents >= 0)
+        return Sets.from_referents(len(days), np.nonzero(found)[1], referents[found])
+
+
+@dataclass(frozen=True)
+class SemiSymmetric(SpacedDesign):
+    """One referent before or after the case day at random (Navidi and Weinhandl 2002), with the choice averaged out.
+
+    Day `t` heads the sets `{t, t - k}` and `{t, t + k}`, each with half of its count, wherever both days are usable.
+    There is no selection bias. Each count enters twice, so even `cov_type="model"` is a sandwich.
+
+    Args:
+        spacing: A number of days `k`, or several, which then share the count equally.
+    """
+
+    def __str__(self) -> str:
+        return self._describe("semi-symmetric")
+
+    def _sets(self, days: Table) -> Sets:
+        later = np.stack([days.calendar.rows_at(spacing) for spacing in self._spacings])
+        return Sets.from_pairs(len(days), np.nonzero(later >= 0)[1], later[later >= 0], 0.5 / len(later))

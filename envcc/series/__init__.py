@@ -1,0 +1,1 @@
+"""A frame and a formula become checked arrays on a calendar: sites, lags and splines."""

@@ -1,0 +1,170 @@
+"""Rows as days of sites. Lags and referents look days up here, never by row position."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype, is_datetime64_any_dtype
+
+from envcc.errors import DataError, first_few
+
+Array = np.ndarray[Any, Any]
+
+MAX_YEARS = 300
+MAX_SPAN = int(MAX_YEARS * 365.25)
+SITE_STRIDE = 1 << 32
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """Days in order of site and date.
+
+    Attributes:
+        day: Days since 1970-01-01.
+        site: Each row's position in `sites`.
+        sites: The sites' labels, or None for a single series.
+        first: Each site's first day in the data, usable or not; `last` likewise.
+        origin: The first day in all of the data.
+    """
+
+    day: Array
+    site: Array
+    sites: pd.Index | None
+    first: Array
+    last: Array
+    origin: int
+
+    def take(self, rows: Array | slice) -> Self:
+        return replace(self, day=self.day[rows], site=self.site[rows])
+
+    def time(self) -> Array:
+        """A rising number for each row that counts days within a site, and puts sites out of each other's reach."""
+        return self.site.astype(np.int64) * SITE_STRIDE + self.day
+
+    def rows_at(self, shift: int) -> Array:
+        """The row of the day `shift` days later in the same site, or -1 where there is none."""
+        time = self.time()
+        wanted = time + shift
+        rows = np.clip(np.arange(shift, len(time) + shift), 0, len(time) - 1)
+        missed = np.flatnonzero(time[rows] != wanted)  # without gaps, only a site's ends need the search
+        found = np.minimum(np.searchsorted(time, wanted[missed]), len(time) - 1)
+        rows[missed] = np.where(time[found] == wanted[missed], found, -1)
+        return rows
+
+    def site_starts(self) -> Array:
+        """The first row of each site, and then the number of rows."""
+        return np.searchsorted(self.site, np.arange(len(self.first) + 1, dtype=self.site.dtype))
+
+    def days_from_start(self) -> Array:
+        return self.day - self.first[self.site]
+
+    def days_to_end(self) -> Array:
+        return self.last[self.site] - self.day
+
+    def months(self) -> Array:
+        """Months since January 1970."""
+        start = self.day.min()
+        return np.arange(start, self.day.max() + 1).astype("M8[D]").astype("M8[M]").astype(np.int32)[self.day - start]
+
+    def dates(self) -> pd.DatetimeIndex:
+        return as_dates(self.day)
+
+    def index(self) -> pd.Index:
+        """The dates, under the sites if there are any."""
+        if self.sites is None:
+            return self.dates()
+        labels = self.sites[self.site]
+        return pd.MultiIndex.from_arrays([*map(labels.get_level_values, range(labels.nlevels)), self.dates()])
+
+    def describe(self, rows: Array) -> str:
+        """The first few of some rows, as `2002-02-10 (London)`."""
+        names = [str(np.datetime64(int(day), "D")) for day in self.day[rows[:3]]]
+        if self.sites is not None:
+            names = [f"{name} ({self.sites[site]})" for name, site in zip(names, self.site[rows[:3]], strict=True)]
+        return first_few(names, len(rows))
+
+
+def as_dates(days: Array) -> pd.DatetimeIndex:
+    unit = "ns" if np.abs(days).max(initial=0) < 106_000 else "s"
+    return pd.DatetimeIndex(days.astype("M8[D]").astype(f"M8[{unit}]"), name="date")
+
+
+def day_numbers(dates: pd.Series, name: Hashable) -> tuple[Array, Array]:
+    """Each date's local calendar day as days since 1970-01-01, and where the date is missing."""
+    if isinstance(dates.dtype, pd.CategoricalDtype):
+        dates = pd.Series(np.asarray(dates), index=dates.index)
+    if isinstance(dates.dtype, pd.PeriodDtype) and dates.dt.freq.name == "D":
+        dates = dates.dt.to_timestamp()
+    if not is_datetime64_any_dtype(dates.dtype):
+        dates = _parse_dates(dates, name)
+    if getattr(dates.dtype, "tz", None) or getattr(getattr(dates.dtype, "pyarrow_dtype", None), "tz", None):
+        dates = dates.dt.tz_localize(None)
+    stamps = (dates if isinstance(dates.dtype, np.dtype) else dates.astype("M8[s]")).to_numpy()
+    ticks_a_day = np.timedelta64(1, "D") // np.timedelta64(1, np.datetime_data(stamps.dtype)[0])
+    return (stamps.view(np.int64) // ticks_a_day).astype(np.int32), np.isnat(stamps)
+
+
+def _parse_dates(dates: pd.Series, name: Hashable) -> pd.Series:
+    """Date objects and ISO text. Other spellings are ambiguous, and are `read_table`'s job."""
+    codes, distinct = pd.factorize(dates)
+    advice = "Convert it with pd.to_datetime(..., format=...), or load the file with envcc.read_table."
+    if infer_dtype(distinct) not in ("date", "datetime", "datetime64", "string", "mixed", "empty"):
+        raise DataError(f"Column {name!r} holds no dates: it starts with {first_few(distinct)}. {advice}")
+    days, unread = [], []
+    for text in (str(value).strip() for value in distinct):
+        try:
+            if text and (text[4:5] != "-" or text[7:8] != "-" or text[10:11] not in " T"):
+                raise ValueError(text)
+            days.append(np.datetime64(text[:10], "D"))
+        except ValueError:
+            unread.append(repr(text))
+    if unread:
+        raise DataError(f"Column {name!r} holds text that is no date like 2002-12-31: {first_few(unread)}. {advice}")
+    return pd.Series(np.array([*days, "NaT"], dtype="M8[s]")[codes])
+
+
+def number_labels(columns: Sequence[pd.Series]) -> tuple[Array, pd.Index]:
+    """Number the distinct values, or combinations, in sorted order. A missing one is -1."""
+    codes, labels = pd.factorize(columns[0], sort=True)
+    if len(columns) == 1:
+        return codes, pd.Index(np.asarray(labels), name=columns[0].name, tupleize_cols=False)
+    for column in columns[1:]:
+        more, labels = pd.factorize(column, sort=True)
+        present = (codes >= 0) & (more >= 0)
+        combined = np.where(present, codes * len(labels) + more, -1)
+        codes = pd.factorize(combined, sort=True)[0] - (not present.all())
+    example = np.zeros(codes.max(initial=-1) + 2, dtype=int)
+    example[codes] = np.arange(len(codes))
+    return codes, pd.MultiIndex.from_arrays([column.iloc[example[:-1]] for column in columns])
+
+
+def order_days(day: Array, site: Array, sites: pd.Index | None, name: Hashable) -> tuple[Calendar, Array | None]:
+    """The calendar of these rows, and the order that sorts them if they are not sorted already."""
+    calendar = Calendar(day, site.astype(np.int32), sites, day[:0], day[:0], int(day.min()))
+    time, order = calendar.time(), None
+    if not (time[1:] > time[:-1]).all():
+        order = np.argsort(time, kind="stable")
+        calendar, time = calendar.take(order), time[order]
+        _refuse_repeats(calendar, np.flatnonzero(time[1:] == time[:-1]), time, name)
+    starts = np.searchsorted(calendar.site, np.arange(calendar.site[-1] + 2, dtype=np.int32))
+    calendar = replace(calendar, first=calendar.day[starts[:-1]], last=calendar.day[starts[1:] - 1])
+    for stretched in np.flatnonzero(calendar.last - calendar.first > MAX_SPAN):
+        rows = np.arange(starts[stretched], starts[stretched + 1])
+        distance = np.abs(calendar.day[rows] - np.median(calendar.day[rows]))
+        raise DataError(
+            f"The dates in column {name!r} span more than {MAX_YEARS} years. Correct or remove the stray date: "
+            f"{calendar.describe(rows[distance >= min(distance.max(), MAX_SPAN / 2)])}."
+        )
+    return calendar, order
+
+
+def _refuse_repeats(calendar: Calendar, repeats: Array, time: Array, name: Hashable) -> None:
+    if len(repeats):
+        distinct = repeats[np.unique(time[repeats], return_index=True)[1]]
+        raise DataError(
+            f"Column {name!r} has a date more than once{'' if calendar.sites is None else ' in one site'}: "
+            f"{calendar.describe(distinct)}. If the rows belong to different places or groups, name their column "
+            "with site= (--site). Otherwise reduce the data to one row a day."
+        )

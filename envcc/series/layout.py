@@ -1,0 +1,154 @@
+"""The model's columns: their names, and how the factors' values multiply into them."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from formulaic.transforms.contrasts import Contrasts, TreatmentContrasts
+
+from envcc.errors import DataError
+from envcc.series.bases import MAX_COLUMNS, Basis
+from envcc.series.calendar import Array
+from envcc.series.crossbasis import CrossBasis
+from envcc.series.evaluator import Evaluator, Value
+from envcc.series.terms import Categories
+
+
+@dataclass(frozen=True)
+class Levels:
+    """What one piece of the data says of a categorical factor: the levels it knows, and those it uses."""
+
+    known: list[Any]
+    used: list[Any]
+    is_ordered: bool
+    contrasts: Contrasts
+
+
+Shape = tuple[int, ...] | Levels
+
+
+def shape_of(value: Value, usable: Array) -> Shape:
+    if not isinstance(value, Categories):
+        return value.shape[1:]
+    used = np.flatnonzero(np.bincount(value.codes[usable]))
+    return Levels(value.levels, [value.levels[code] for code in used], value.is_ordered, value.contrasts)
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """One factor within one term. A categorical one has a row of `coding` for each of its `levels`."""
+
+    factor: str
+    names: list[str]
+    levels: list[Any] | None = None
+    coding: Array | None = None
+
+    def columns(self, value: Value) -> Array:
+        if not isinstance(value, Categories):
+            return value.reshape(len(value), -1)
+        assert self.levels is not None
+        assert self.coding is not None
+        position = {level: number for number, level in enumerate(self.levels)}
+        coding = np.vstack([self.coding, np.full(len(self.names), np.nan)])
+        return coding[[position.get(level, -1) for level in value.levels] + [-1]].take(value.codes, axis=0)
+
+
+@dataclass(frozen=True)
+class Term:
+    name: str
+    encodings: list[Encoding]
+    names: list[str]
+    span: slice
+
+    def columns(self, values: Mapping[str, Value]) -> Array:
+        product, *others = (encoding.columns(values[encoding.factor]) for encoding in self.encodings)
+        for other in others:
+            product = (other[:, :, None] * product[:, None, :]).reshape(len(product), -1)
+        return product
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The terms in the order written. There is no intercept: the sets absorb it."""
+
+    evaluator: Evaluator
+    terms: list[Term]
+
+    @classmethod
+    def build(cls, evaluator: Evaluator, shapes: Sequence[Mapping[str, Shape]]) -> "Layout":
+        written = {frozenset(term) for term in evaluator.formula.terms} | {frozenset()}
+        terms, start = [], 0
+        for factors in evaluator.formula.terms:
+            # R's rule: a category drops its first level when the term without it is in the model too.
+            encodings = [
+                _encode(
+                    evaluator, factor, [shape[factor] for shape in shapes], frozenset(factors) - {factor} in written
+                )
+                for factor in factors
+            ]
+            name, width = evaluator.formula.name(*factors), math.prod(len(encoding.names) for encoding in encodings)
+            _check_width(start + width, name)
+            combinations = itertools.product(*(encoding.names for encoding in reversed(encodings)))
+            names = [":".join(reversed(parts)) for parts in combinations]
+            terms.append(Term(name, encodings, names, slice(start, start + width)))
+            start += width
+        return cls(evaluator.without_functions(), terms)
+
+    @property
+    def names(self) -> list[str]:
+        return [name for term in self.terms for name in term.names]
+
+    def basis(self, term: Term) -> Basis | None:
+        """The learned basis that is the whole of a term, if there is one."""
+        return self.evaluator.bases.get(term.encodings[0].factor) if len(term.encodings) == 1 else None
+
+    def matrix(self, values: Mapping[str, Value], rows: int) -> Array:
+        """The columns of the terms whose factors are all in `values`, and zeros for the other terms."""
+        matrix = np.zeros((rows, self.terms[-1].span.stop))
+        for term in self.terms:
+            if all(encoding.factor in values for encoding in term.encodings):
+                matrix[:, term.span] = term.columns(values)
+        return matrix
+
+
+def _encode(evaluator: Evaluator, factor: str, shapes: list[Shape], reduced: bool) -> Encoding:
+    name, shape = evaluator.formula.name(factor), shapes[0]
+    seen = [shape for shape in shapes if isinstance(shape, Levels)]
+    if not isinstance(shape, Levels) and not seen:
+        basis = evaluator.bases.get(factor)
+        fields = basis.fields() if isinstance(basis, CrossBasis) else range(1, math.prod(shape) + 1)
+        return Encoding(factor, [f"{name}[{field}]" for field in fields] if shape else [name])
+    if len(seen) < len(shapes):
+        raise DataError(f"{name} holds numbers in some partitions and text in others. Give the column one type.")
+    levels, contrasts = _all_levels(seen), seen[0].contrasts
+    _check_width(len(levels) - 1, name)
+    reduced &= len(levels) > 1  # a lone level stays, to be reported as constant
+    try:
+        if type(contrasts) is TreatmentContrasts:  # formulaic's own matrix comes as a frame, which is slow to make
+            fields = contrasts.get_coding_column_names(levels, reduced_rank=reduced)
+            coding = np.eye(len(levels))[:, [levels.index(field) for field in fields]]
+        else:
+            frame = contrasts.get_coding_matrix(levels, reduced_rank=reduced)
+            fields, coding = frame.columns, frame.to_numpy(dtype=float)
+    except ValueError as error:
+        raise DataError(f"Cannot code {name}: {error}") from error
+    pattern = contrasts.get_factor_format(levels, reduced_rank=reduced)
+    return Encoding(factor, [pattern.format(name=name, field=field) for field in fields], levels, coding)
+
+
+def _all_levels(seen: list[Levels]) -> list[Any]:
+    used = {level for piece in seen for level in piece.used}
+    if all(piece.is_ordered and piece.known == seen[0].known for piece in seen):
+        return [level for level in seen[0].known if level in used]
+    return sorted(used, key=lambda level: (isinstance(level, str), level))
+
+
+def _check_width(columns: int, name: str) -> None:
+    if columns > MAX_COLUMNS:
+        raise DataError(
+            f"With {name} the model has {columns:,} columns, and the limit is {MAX_COLUMNS:,}. "
+            "Group its levels, or, if they are places, use site=."
+        )

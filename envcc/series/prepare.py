@@ -1,0 +1,250 @@
+"""From a frame and a formula to the checked arrays of the usable rows, with an account of the others."""
+
+import itertools
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from envcc.errors import DataError, counted, warn
+from envcc.series.calendar import Array
+from envcc.series.evaluator import Evaluator, Value
+from envcc.series.formula import Formula
+from envcc.series.layout import Layout, Shape, shape_of
+from envcc.series.shards import LocalShards, Shards
+from envcc.series.table import Table, as_names, check_frame
+from envcc.series.terms import Categories
+
+BLOCK_ROWS = 60_000
+LARGEST_COUNT = 1e15
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asked for, apart from the data.
+
+    Attributes:
+        also_needed: More factors that a row must have to be usable, so that several models share their days.
+    """
+
+    evaluator: Evaluator
+    date: Hashable = "date"
+    site: tuple[Hashable, ...] = ()
+    offset: Hashable = None
+    also_needed: tuple[str, ...] = ()
+
+    @classmethod
+    def parse(cls, formula: str, data: Any, date: Hashable = "date", site: Any = None, offset: Any = None) -> "Request":
+        if not is_dask_frame(data):
+            check_frame(data)
+        in_index = [data.index.name] if is_dask_frame(data) else data.index.names
+        available = [*data.columns, *(name for name in in_index if name is not None)]
+        return cls(Evaluator.capture(Formula.parse(formula, available), available), date, as_names(site), offset)
+
+    @property
+    def formula(self) -> Formula:
+        return self.evaluator.formula
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The usable rows of some whole sites: those that have their count and every model column."""
+
+    table: Table
+    matrix: Array
+    counts: Array
+    offset: Array | None
+
+    @classmethod
+    def join(cls, pieces: Sequence["Rows"], whole: Table) -> "Rows":
+        """The pieces of one table as one piece."""
+        if len(pieces) == 1:
+            return pieces[0]
+        times = np.concatenate([piece.table.calendar.time() for piece in pieces])
+        offsets = [piece.offset for piece in pieces if piece.offset is not None]
+        return cls(
+            whole.take(np.searchsorted(whole.calendar.time(), times)),
+            np.concatenate([piece.matrix for piece in pieces]),
+            np.concatenate([piece.counts for piece in pieces]),
+            np.concatenate(offsets) if offsets else None,
+        )
+
+    def with_columns(self, more: Array) -> "Rows":
+        """With more columns, and without the rows that miss one."""
+        kept = np.flatnonzero(~np.isnan(more).any(axis=1))
+        offset = None if self.offset is None else self.offset[kept]
+        return Rows(self.table.take(kept), np.hstack([self.matrix, more])[kept], self.counts[kept], offset)
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """A model's data.
+
+    Attributes:
+        tables: Every row that has a date, usable or not.
+        left_out: The number of rows left out for each reason. A row counts once, under its first reason.
+        longest_span: The calendar days of the longest site.
+    """
+
+    request: Request
+    layout: Layout
+    tables: Shards[Table]
+    rows: Shards[Rows]
+    left_out: Counter[str]
+    n_usable: int
+    n_sites: int
+    longest_span: int
+    undated: int
+
+    @property
+    def outcome(self) -> str:
+        return self.request.formula.name(self.request.formula.response)
+
+    def persist(self) -> "Prepared":
+        """Keep the model's columns, for several fits."""
+        return replace(self, rows=self.rows.persist())
+
+
+def is_dask_frame(data: object) -> bool:
+    return type(data).__module__.startswith("dask") and hasattr(data, "columns")
+
+
+def daily_tables(
+    request: Request, data: Any, more_columns: tuple[Hashable, ...] | None = ()
+) -> tuple[Shards[Table], int]:
+    """The dated rows in order, in pieces of whole sites, and the number of the others.
+
+    `more_columns` are the columns that the design reads; None means any.
+    """
+    if is_dask_frame(data):
+        from envcc.series.cluster import shuffle_by_site
+
+        wanted = None if more_columns is None else (*request.formula.columns, request.offset, *more_columns)
+        tables, undated = shuffle_by_site(data, request.date, request.site, wanted)
+    else:
+        table = Table.daily(data, request.date, request.site)
+        tables, undated = LocalShards([table]), len(data) - len(table)
+    if undated:
+        warn(f"Left out {counted(undated, 'row')} without a date in column {request.date!r}.")
+    return tables, undated
+
+
+def prepare_series(request: Request, data: Any, more_columns: tuple[Hashable, ...] | None = ()) -> Prepared:
+    return prepare(request, *daily_tables(request, data, more_columns))
+
+
+def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepared:
+    evaluator = request.evaluator.learn(
+        (request.formula.response, *request.formula.factors, *request.also_needed), tables
+    )
+    evaluated = tables.map(_evaluate, replace(request, evaluator=evaluator))
+    if tables.is_local:
+        evaluated = evaluated.persist()
+    surveys = evaluated.collect(_survey)
+    left_out = sum((survey.left_out for survey in surveys), Counter[str]())
+    if not any(survey.n_usable for survey in surveys):
+        reasons = "; ".join(f"{number:,} {reason}" for reason, number in left_out.items())
+        raise DataError(
+            f"No row has the outcome and every term ({reasons}). Drop a term that is mostly missing, or, "
+            "if a variable is not measured daily, use a single lag of it."
+        )
+    layout = Layout.build(evaluator, [survey.shapes for survey in surveys if survey.n_usable])
+    evaluated = evaluated.keep([survey.n_usable > 0 for survey in surveys])
+    if tables.is_local:
+        evaluated = LocalShards([block for whole in evaluated.gather() for block in whole.blocks()])
+    n_usable, n_sites = sum(survey.n_usable for survey in surveys), sum(survey.n_sites for survey in surveys)
+    longest_span = max(survey.longest_span for survey in surveys)
+    rows = evaluated.map(_assemble, layout)
+    return Prepared(request, layout, tables, rows, left_out, n_usable, n_sites, longest_span, undated)
+
+
+@dataclass(frozen=True)
+class _Evaluated:
+    table: Table
+    values: Mapping[str, Value]
+    counts: Array
+    offset: Array | None
+    usable: Array
+    left_out: Counter[str]
+
+    def take(self, rows: Array | slice) -> "_Evaluated":
+        values: dict[str, Value] = {
+            factor: replace(value, codes=value.codes[rows]) if isinstance(value, Categories) else value[rows]
+            for factor, value in self.values.items()
+        }
+        offset = None if self.offset is None else self.offset[rows]
+        return _Evaluated(self.table.take(rows), values, self.counts[rows], offset, self.usable[rows], self.left_out)
+
+    def blocks(self) -> list["_Evaluated"]:
+        """Runs of whole sites that are small enough to stay in the processor's cache."""
+        if self.table.days is None or len(self.table) <= BLOCK_ROWS:
+            return [self]
+        starts = self.table.days.site_starts()
+        cuts = np.unique([*starts[np.unique(starts // BLOCK_ROWS, return_index=True)[1]], starts[-1]]).tolist()
+        blocks = (self.take(slice(start, stop)) for start, stop in itertools.pairwise(cuts))
+        return [block for block in blocks if block.usable.any()]
+
+
+@dataclass(frozen=True)
+class _Survey:
+    shapes: Mapping[str, Shape]
+    left_out: Counter[str]
+    n_usable: int
+    n_sites: int
+    longest_span: int
+
+
+def _evaluate(table: Table, request: Request) -> _Evaluated:
+    formula, evaluator = request.formula, request.evaluator
+    counts = evaluator.numbers(table, formula.response)
+    _check_counts(table, counts, formula.name(formula.response))
+    offset = None if request.offset is None else table.numbers(request.offset)
+    values = {factor: evaluator.value(table, factor) for factor in formula.factors}
+    needed: list[tuple[Hashable, Value | None]] = [(formula.name(formula.response), counts), (request.offset, offset)]
+    needed += [(formula.name(factor), value) for factor, value in values.items()]
+    needed += [(formula.name(factor), evaluator.value(table, factor)) for factor in request.also_needed]
+    usable, left_out = np.ones(len(table), dtype=bool), Counter[str]()
+    for name, value in needed:
+        if value is not None and (missing := _is_missing(value) & usable).any():
+            left_out[f"without {name}"] = int(missing.sum())
+            usable &= ~missing
+    return _Evaluated(table, values, counts, offset, usable, left_out)
+
+
+def _is_missing(value: Value) -> Array:
+    if isinstance(value, Categories):
+        return value.codes < 0
+    return np.isnan(value if value.ndim == 1 else value @ np.ones(value.shape[1]))
+
+
+def _check_counts(table: Table, counts: Array, name: str) -> None:
+    faults = {
+        "negative": counts < 0,
+        "not a whole number": np.floor(counts) < counts,
+        "too large": counts > LARGEST_COUNT,
+    }
+    for fault, where in faults.items():
+        if where.any():
+            raise DataError(
+                f"The outcome {name!r} is {fault} ({counts[where][0]:g}) at {table.describe(where)}. It must count "
+                "events: correct those values or set them to missing. For rates, give the counts and an offset."
+            )
+
+
+def _survey(evaluated: _Evaluated) -> _Survey:
+    shapes = {factor: shape_of(value, evaluated.usable) for factor, value in evaluated.values.items()}
+    calendar, n_usable = evaluated.table.days, int(evaluated.usable.sum())
+    if calendar is None:
+        return _Survey(shapes, evaluated.left_out, n_usable, 1, 0)
+    spans = (calendar.last - calendar.first + 1).astype(int)
+    left_out = Counter({"with no row in the data": int(spans.sum()) - len(calendar.day)}) + evaluated.left_out
+    return _Survey(shapes, left_out, n_usable, len(spans), int(spans.max()))
+
+
+def _assemble(evaluated: _Evaluated, layout: Layout) -> Rows:
+    used = evaluated if evaluated.usable.all() else evaluated.take(np.flatnonzero(evaluated.usable))
+    # Copies, so that a fit does not change if the user's frame does.
+    offset = None if used.offset is None else used.offset.copy()
+    return Rows(used.table, layout.matrix(used.values, len(used.table)), used.counts.copy(), offset)

@@ -1,0 +1,72 @@
+"""Exact summaries of a column that may lie in many pieces, without bringing the pieces together."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from envcc.series.calendar import Array
+from envcc.series.shards import Shards
+
+CUTS = 1024
+
+
+class Sample:
+    """The values of one variable in all of the data. Missing ones are left out."""
+
+    def __init__(self, pieces: Shards[Array]) -> None:
+        self._ordered = pieces.map(_sorted_present).persist()
+        self.size: int = self._ordered.total(len)
+        self.is_local = pieces.is_local
+
+    def values(self) -> Array:
+        return np.concatenate(self._ordered.gather())
+
+    def between(self, low: float, high: float) -> "Sample":
+        return Sample(self._ordered.map(_between, low, high))
+
+    def mean(self) -> float:
+        return float(self._ordered.total(np.sum)) / self.size
+
+    def std(self, ddof: float = 1) -> float:
+        return float(np.sqrt(self._ordered.total(_squares_about, self.mean()) / (self.size - ddof)))
+
+    def quantiles(self, probabilities: Sequence[float] | Array) -> Array:
+        """R's default quantiles, type 7."""
+        position = np.asarray(probabilities, dtype=float) * (self.size - 1)
+        ranks = np.concatenate([np.floor(position), np.ceil(position)]).astype(int)
+        below, above = np.split(self._order_statistics(ranks), 2)
+        return below + (position - np.floor(position)) * (above - below)
+
+    def _order_statistics(self, ranks: Array) -> Array:
+        if self.is_local:
+            pieces = self._ordered.gather()
+            return (pieces[0] if len(pieces) == 1 else np.sort(np.concatenate(pieces)))[ranks]
+        # Floats in order are integers in order, so seven rounds of counting close in on each value's 64 bits.
+        brackets = [(-_INFINITY, _INFINITY)] * len(ranks)
+        while any(high - low > 1 for low, high in brackets):
+            cuts = [[low + (high - low) * step // CUTS for step in range(CUTS + 1)] for low, high in brackets]
+            counts = self._ordered.total(np.searchsorted, _as_floats(cuts), "right")
+            enough = (counts > ranks[:, None]).argmax(axis=1)
+            brackets = [(row[first - 1], row[first]) for row, first in zip(cuts, enough, strict=True)]
+        return _as_floats([[high for _, high in brackets]])[0] + 0.0
+
+
+_INFINITY = int(np.array(np.inf).view(np.int64))
+
+
+def _as_floats(ordinals: list[list[int]]) -> Array:
+    signed = np.array(ordinals, dtype=np.int64)
+    return np.copysign(np.abs(signed).view(np.float64), signed)
+
+
+def _sorted_present(values: Array) -> Array:
+    ordered = np.sort(values)
+    return ordered[: np.searchsorted(ordered, np.nan)]
+
+
+def _between(values: Array, low: float, high: float) -> Array:
+    return values[(values >= low) & (values <= high)]
+
+
+def _squares_about(values: Array, mean: float) -> float:
+    return float(((values - mean) ** 2).sum())

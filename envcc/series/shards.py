@@ -1,0 +1,99 @@
+"""Data in pieces that each hold whole sites. Estimators ask the pieces for small sums and add them up."""
+
+import functools
+import operator
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from itertools import compress
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+MAX_THREADS = 8
+
+
+class Shards(ABC, Generic[T]):
+    """The pieces, in this process or on a cluster. A function is called as `function(piece, *arguments)`."""
+
+    is_local: bool
+
+    @abstractmethod
+    def map(self, function: Callable[..., U], *arguments: Any) -> "Shards[U]":
+        """New pieces beside these, computed afresh at each use until `persist`. Other shards are paired with these."""
+
+    @abstractmethod
+    def persist(self) -> "Shards[T]":
+        """Compute the pieces once, and keep each where it is."""
+
+    @abstractmethod
+    def keep(self, flags: Sequence[bool]) -> "Shards[T]":
+        """Only the pieces whose flag is true."""
+
+    @abstractmethod
+    def gather(self) -> list[T]:
+        """Bring the pieces to the caller."""
+
+    def collect(self, function: Callable[..., U], *arguments: Any) -> list[U]:
+        return self.map(function, *arguments).gather()
+
+    def total(self, function: Callable[..., U], *arguments: Any) -> U:
+        return functools.reduce(operator.add, self.collect(function, *arguments))
+
+
+class LocalShards(Shards[T]):
+    """Pieces in memory. NumPy releases the interpreter's lock, so threads share the work."""
+
+    is_local = True
+
+    def __init__(self, pieces: Sequence[T]) -> None:
+        self._pieces = list(pieces)
+
+    def map(self, function: Callable[..., U], *arguments: Any) -> "LocalShards[U]":
+        def paired(number: int) -> list[Any]:
+            return [each._pieces[number] if isinstance(each, LocalShards) else each for each in (self, *arguments)]
+
+        pending: list[Any] = [_Pending(function, paired(number)) for number in range(len(self._pieces))]
+        return LocalShards(pending)
+
+    def persist(self) -> "LocalShards[T]":
+        return LocalShards(self.gather())
+
+    def keep(self, flags: Sequence[bool]) -> "LocalShards[T]":
+        return LocalShards(list(compress(self._pieces, flags)))
+
+    def gather(self) -> list[T]:
+        if len(self._pieces) == 1 or not any(isinstance(piece, _Pending) for piece in self._pieces):
+            return [_resolve(piece) for piece in self._pieces]
+        with one_blas_thread(), ThreadPoolExecutor(min(MAX_THREADS, available_cores())) as pool:
+            return list(pool.map(_resolve, self._pieces))
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Keep BLAS from starting threads of its own, which only contend with ours on such narrow matrices."""
+    with _blas_controller().limit(limits=1, user_api="blas"):
+        yield
+
+
+@functools.cache
+def _blas_controller() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+class _Pending:
+    def __init__(self, function: Callable[..., Any], arguments: list[Any]) -> None:
+        self.function, self.arguments = function, arguments
+
+
+def _resolve(piece: Any) -> Any:
+    return piece.function(*map(_resolve, piece.arguments)) if isinstance(piece, _Pending) else piece

@@ -1,0 +1,184 @@
+"""A read-only view of the user's frame that hands out checked columns and can say where a fault lies."""
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype, is_bool_dtype, is_complex_dtype, is_numeric_dtype
+
+from envcc.errors import DataError, first_few, missing_column
+from envcc.series.calendar import Array, Calendar, day_numbers, number_labels, order_days
+
+LOOKS_NUMERIC = re.compile(r"\s*[<>≤≥]?\s*[-+−]?(\d[\d., ]*|[.,]\d+)([eE][-+]?\d+)?\s*")
+NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
+
+
+def as_names(names: Any) -> tuple[Hashable, ...]:
+    """None, one column name or several, as a tuple."""
+    if names is None:
+        return ()
+    return tuple(names) if isinstance(names, list | tuple | pd.Index) else (names,)
+
+
+def check_frame(data: object) -> None:
+    if not isinstance(data, pd.DataFrame):
+        raise DataError(
+            f"The data must be a pandas DataFrame, not {type(data).__name__}. envcc.read_table loads one from a file."
+        )
+
+
+def holds_numbers(values: pd.Series) -> bool:
+    if values.dtype == object:
+        return infer_dtype(values.dropna()) in NUMBER_KINDS
+    is_category = isinstance(values.dtype, pd.CategoricalDtype)
+    return not is_category and not is_complex_dtype(values) and (is_numeric_dtype(values) or is_bool_dtype(values))
+
+
+def as_floats(values: pd.Series) -> Array:
+    if values.dtype == object:
+        return values.where(values.notna(), np.nan).to_numpy(dtype=float)
+    if isinstance(values.dtype, np.dtype):
+        return values.to_numpy().astype(float, copy=False)
+    return values.astype("Float64").to_numpy(dtype=float, na_value=np.nan)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Some rows of a frame in some order. A daily table is in order of site and date, and has a calendar."""
+
+    frame: pd.DataFrame
+    rows: Array | range
+    days: Calendar | None = None
+    date: Hashable = None
+
+    @classmethod
+    def plain(cls, frame: pd.DataFrame) -> Self:
+        """Every row as it stands, with no calendar."""
+        check_frame(frame)
+        return cls(frame, range(len(frame)))
+
+    @classmethod
+    def daily(cls, frame: pd.DataFrame, date: Hashable, site: Sequence[Hashable]) -> Self:
+        """The rows that have a date, in order of site and date."""
+        table = cls.plain(frame)
+        day, undated = day_numbers(table.dates(date), date)
+        if undated.all():
+            raise DataError(f"No row has a date in column {date!r}." if len(frame) else "The data have no rows.")
+        if undated.any():
+            table, day = table.take(np.flatnonzero(~undated)), day[~undated]
+        codes, sites = table.labels(site, "site") if site else (np.zeros(len(day), dtype=np.int32), None)
+        calendar, order = order_days(day, codes, sites, date)
+        return replace(table if order is None else table.take(order), days=calendar, date=date)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def calendar(self) -> Calendar:
+        if self.days is None:
+            raise DataError("Lags need a daily series. Compute the lagged column before building the sets.")
+        return self.days
+
+    def take(self, rows: Array | slice) -> Self:
+        taken: Any
+        if isinstance(self.rows, range) and not isinstance(rows, slice):
+            taken = rows + self.rows.start
+        else:
+            taken = self.rows[rows]  # type: ignore[index]
+        return replace(self, rows=taken, days=None if self.days is None else self.days.take(rows))
+
+    def describe(self, where: Array) -> str:
+        """The dates, or else the index labels, of the rows where `where` is true."""
+        rows = np.flatnonzero(where)
+        if self.days is not None:
+            return self.days.describe(rows)
+        labels = self.frame.index[[self.rows[row] for row in rows[:3]]]
+        return f"row{'s' * (len(rows) > 1)} {first_few(labels, len(rows))}"
+
+    def column(self, name: Hashable, advice: str = "") -> pd.Series:
+        """A column, or a level of the index, with the rows numbered from zero."""
+        if not isinstance(name, Hashable):
+            raise DataError(f"A column must be given by its name, not as {type(name).__name__}. {advice}".strip())
+        if name in self.frame.columns:
+            values = self.frame[name]
+        elif name is not None and name in self.frame.index.names:
+            values = self.frame.index.get_level_values(name)
+        else:
+            raise missing_column(name, self.frame.columns, advice)
+        if values.ndim > 1:
+            raise DataError(f"The data have more than one column named {name!r}. Rename or drop all but one.")
+        array = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
+        return pd.Series(array[self._positions()], name=name, dtype=values.dtype, copy=False)
+
+    def dates(self, name: Hashable) -> pd.Series:
+        """The date column, for which a `DatetimeIndex` stands in by default."""
+        index = self.frame.index
+        if name == "date" and name not in self.frame.columns and isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            return pd.Series(index[self._positions()])
+        return self.column(name, "Name the date column with date= (--date).")
+
+    def labels(self, names: Sequence[Hashable], role: str) -> tuple[Array, pd.Index]:
+        """A number for each row's site, set or subject, and their labels in sorted order."""
+        codes, labels = number_labels([self.column(name) for name in names])
+        if codes.min(initial=0) < 0:
+            raise DataError(
+                f"The {role} in column {' or '.join(map(repr, names))} is missing in {self.describe(codes < 0)}. "
+                "Fill it in or remove those rows."
+            )
+        return codes, labels
+
+    def codes(self, name: Hashable) -> Array:
+        """A number for each distinct value of a column, and NaN for a missing one."""
+        codes = pd.factorize(self.column(name))[0]
+        return np.where(codes < 0, np.nan, codes)
+
+    def numbers(self, name: Hashable) -> Array:
+        """A numeric column as floats, with NaN for missing values."""
+        return self.as_numbers(self.column(name), name)
+
+    def as_numbers(self, values: pd.Series, name: Hashable) -> Array:
+        if not holds_numbers(values):
+            self.refuse_numbers_as_text(values, name)
+            examples = first_few(map(repr, values.dropna().unique()[:3].tolist()))
+            raise DataError(f"{name!r} must hold numbers, but it holds {values.dtype} values such as {examples}.")
+        numbers = as_floats(values)
+        self.refuse_infinite(numbers, name)
+        return numbers
+
+    def refuse_infinite(self, numbers: Array, name: Hashable) -> None:
+        infinite = np.isinf(numbers)
+        if infinite.any():
+            raise DataError(
+                f"{name!r} is infinite at {self.describe(infinite.reshape(len(self), -1).any(axis=1))}. "
+                "Correct those values or set them to missing."
+            )
+
+    def refuse_numbers_as_text(self, values: pd.Series, name: Hashable) -> None:
+        """Text with numbers among it is a damaged numeric column. Fitted as categories it would give nonsense."""
+        if holds_numbers(values) or isinstance(values.dtype, pd.CategoricalDtype):
+            return
+        codes, distinct = pd.factorize(values)
+        is_number = np.array([LOOKS_NUMERIC.fullmatch(str(value)) is not None for value in distinct], dtype=bool)
+        if not is_number.any():
+            return
+        way_out = f"If the values are categories, write C({name}) in the formula."
+        words = ~is_number if not is_number.all() else pd.isna(pd.to_numeric(np.asarray(distinct), errors="coerce"))
+        if not words.any():
+            raise DataError(f"Column {name!r} holds numbers as text. Convert it with pd.to_numeric. {way_out}")
+        raise DataError(
+            f"Column {name!r} has text among its numbers: {first_few(map(repr, distinct[words]))} at "
+            f"{self.describe(words[codes] & (codes >= 0))}. Correct those cells or set them to missing. {way_out}"
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """A copy of these rows, with the calendar day in `date`."""
+        frame = self.frame.iloc[self._positions()]
+        in_index = [name for name in frame.index.names if name is not None and name not in frame.columns]
+        frame = (frame.reset_index(in_index) if in_index else frame).reset_index(drop=True)
+        return frame.assign(date=self.calendar.dates())
+
+    def _positions(self) -> Array | slice:
+        return slice(self.rows.start, self.rows.stop) if isinstance(self.rows, range) else self.rows

@@ -1,0 +1,131 @@
+"""The functions of a formula that need nothing learned: lags, categories, and logic that keeps missing values."""
+
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic.transforms.contrasts import Contrasts, ContrastsRegistry, TreatmentContrasts
+from pandas.api.types import is_bool_dtype
+
+from envcc.errors import first_few, whole_number
+from envcc.series.calendar import MAX_SPAN, Array
+from envcc.series.table import as_floats, holds_numbers
+
+MAX_LAG_WINDOW = 3660
+_COMPARISONS = {"Eq": "eq", "NotEq": "ne", "Lt": "lt", "LtE": "le", "Gt": "gt", "GtE": "ge"}
+
+
+@dataclass(frozen=True)
+class Categories:
+    """A categorical factor: each row's position in `levels`, or -1. `is_ordered` keeps that order of the levels."""
+
+    codes: Array
+    levels: list[Any]
+    is_ordered: bool
+    contrasts: Contrasts
+
+
+def categories(values: Any, contrasts: Any = None, *, levels: Sequence[Any] | None = None) -> Categories:
+    """`C(x)`: one column for each level but the first. `contrasts` is one of formulaic's."""
+    values = pd.Series(values)
+    contrasts = contrasts() if isinstance(contrasts, type) else contrasts or TreatmentContrasts()
+    if not isinstance(contrasts, Contrasts):
+        raise ValueError("to choose the reference level, write C(x, contr.treatment('level'))")
+    if levels is None and isinstance(values.dtype, pd.CategoricalDtype):
+        return Categories(values.cat.codes.to_numpy(), values.cat.categories.tolist(), True, contrasts)
+    codes, found = pd.factorize(values)
+    present = [int(level) if isinstance(level, float) and level.is_integer() else level for level in found.tolist()]
+    if levels is None:
+        return Categories(codes, present, False, contrasts)
+    if strangers := [repr(level) for level in present if level not in levels]:
+        raise ValueError(f"levels= lacks {first_few(strangers)}. Add them, or remove their rows")
+    return Categories(np.array([*map(list(levels).index, present), -1])[codes], list(levels), True, contrasts)
+
+
+class Lags:
+    """`lag` and `lag_mean`, given the row that lies a number of days from each row."""
+
+    def __init__(self, rows_at: Callable[[int], Array]) -> None:
+        self._rows_at = rows_at
+        self._made: dict[int, tuple[Any, Any, int, int]] = {}
+
+    def lag(self, values: Any, k: int = 1) -> Any:
+        """The value `k` days earlier; later if `k` is negative."""
+        k = whole_number("The lag", k, -MAX_SPAN, MAX_SPAN)
+        return self._window(values, k, k)
+
+    def lag_mean(self, values: Any, first: int, last: int) -> Any:
+        """The mean over lags `first` to `last`, missing when any of them is."""
+        first = whole_number("The first lag", first, -MAX_SPAN, MAX_SPAN)
+        return self._window(values, first, whole_number("The last lag", last, first, first + MAX_LAG_WINDOW))
+
+    def shifted(self, values: Any, days: int) -> Any:
+        if not days:
+            return values
+        rows = self._rows_at(-days)
+        if isinstance(values, pd.Series):
+            filled = values.astype("boolean") if is_bool_dtype(values) else values
+            return pd.Series(filled.array.take(rows, allow_fill=True), copy=False)
+        taken = np.asarray(values, dtype=float).take(rows, axis=0)
+        taken[rows < 0] = np.nan
+        return taken
+
+    def _window(self, values: Any, first: int, last: int) -> Any:
+        if id(values) in self._made:  # a lag of a lag must not need a row for the day in between
+            _, source, inner_first, inner_last = self._made[id(values)]
+            if first == last or inner_first == inner_last:
+                values, first, last = source, first + inner_first, last + inner_last
+        if first == last:
+            result = self.shifted(values, first)
+        else:
+            numbers = as_array(values)
+            result = sum(self.shifted(numbers, days) for days in range(first, last + 1)) / (last - first + 1)
+            result = pd.Series(result, copy=False) if result.ndim == 1 else result
+        if result is not values:
+            self._made[id(result)] = (result, values, first, last)
+        return result
+
+
+def as_array(values: Any) -> Array:
+    """A numeric value of an expression as floats."""
+    if isinstance(values, Categories) or (isinstance(values, pd.Series) and not holds_numbers(values)):
+        raise ValueError("it needs numbers")
+    return as_floats(values) if isinstance(values, pd.Series) else np.asarray(values, dtype=float)
+
+
+def _number(value: Any) -> Any:
+    return pd.Series(as_floats(value)) if isinstance(value, pd.Series) and is_bool_dtype(value) else value
+
+
+def _missing_with(result: Any, *operands: Any) -> Any:
+    if not isinstance(result, pd.Series):
+        return result
+    return result.astype("boolean").mask(np.any([x.isna() for x in operands if isinstance(x, pd.Series)], axis=0))
+
+
+def _compare(name: str, left: Any, right: Any) -> Any:
+    """A comparison with a missing value is missing, as in R. In pandas it would be false."""
+    return _missing_with(getattr(operator, _COMPARISONS[name])(left, right), left, right)
+
+
+def _between(values: pd.Series, left: Any, right: Any, inclusive: Any = "both") -> Any:
+    return _missing_with(values.between(left, right, inclusive), values, left, right)
+
+
+def _where(condition: Any, chosen: Any, otherwise: Any) -> pd.Series:
+    condition = pd.Series(condition)
+    picked = pd.Series(np.where(condition.fillna(False).to_numpy(dtype=bool), _number(chosen), _number(otherwise)))
+    return picked.mask(condition.isna())
+
+
+HELPERS = {"_number": _number, "_compare": _compare, "_between": _between, "_where": _where}
+FUNCTIONS: dict[str, Any] = {
+    "C": categories,
+    "I": lambda values: values,
+    "Treatment": lambda reference: TreatmentContrasts(base=reference),
+    **{name: getattr(np, name) for name in ("log", "log2", "log10", "exp", "exp2", "sqrt")},
+}
+VARIABLES: dict[str, Any] = {"np": np, "contr": ContrastsRegistry, "int": int, "float": float, "str": str}
