@@ -1,0 +1,19 @@
+"""The estimators that users call, the bias adjustments and their results."""
+
+from envcc.models.crossover import AdjustedFit, CaseCrossoverFit, case_crossover
+from envcc.models.effect import Effect
+from envcc.models.fit import Fit
+from envcc.models.matched import conditional_logit
+from envcc.models.poisson import poisson_gam
+from envcc.models.series_fit import SeriesFit
+
+__all__ = [
+    "AdjustedFit",
+    "CaseCrossoverFit",
+    "Effect",
+    "Fit",
+    "SeriesFit",
+    "case_crossover",
+    "conditional_logit",
+    "poisson_gam",
+]

@@ -1,0 +1,98 @@
+"""A design applied to the usable days: each piece becomes a likelihood on a calendar."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from envcc.engine.likelihood import Likelihood
+from envcc.errors import DataError, first_few
+from envcc.referents.design import BuiltInDesign
+from envcc.referents.spaced import SpacedDesign, SymmetricBidirectional
+from envcc.series.calendar import Calendar
+from envcc.series.prepare import Rows
+from envcc.series.shards import Shards
+
+
+@dataclass(frozen=True)
+class Block(Likelihood):
+    """The likelihood of some whole sites, with the dates of its days."""
+
+    calendar: Calendar
+
+
+@dataclass(frozen=True)
+class Matching:
+    """The blocks of a design, the rows that they came from, and what they hold.
+
+    Attributes:
+        tally: The days that are `usable` and `heading` a set, their `events`, the `idle` days that head only sets
+            without events, and the `referent only` days.
+    """
+
+    rows: Shards[Rows]
+    blocks: Shards[Block]
+    tally: Counter[str]
+    is_partition: bool
+    splits_counts: bool
+
+
+def match(rows: Shards[Rows], design: BuiltInDesign, outcome: str) -> Matching:
+    """Build and keep the blocks, or say why the design finds nothing to fit."""
+    built = rows.map(_build, design).persist()
+    tallies = built.collect(_tally)
+    tally = sum(tallies, Counter[str]())
+    if not tally["events"]:
+        raise _nothing_to_fit(rows, design, outcome, tally)
+    has_sets = [piece["heading"] > 0 for piece in tallies]
+    return Matching(rows.keep(has_sets), built.keep(has_sets), tally, not tally["overlapping"], tally["split"] > 0)
+
+
+def _build(rows: Rows, design: BuiltInDesign) -> Block | Counter[str]:
+    if not len(rows.table):
+        return Counter()
+    sets = design._sets(rows.table)
+    if not sets.share.any():
+        return Counter({"usable": len(rows.table), "all events": int(rows.counts.sum())})
+    return Block.build(sets, rows.matrix, rows.counts, rows.offset, calendar=rows.table.calendar)
+
+
+def _tally(block: Block | Counter[str]) -> Counter[str]:
+    if isinstance(block, Counter):
+        return block
+    sets, counts = block.sets, block.counts[:, 0]
+    heading = sets.share > 0
+    return Counter(
+        {
+            "usable": len(counts),
+            "heading": int(heading.sum()),
+            "events": int(counts @ heading),
+            "all events": int(counts.sum()),
+            "idle": int((heading & (block.set_counts[sets.groups, 0] == 0)).sum()) if sets.is_partition else 0,
+            "referent only": 0 if sets.is_partition else int((~heading & (sets.members.sum(axis=0) > 0)).sum()),
+            "overlapping": int(not sets.is_partition),
+            "split": int(sets.splits_counts),
+        }
+    )
+
+
+def _nothing_to_fit(rows: Shards[Rows], design: BuiltInDesign, outcome: str, tally: Counter[str]) -> DataError:
+    if not tally["all events"]:
+        return DataError(f"The outcome {outcome!r} has no events on the days that have every term. Check the column.")
+    candidates = {"": list(design._alternatives())}
+    if not isinstance(design, SpacedDesign):
+        candidates["SymmetricBidirectional with "] = list(SymmetricBidirectional()._alternatives())
+    ways = []
+    for prefix, alternatives in candidates.items():
+        works = rows.total(_events_in_sets, [alternative for _, alternative in alternatives]) > 0
+        if working := [text for (text, _), fine in zip(alternatives, works, strict=True) if fine]:
+            ways.append(prefix + first_few(working, shown=7).replace(", spacing=", ", "))
+    problem = f"has no event of {outcome!r} in any set" if tally["heading"] else "finds no usable set"
+    return DataError(
+        f"The {design} design {problem} among the {tally['usable']:,} days that have the outcome and every term. "
+        + (f"These would work: {'; or '.join(ways)}." if ways else "The series is too short or has too many gaps.")
+    )
+
+
+def _events_in_sets(rows: Rows, designs: list[BuiltInDesign]) -> np.ndarray:
+    return np.array([rows.counts @ design._sets(rows.table).share if len(rows.table) else 0 for design in designs])

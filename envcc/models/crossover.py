@@ -1,0 +1,187 @@
+"""The case-crossover analysis of a daily series."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from envcc.engine.products import Array
+from envcc.errors import check_option, whole_number
+from envcc.models.adjustment import calibrated, fixed_count_bias
+from envcc.models.blocks import Matching, match
+from envcc.models.estimation import Columns, estimate
+from envcc.models.fit import Description, Model
+from envcc.models.inference import COV_TYPES, Inference
+from envcc.models.long_table import long_table
+from envcc.models.series_fit import SeriesFit, data_facts
+from envcc.referents import Design, TimeStratified
+from envcc.referents.design import as_design
+from envcc.series.prepare import Prepared, Request, Rows, prepare_series
+from envcc.series.terms import Lags
+
+ADJUSTMENTS = ("fixed-count", "calibrated")
+DEFAULT_DESIGN = TimeStratified()
+MAX_AUTOCORRELATION = 60
+CONFOUNDING_NOTE = "Neither adjustment removes confounding by a cycle that the exposure and the counts share."
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class CaseCrossoverFit(SeriesFit):
+    """A case-crossover fit, as it comes from the matched sets.
+
+    Attributes:
+        design: The design that picked the referents.
+    """
+
+    design: Design
+    _offset: Hashable
+
+    def adjust(self, method: str = "fixed-count") -> "AdjustedFit":
+        """Remove the selection bias that overlapping sets cause. On a partition there is none.
+
+        `"fixed-count"` (Bateson and Schwartz 2001) fits the same sets with every count equal, subtracts those
+        coefficients and keeps the standard errors. It takes the bias to be additive, which holds for small effects.
+
+        `"calibrated"` finds the `b` whose expected counts `m_t = c exp(x_t'b + offset_t)` would make the naive
+        estimator return what it did: `sum_t m_t(b) e_t = 0`, where `e_t` is day `t`'s columns less its set's mean at
+        the naive estimate, and `c` keeps each site's total. Its covariance is `J^-1 V J^-T`, with `J` the Jacobian of
+        that sum and `V` the variance of the score under `cov_type`. It holds for large effects too.
+
+        Neither removes confounding by a cycle that the exposure and the counts share.
+        """
+        check_option("method", method, ADJUSTMENTS)
+        inference, covariance = self._inference, self._covariance
+        if inference.is_partition:
+            bias = np.zeros(len(self.params))
+        elif method == "fixed-count":
+            bias = fixed_count_bias(inference.estimate)
+        else:
+            beta, covariance = calibrated(inference)
+            bias = inference.estimate.beta - beta
+        changed = {
+            "params": pd.Series(inference.estimate.beta - bias, self.params.index),
+            "_covariance": covariance,
+            "_description": Description(
+                f"Case-crossover analysis, {method}", self._description.facts, [CONFOUNDING_NOTE]
+            ),
+        }
+        shared = {field.name: getattr(self, field.name) for field in fields(self)}
+        return AdjustedFit(**shared | changed, naive=self, bias=pd.Series(bias, self.params.index), method=method)
+
+    def matched_sets(self) -> pd.DataFrame:
+        """The long table that R's `clogit` would need: one row for each day of each case day's set.
+
+        Returns:
+            The columns `set`, the sites, `date`, `case`, `weight` (the case day's count, which may be 0), the offset
+            and the model's columns. One of the user's that has the name of an earlier one gains an underscore.
+        """
+        return long_table(self._inference.estimate, self._offset)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class AdjustedFit(CaseCrossoverFit):
+    """A case-crossover fit with its selection bias removed. Its sets, fitted counts and residuals are the naive fit's.
+
+    Attributes:
+        naive: The fit before the adjustment.
+        bias: What was subtracted from `naive.params`.
+        method: `"fixed-count"` or `"calibrated"`.
+    """
+
+    naive: CaseCrossoverFit
+    bias: pd.Series
+    method: str
+
+    def adjust(self, method: str = "fixed-count") -> "AdjustedFit":
+        """Adjust the naive fit, so that no bias is subtracted twice."""
+        return self.naive.adjust(method)
+
+    def _more_columns(self) -> Mapping[str, pd.Series]:
+        return {"naive": self.naive.params, "bias": self.bias}
+
+
+def case_crossover(
+    formula: str,
+    data: Any,
+    design: Design = DEFAULT_DESIGN,
+    *,
+    cov_type: str = "model",
+    autocorrelation: int = 0,
+    date: Hashable = "date",
+    site: Hashable | Sequence[Hashable] = None,
+    offset: Hashable = None,
+) -> CaseCrossoverFit:
+    """Compare each day's exposure with that of its referent days, weighted by the day's count.
+
+        l(b) = sum_t y_t [x_t'b - log sum_{s in W(t)} exp(x_s'b)]
+
+    `W(t)` is day `t` and its referents. This is R's `clogit(..., weights = y, method = "breslow")` on the expanded
+    table and, where the sets partition the days, the conditional Poisson model of `gnm` (Lu and Zeger 2007).
+
+    Args:
+        formula: `"death ~ exposure + ..."`. The first term is the exposure. A formula is Python code, and is run.
+        data: A pandas or Dask DataFrame with one row for each day of each site.
+        design: The rule that picks the referents.
+        cov_type: `"model"` assumes independent Poisson counts. `"quasi"` allows a constant overdispersion,
+            `"robust"` one that varies, and `"hac"` correlation between nearby days too.
+        autocorrelation: Refit with the first fit's deviance residuals at lags 1 to this as columns (Brumback et al.
+            2000; Armstrong, Gasparrini and Tobías 2014).
+        date: The date column. A `DatetimeIndex` serves too.
+        site: The column, or columns, of places or groups. Referents and lags never cross a site.
+        offset: A column on the log scale, such as the log of the population.
+
+    Raises:
+        DataError: The data, the formula or an option cannot be used.
+        ConvergenceError: A term separates the case days from their referents.
+    """
+    check_options(cov_type, autocorrelation)
+    rule = as_design(design)
+    prepared = prepare_series(Request.parse(formula, data, date, site, offset), data, rule._columns)
+    return fit_design(prepared, design, cov_type, autocorrelation)
+
+
+def check_options(cov_type: str, autocorrelation: int = 0) -> None:
+    check_option("cov_type", cov_type, COV_TYPES)
+    whole_number("autocorrelation", autocorrelation, 0, MAX_AUTOCORRELATION)
+
+
+def fit_design(prepared: Prepared, design: Design, cov_type: str, autocorrelation: int = 0) -> CaseCrossoverFit:
+    """`case_crossover` on data that are already prepared."""
+    rule, columns = as_design(design), Columns.of(prepared.layout)
+    matching = match(prepared.rows, rule, prepared.outcome)
+    inference = _infer(prepared, matching, columns, cov_type)
+    if autocorrelation:
+        lags = range(1, int(autocorrelation) + 1)
+        rows = matching.rows.map(_with_lagged_residuals, inference.deviance_residuals(), lags)
+        matching = match(rows, rule, prepared.outcome)
+        columns = columns.plus(Columns({name: [name] for name in (f"residual at lag {lag}" for lag in lags)}))
+        inference = _infer(prepared, matching, columns, cov_type)
+    if not prepared.rows.is_local:
+        inference.residual_moments  # noqa: B018 (now, so that the summary outlives the cluster)
+    notes = []
+    if not (matching.is_partition or matching.splits_counts):
+        notes.append("These sets overlap, so the estimate has a selection bias. adjust() measures and removes it.")
+    facts = [("Design", str(rule)), *data_facts(prepared, matching.tally)]
+    return CaseCrossoverFit(
+        params=pd.Series(inference.estimate.beta, inference.estimate.names, copy=True),
+        n_events=matching.tally["events"],
+        n_days=matching.tally["heading"],
+        design=design,
+        _covariance=inference.covariance(),
+        _description=Description("Case-crossover analysis", facts, notes),
+        _model=Model(prepared.layout, inference.estimate),
+        _inference=inference,
+        _offset=prepared.request.offset,
+    )
+
+
+def _infer(prepared: Prepared, matching: Matching, columns: Columns, cov_type: str) -> Inference:
+    fitted = estimate(matching.blocks, columns)
+    return Inference(fitted, cov_type, matching.is_partition, matching.splits_counts, prepared.longest_span)
+
+
+def _with_lagged_residuals(rows: Rows, residuals: Array, lags: range) -> Rows:
+    shifter = Lags(rows.table.calendar.rows_at)
+    return rows.with_columns(np.column_stack([shifter.shifted(residuals, lag) for lag in lags]))

@@ -1,0 +1,120 @@
+"""An effect on the log scale with its interval, and tables of them."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from envcc.engine.products import Array
+from envcc.errors import DataError
+from envcc.models.summary import Summary, number
+
+
+def critical_value(alpha: float) -> float:
+    if not isinstance(alpha, Real) or not 0 < alpha < 1:
+        raise DataError(f"alpha must lie between 0 and 1, as 0.05 does for a 95% interval, not {alpha!r}.")
+    return float(-ndtri(alpha / 2))
+
+
+def two_sided_pvalue(coef: Any, se: Any) -> Any:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 2 * ndtr(-np.abs(np.divide(coef, se)))
+
+
+def read_per(per: object) -> float:
+    """The increase that an effect is given for, when it is a number."""
+    if isinstance(per, bool) or not isinstance(per, Real) or not 0 < abs(float(per)) < np.inf:
+        raise DataError(f"per={per!r} is not allowed. Use a number other than zero, such as 10, or 'iqr'.")
+    return float(per)
+
+
+def ratio(log_value: Any) -> Any:
+    with np.errstate(over="ignore"):
+        return np.exp(log_value)
+
+
+@dataclass(frozen=True, repr=False)
+class Effect:
+    """The effect of an increase of `per` in one term.
+
+    Attributes:
+        term: The term's name.
+        per: The increase, in the term's units.
+        coef: The log rate ratio.
+        se: Its standard error.
+        low: The lower end of its `1 - alpha` interval.
+        high: The upper end.
+        pvalue: Two-sided, against no effect.
+        alpha: One minus the interval's level.
+    """
+
+    term: str
+    per: float
+    coef: float
+    se: float
+    low: float
+    high: float
+    pvalue: float
+    alpha: float
+
+    @classmethod
+    def wald(cls, term: str, per: float, coef: float, se: float, alpha: float, **extra: Any) -> Self:
+        """The effect with the interval `coef ± z se`; both are already for an increase of `per`."""
+        margin, pvalue = critical_value(alpha) * se, float(two_sided_pvalue(coef, se))
+        return cls(
+            term, per, float(coef), float(se), float(coef - margin), float(coef + margin), pvalue, alpha, **extra
+        )
+
+    @property
+    def rr(self) -> float:
+        """The rate ratio, `exp(coef)`."""
+        return float(ratio(self.coef))
+
+    @property
+    def rr_low(self) -> float:
+        """`exp(low)`."""
+        return float(ratio(self.low))
+
+    @property
+    def rr_high(self) -> float:
+        """`exp(high)`."""
+        return float(ratio(self.high))
+
+    @property
+    def percent(self) -> float:
+        """The percentage change in the rate, `100 (rr - 1)`."""
+        return 100 * (self.rr - 1)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every attribute by name."""
+        return {**vars(self), **{name: getattr(self, name) for name in ("rr", "rr_low", "rr_high", "percent")}}
+
+    def _facts(self) -> list[tuple[str, str]]:
+        level = f"{100 * (1 - self.alpha):g}% CI"
+        percents = [number(100 * (value - 1), 3) for value in (self.rr, self.rr_low, self.rr_high)]
+        return [
+            ("Rate ratio", f"{self.rr:.4f} ({level} {self.rr_low:.4f} to {self.rr_high:.4f})"),
+            ("Change", f"{percents[0]}% ({percents[1]}% to {percents[2]}%)"),
+            ("Log scale", f"{number(self.coef)} (SE {number(self.se)}), p = {number(self.pvalue, 2)}"),
+        ]
+
+    def _view(self) -> Summary:
+        return Summary.build(f"Effect of {self.term}, per {self.per:g}", self._facts())
+
+    def __repr__(self) -> str:
+        return str(self._view())
+
+    def _repr_html_(self) -> str:
+        return self._view().as_html()
+
+
+def contrast_table(contrasts: Array, beta: Array, covariance: Array, alpha: float) -> pd.DataFrame:
+    """`coef, se, low, high, rr, rr_low, rr_high` for each row of `contrasts`."""
+    coef = contrasts @ beta
+    se = np.sqrt(np.maximum(((contrasts @ covariance) * contrasts).sum(axis=1), 0))
+    low, high = coef - critical_value(alpha) * se, coef + critical_value(alpha) * se
+    logs = {"coef": coef, "se": se, "low": low, "high": high}
+    return pd.DataFrame({**logs, "rr": ratio(coef), "rr_low": ratio(low), "rr_high": ratio(high)})

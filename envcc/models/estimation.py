@@ -1,0 +1,168 @@
+"""One fit of likelihoods that may lie in many pieces: drop what cannot be told apart, maximize, or say why not."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from envcc.engine.likelihood import Derivatives, Likelihood
+from envcc.engine.newton import Solution, newton
+from envcc.engine.penalty import Smooth, assemble, effective_df, penalize, penalized, tune
+from envcc.engine.products import Array, largest
+from envcc.engine.rank import Rank, find_rank
+from envcc.errors import ConvergenceError, DataError, first_few, warn
+from envcc.series.bases import PenalizedSpline
+from envcc.series.layout import Layout
+from envcc.series.shards import Shards
+
+MAX_TUNINGS = 30
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The model's columns by term, in order. The first term is the exposure."""
+
+    terms: dict[str, list[str]]
+    splines: dict[str, PenalizedSpline] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, layout: Layout) -> "Columns":
+        splines = {}
+        for term in layout.terms:
+            if isinstance(basis := layout.basis(term), PenalizedSpline):
+                splines[term.name] = basis
+            elif any(
+                isinstance(basis, PenalizedSpline) and key in encoding.factor
+                for key, basis in layout.evaluator.bases.items()
+                for encoding in term.encodings
+            ):
+                raise DataError(
+                    f"{term.name}: a penalized spline must be a term of its own. Put lags inside it, as in "
+                    "ps(lag(x, 1), 4), and use natural splines in interactions."
+                )
+        return cls({term.name: term.names for term in layout.terms}, splines)
+
+    @property
+    def names(self) -> list[str]:
+        return [name for names in self.terms.values() for name in names]
+
+    def term_of(self, name: str) -> str:
+        return next(term for term, names in self.terms.items() if name in names)
+
+    def plus(self, more: "Columns") -> "Columns":
+        return Columns(self.terms | more.terms, self.splines | more.splines)
+
+    def smooths(self, kept: Sequence[str]) -> list[Smooth]:
+        position = {name: number for number, name in enumerate(kept)}
+        smooths = []
+        for term, spline in self.splines.items():
+            own = [number for number, name in enumerate(self.terms[term]) if name in position]
+            if len(own) > 1:
+                columns = np.array([position[self.terms[term][number]] for number in own])
+                smooths.append(Smooth(columns, spline.roughness()[np.ix_(own, own)], spline.df))
+        return smooths
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A maximized likelihood. `pieces` and the arrays hold the kept columns only, which `names` lists.
+
+    Attributes:
+        inverse: The inverse of the information, with the penalty if there is one.
+        dropped: The reason for each column that was dropped.
+        df: Each column's effective degrees of freedom: one, unless it is penalized.
+    """
+
+    pieces: Shards[Any]
+    columns: Columns
+    rank: Rank
+    names: list[str]
+    dropped: dict[str, str]
+    beta: Array
+    inverse: Array
+    penalty: Array | None
+    df: Array
+    span: Array
+    events: Array
+
+    def refit(self, pieces: Shards[Any], purpose: str, start: Array, penalty_scale: float = 1.0) -> Array:
+        """The coefficients for the same columns and penalty, with other counts."""
+        penalty = None if self.penalty is None else self.penalty * penalty_scale
+        evaluate = penalized(lambda beta: pieces.total(Likelihood.evaluate, beta), penalty)
+        return self.checked(newton(evaluate, start[None], self.span, self.events), purpose).beta[0]
+
+    def checked(self, solution: Solution, purpose: str) -> Solution:
+        return _checked(solution, self.columns, self.names, purpose)
+
+
+def estimate(pieces: Shards[Any], columns: Columns, within: str = "the matched sets") -> Estimate:
+    """Maximize the sum of the pieces' likelihoods. They must hold at least one event."""
+    names = columns.names
+    firsts, spans, magnitudes, counts = zip(*pieces.collect(_survey), strict=True)
+    first, span, events = sum(firsts[1:], firsts[0]), np.max(spans, axis=0), np.sum(counts, axis=0)
+    information = first.information[0]
+    if not np.isfinite(information).all():
+        raise DataError(f"{names[span.argmax()]!r} has values too large to fit ({span.max():.3g}). Rescale it.")
+    smooths = columns.smooths(names)
+    identifying = information + assemble(information, smooths) if smooths else information
+    rank = find_rank(identifying, events[0], span[0], np.max(magnitudes, axis=0))
+    dropped = _explain_dropped(rank, columns, within)
+    if dropped:
+        kept = rank.kept
+        pieces, span, names = pieces.map(Likelihood.select, kept).persist(), span[:, kept], [names[k] for k in kept]
+        first = Derivatives(first.value, first.score[:, kept], first.information[:, kept][:, :, kept])
+        smooths = columns.smooths(names)
+
+    def evaluate(beta: Array) -> Derivatives:
+        return pieces.total(Likelihood.evaluate, beta)
+
+    # A penalty's degrees of freedom depend on the information at the maximum, so tune and fit in turn.
+    beta, at_beta, df = np.zeros((1, len(names))), first, np.ones(len(names))
+    for _ in range(MAX_TUNINGS):
+        penalty = tune(at_beta.information[0], smooths) if smooths else None
+        solution = newton(penalized(evaluate, penalty), beta, span, events, penalize(at_beta, beta, penalty))
+        previous, beta = beta, _checked(solution, columns, names, "The fit").beta
+        if penalty is None:
+            break
+        at_beta = evaluate(beta)
+        df = effective_df(at_beta.information[0], penalty)
+        if (np.abs(beta - previous) * span).sum() < 1e-7:
+            break
+    return Estimate(pieces, columns, rank, names, dropped, beta[0], solution.inverse[0], penalty, df, span, events)
+
+
+def _survey(piece: Likelihood) -> tuple[Derivatives, Array, Array, Array]:
+    magnitude = largest(piece.origins)[0] + piece.span[0]
+    return piece.evaluate(np.zeros(piece.totals.shape)), piece.span, magnitude, piece.events()
+
+
+def _explain_dropped(rank: Rank, columns: Columns, within: str) -> dict[str, str]:
+    names, (exposure, own) = columns.names, next(iter(columns.terms.items()))
+    dropped = {}
+    for number in sorted(set(range(len(names))) - set(rank.kept.tolist())):
+        parts = dict.fromkeys(columns.term_of(names[k]) for k in rank.kept[rank.loadings[:, number] != 0])
+        dropped[names[number]] = reason = f"is a combination of {first_few(parts)}" if parts else "does not vary"
+        if number < len(own):
+            raise DataError(
+                f"The exposure {names[number]!r} {reason} within {within} that have events, so its effect cannot "
+                "be estimated. Choose a design whose referents differ from the case in it, or simplify the term."
+            )
+        if exposure in parts:
+            warn(
+                f"{names[number]!r} {reason} within {within} and was dropped, so the coefficient of the exposure "
+                f"{exposure!r} is not its own effect. Remove the term that repeats it."
+            )
+    return dropped
+
+
+def _checked(solution: Solution, columns: Columns, names: list[str], purpose: str) -> Solution:
+    if solution.converged[0]:
+        return solution
+    name = names[solution.culprit[0]]
+    term = columns.term_of(name)
+    raise ConvergenceError(
+        f"{purpose} does not converge: the coefficient of {name!r} grows without limit. This is separation: the "
+        f"events fall only on the highest or only on the lowest values of their sets. Remove {term!r}, merge its "
+        "rare levels, or give it fewer degrees of freedom."
+    )

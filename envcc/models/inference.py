@@ -1,0 +1,156 @@
+"""The variance of a fit to a daily series, under each `cov_type`, and the residuals that it rests on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from envcc.engine.likelihood import Likelihood
+from envcc.engine.newton import invert
+from envcc.engine.products import Array, sandwich
+from envcc.engine.residuals import Residuals, deviance, pearson, with_every_member_heading
+from envcc.engine.sandwich import newey_west_reach, residual_sums, restore_absorbed, working_variance
+from envcc.errors import DataError, warn
+from envcc.models.blocks import Block
+from envcc.models.estimation import Estimate
+from envcc.series.calendar import Calendar
+from envcc.series.shards import Shards
+
+COV_TYPES = ("model", "quasi", "robust", "hac")
+FEW_EFFECTIVE_DAYS = 15
+
+
+@dataclass(frozen=True)
+class Inference:
+    """Each part is computed when first needed, as a sum over the blocks."""
+
+    estimate: Estimate
+    cov_type: str
+    is_partition: bool
+    splits_counts: bool
+    longest_span: int
+
+    @property
+    def beta(self) -> Array:
+        return self.estimate.beta
+
+    @property
+    def reach(self) -> int:
+        return newey_west_reach(self.longest_span) if self.cov_type == "hac" else 0
+
+    def covariance(self) -> Array:
+        """`H^-1`, `phi H^-1`, or the sandwich `H^-1 V H^-1` with the variance `V` of the score."""
+        if self.cov_type == "model" and not self.splits_counts:
+            return self.estimate.inverse
+        if self.cov_type == "quasi" and self.is_partition:
+            return self._scale * self.estimate.inverse
+        return sandwich(self.estimate.inverse, self.score_variance)
+
+    @cached_property
+    def score_variance(self) -> Array:
+        """`V`. A penalty is added to it, as it is to `H`, so that intervals allow for the smoothing (Wahba 1983)."""
+        estimate = self.estimate
+        if self.cov_type in ("model", "quasi"):
+            variance = self._scale * estimate.pieces.total(Likelihood.score_variance, estimate.beta[None])[0]
+        else:
+            variance = self._residual_variance()
+        return variance if estimate.penalty is None else variance + self._scale * estimate.penalty
+
+    @property
+    def dispersion(self) -> float:
+        squares, expected, days = self.residual_moments[:3]
+        return float(squares / expected * days / self.residual_df) if self.residual_df > 0.5 else np.nan
+
+    @property
+    def residual_df(self) -> float:
+        return float(self.residual_moments[2] - self.estimate.df.sum())
+
+    @cached_property
+    def residual_moments(self) -> Array:
+        """The three sums behind the dispersion, then those of `lag_one_sums`."""
+        return self.estimate.pieces.total(_moments, self._residual_beta, self.is_partition)
+
+    def by_day(self) -> pd.DataFrame:
+        """The `count`, `fitted` and `expected` count of each day in a set; `expected` is NaN where it heads none."""
+        frames = self.estimate.pieces.collect(_by_day, self.estimate.beta[None], self._residual_beta, self.is_partition)
+        return frames[0] if len(frames) == 1 else pd.concat(frames).sort_index()
+
+    def deviance_residuals(self) -> Shards[Array]:
+        """For every usable day of each block; zero on a day that heads no set."""
+        return self.estimate.pieces.map(_deviance_residuals, self._residual_beta, self.is_partition)
+
+    @property
+    def _scale(self) -> float:
+        if self.cov_type == "model":
+            return 1.0
+        if not self.dispersion > 0:
+            raise DataError(
+                f"cov_type={self.cov_type!r} needs residuals, and this model leaves none to spare. "
+                "Use more days, fewer columns or cov_type='model'."
+            )
+        return self.dispersion
+
+    @cached_property
+    def _residual_beta(self) -> Array:
+        estimate = self.estimate
+        if self.is_partition or self.splits_counts:
+            return estimate.beta[None]
+        unbiased = estimate.pieces.map(with_every_member_heading).persist()
+        uses = float(unbiased.total(Likelihood.events)[0] / estimate.events[0])
+        return estimate.refit(unbiased, "The fit for the residuals", estimate.beta, uses)[None]
+
+    def _residual_variance(self) -> Array:
+        estimate = self.estimate
+        at = (estimate.beta[None], self._residual_beta, self.is_partition)
+        working = estimate.pieces.total(_working_variance, *at)
+        inverse = invert((working if estimate.penalty is None else working + estimate.penalty)[None])[0][0]
+        if np.isnan(inverse).any() or not self.dispersion > 0:
+            raise DataError(f"cov_type={self.cov_type!r} needs more days with events than these. Use 'model'.")
+        sums, shares = zip(*estimate.pieces.collect(_residual_sums, *at, inverse, self.reach), strict=True)
+        total, squares = np.sum(shares, axis=0)
+        if len(next(iter(estimate.columns.terms.values()))) == 1 and total**2 / squares < FEW_EFFECTIVE_DAYS:
+            warn(
+                f"The estimate for {estimate.names[0]!r} rests on about {total**2 / squares:.0f} days, too few for "
+                f"cov_type={self.cov_type!r}: its interval may be far too narrow. Use cov_type='quasi'."
+            )
+        observed, expected = np.sum(sums, axis=0)
+        return restore_absorbed(observed, expected, working)
+
+
+def lag_one_sums(calendar: Calendar, residuals: Array) -> Array:
+    """Over the pairs of consecutive days with residuals: their products, their mean squares and their number."""
+    paired = (np.diff(calendar.time()) == 1) & (residuals[1:] != 0) & (residuals[:-1] != 0)
+    today, yesterday = residuals[1:][paired], residuals[:-1][paired]
+    return np.array([today @ yesterday, (today @ today + yesterday @ yesterday) / 2, paired.sum()])
+
+
+def _moments(block: Block, beta: Array, is_partition: bool) -> Array:
+    residuals = Residuals.build(block, beta, is_partition)
+    correlation = lag_one_sums(block.calendar, pearson(residuals.counts, residuals.expected))
+    return np.concatenate([residuals.dispersion_sums(), correlation])
+
+
+def _deviance_residuals(block: Block, beta: Array, is_partition: bool) -> Array:
+    residuals = Residuals.build(block, beta, is_partition)
+    return deviance(residuals.counts, residuals.expected)
+
+
+def _by_day(block: Block, beta: Array, residual_beta: Array, is_partition: bool) -> pd.DataFrame:
+    sets = block.sets
+    expected = np.where(sets.share > 0, Residuals.build(block, residual_beta, is_partition).expected, np.nan)
+    values = {"count": block.counts[:, 0], "fitted": block.fitted(*block.risks(beta)[:2])[:, 0], "expected": expected}
+    return pd.DataFrame(values, block.calendar.index())[np.bincount(sets.groups)[sets.groups] > 1]
+
+
+def _working_variance(block: Block, beta: Array, residual_beta: Array, is_partition: bool) -> Array:
+    return working_variance(Residuals.build(block, residual_beta, is_partition), block.day_scores(beta)[:, 0])
+
+
+def _residual_sums(
+    block: Block, beta: Array, residual_beta: Array, is_partition: bool, inverse: Array, reach: int
+) -> tuple[Array, Array]:
+    residuals, scores = Residuals.build(block, residual_beta, is_partition), block.day_scores(beta)[:, 0]
+    share_of_variance = residuals.working * (scores @ inverse[0]) ** 2 / inverse[0, 0]
+    shares = np.array([share_of_variance.sum(), share_of_variance @ share_of_variance])
+    return residual_sums(residuals, scores, inverse, block.calendar.time(), reach), shares

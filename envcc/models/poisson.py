@@ -1,0 +1,115 @@
+"""The Poisson time-series regression that case-crossover estimates are compared with."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from envcc.errors import DataError, check_option
+from envcc.models.blocks import match
+from envcc.models.estimation import Columns, estimate
+from envcc.models.fit import Description, Model
+from envcc.models.inference import COV_TYPES, Inference
+from envcc.models.robust_poisson import RobustInference
+from envcc.models.series_fit import SeriesFit, data_facts
+from envcc.referents import FullStratum
+from envcc.series.bases import MAX_COLUMNS, PenalizedSpline, natural_spline, penalized_for_natural
+from envcc.series.prepare import Prepared, Request, Rows, prepare_series
+from envcc.series.sample import Sample
+from envcc.series.shards import LocalShards
+from envcc.series.table import check_frame
+
+MAX_CELLS = 100_000_000
+
+
+def poisson_gam(
+    formula: str,
+    data: pd.DataFrame,
+    *,
+    df_per_year: float = 4,
+    smoother: str = "natural",
+    robust: bool = False,
+    cov_type: str = "quasi",
+    date: Hashable = "date",
+    site: Hashable | Sequence[Hashable] = None,
+    offset: Hashable = None,
+) -> SeriesFit:
+    """Fit `log E y_t = a + x_t'b + s(t) + offset_t`, with a smooth function of time in place of matching.
+
+    `s` has `round(df_per_year * days / 365.25)` degrees of freedom, `days` being the calendar span. Each site has
+    its own `a` and `s`. The intercepts are conditioned out, which changes no other coefficient, and are not shown.
+
+    Args:
+        formula: As in `case_crossover`.
+        data: One row for each day of each site.
+        df_per_year: The flexibility of `s`; 0 leaves it out.
+        smoother: `"natural"` for natural splines. `"penalized"` makes time and each `ns` term one of pyGAM's
+            P-splines, with the penalty tuned to the term's degrees of freedom.
+        robust: Use the M-estimator of Cantoni and Ronchetti (2001) with Huber's constant 1.345, as R's `glmrob`.
+        cov_type: As in `case_crossover`. `"quasi"` is R's `quasipoisson`.
+        date: The date column.
+        site: The column, or columns, of places or groups.
+        offset: A column on the log scale.
+    """
+    check_option("smoother", smoother, ("natural", "penalized"))
+    check_option("robust", robust, (False, True))
+    check_option("cov_type", cov_type, COV_TYPES)
+    if isinstance(df_per_year, bool) or not isinstance(df_per_year, Real) or not 0 <= df_per_year <= 365:
+        raise DataError(f"df_per_year must be a number from 0 to 365, such as 4 or 7, not {df_per_year!r}.")
+    check_frame(data)
+    request = Request.parse(formula, data, date, site, offset)
+    if smoother == "penalized":
+        request = replace(request, evaluator=replace(request.evaluator, learners={"ns": penalized_for_natural}))
+    return fit_poisson(prepare_series(request, data), cov_type, df_per_year, smoother, robust)
+
+
+def fit_poisson(
+    prepared: Prepared, cov_type: str, df_per_year: float = 4, smoother: str = "natural", robust: bool = False
+) -> SeriesFit:
+    """`poisson_gam` on data that are already prepared."""
+    rows, time = _with_time(prepared, df_per_year, smoother)
+    matching = match(LocalShards([rows]), FullStratum(), prepared.outcome)
+    fitted = estimate(matching.blocks, Columns.of(prepared.layout).plus(time), within="the sites")
+    inference = (RobustInference if robust else Inference)(fitted, cov_type, True, False, prepared.longest_span)
+    method = f"{smoother} splines, {df_per_year:g} df a year for time" + ", Huber weights" * robust
+    return SeriesFit(
+        params=pd.Series(inference.beta, fitted.names, copy=True),
+        n_events=matching.tally["events"],
+        n_days=matching.tally["heading"],
+        _covariance=inference.covariance(),
+        _description=Description("Poisson regression", [("Model", method), *data_facts(prepared, matching.tally)]),
+        _model=Model(prepared.layout, fitted),
+        _inference=inference,
+    )
+
+
+def _with_time(prepared: Prepared, df_per_year: float, smoother: str) -> tuple[Rows, Columns]:
+    """All usable days as one piece, with each site's spline of time."""
+    if not prepared.tables.is_local:
+        raise DataError("The Poisson model needs the data in memory. Pass data.compute(), or use by_site.")
+    (table,), pieces = prepared.tables.gather(), prepared.rows.gather()
+    whole = table.calendar
+    df = np.round(df_per_year * (whole.last - whole.first + 1) / 365.25).astype(int)
+    width = df.sum() * (1 if smoother == "natural" else 3) + len(prepared.layout.names)
+    if width > 2 * MAX_COLUMNS or width * prepared.n_usable > MAX_CELLS:
+        raise DataError(
+            f"The Poisson model would have {df.sum():,} degrees of freedom for time, on {prepared.n_usable:,} days, "
+            "which is past its limit. Lower df_per_year, or fit each site alone."
+        )
+    rows = Rows.join(pieces, table)
+    learn = natural_spline if smoother == "natural" else penalized_for_natural
+    days, terms, splines, parts = rows.table.calendar, {}, {}, [np.empty((len(rows.table), 0))]
+    bounds = zip(pairwise(whole.site_starts()), pairwise(days.site_starts()), strict=True)
+    for site, (dated, usable) in enumerate(bounds):
+        if df[site] and dated[1] - dated[0] > 1 and usable[1] > usable[0]:
+            basis = learn(Sample(LocalShards([whole.day[slice(*dated)].astype(float)])), df[site])
+            columns = basis(days.day[slice(*usable)].astype(float))
+            parts.append(np.pad(columns, ((usable[0], len(rows.table) - usable[1]), (0, 0))))
+            name = "smooth of time" if whole.sites is None else f"smooth of time in {whole.sites[site]}"
+            terms[name] = [f"{name}[{number + 1}]" for number in range(columns.shape[1])]
+            if isinstance(basis, PenalizedSpline):
+                splines[name] = basis
+    return rows.with_columns(np.hstack(parts)), Columns(terms, splines)

@@ -1,0 +1,97 @@
+"""The variance and residuals of the robust Poisson model."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from envcc.engine.huber import HUBER, HuberFit, fit_huber
+from envcc.engine.products import Array, sandwich
+from envcc.engine.sandwich import newey_west
+from envcc.errors import ConvergenceError
+from envcc.models.blocks import Block
+from envcc.models.inference import Inference, lag_one_sums
+
+
+@dataclass(frozen=True)
+class RobustInference(Inference):
+    """Refits the Poisson model by Huber's weights, with an intercept for each site that has events."""
+
+    @property
+    def beta(self) -> Array:
+        return self._fit.beta[: len(self.estimate.names)] / self.estimate.span[0]
+
+    def covariance(self) -> Array:
+        """`M^-1 Q M^-1`. Under `"model"` both are their Poisson expectations, as in `glmrob`.
+
+        Otherwise `M` shrinks with the share of residuals that fall inside Huber's constant, and `Q` is scaled by the
+        spread of `psi` (`"quasi"`) or summed from each day's `psi` (`"robust"`, `"hac"`).
+        """
+        fit, columns, moments = self._fit, self._columns, self._fit.moments
+        days, slope, spread = len(fit.mu), 1.0, 1.0
+        if self.cov_type != "model":
+            slope = (np.abs(fit.pearson) <= HUBER).sum() / moments.inside.sum()
+            spread = (fit.centred**2).sum() / moments.variance.sum() * days / self.residual_df
+        if self.cov_type in ("model", "quasi"):
+            meat = spread * (columns.T * (moments.variance * fit.mu)) @ columns
+        else:
+            terms = columns * (fit.centred * np.sqrt(fit.mu))[:, None]
+            meat = newey_west(terms, self._block.calendar.time()[self._days], self.reach) * days / self.residual_df
+        if self.cov_type == "model":  # glmrob subtracts the square of the mean correction, and not each day's
+            correction = columns.T @ (moments.mean * np.sqrt(fit.mu))
+            meat += (columns.T * (moments.mean**2 * fit.mu)) @ columns - np.outer(correction, correction) / days
+        bread = np.linalg.inv(slope * (columns.T * (moments.slope * fit.mu)) @ columns + self._penalty)
+        own, span = slice(len(self.estimate.names)), self.estimate.span[0]
+        return sandwich(bread, meat + spread * self._penalty)[own, own] / np.outer(span, span)
+
+    @cached_property
+    def residual_moments(self) -> Array:
+        pearson, freedom = self._fit.pearson, len(self._days) - (self._columns.shape[1] - len(self.estimate.names))
+        return np.array(
+            [pearson @ pearson, freedom, freedom, *lag_one_sums(self._block.calendar.take(self._days), pearson)]
+        )
+
+    def by_day(self) -> pd.DataFrame:
+        values = {"count": self._block.counts[self._days, 0], "fitted": self._fit.mu, "expected": self._fit.mu}
+        return pd.DataFrame(values, self._block.calendar.take(self._days).index())
+
+    @property
+    def _block(self) -> Block:
+        return self.estimate.pieces.gather()[0]
+
+    @cached_property
+    def _days(self) -> Array:
+        return np.flatnonzero(self._block.set_counts[self._block.sets.groups, 0] > 0)
+
+    @cached_property
+    def _columns(self) -> Array:
+        groups = self._block.sets.groups[self._days]
+        return np.hstack(
+            [self._block.columns[self._days, 0] / self.estimate.span[0], groups[:, None] == np.unique(groups)]
+        )
+
+    @cached_property
+    def _penalty(self) -> Array:
+        penalty, span = np.zeros((self._columns.shape[1],) * 2), self.estimate.span[0]
+        if self.estimate.penalty is not None:
+            # Huber's weights scale the information by about P(|r| <= c); scaling the penalty alike keeps the df.
+            penalty[: len(span), : len(span)] = math.erf(HUBER / 2**0.5) * self.estimate.penalty / np.outer(span, span)
+        return penalty
+
+    @cached_property
+    def _fit(self) -> HuberFit:
+        block, days, estimate = self._block, self._days, self.estimate
+        offset = 0.0 if block.offset is None else block.offset[days, 0]
+        ordinary = np.log(block.fitted(*block.risks(estimate.beta[None])[:2])[days, 0])
+        levels = ordinary - block.columns[days, 0] @ estimate.beta - offset
+        first_days = np.unique(block.sets.groups[days], return_index=True)[1]
+        start = np.concatenate([estimate.beta * estimate.span[0], levels[first_days]])
+        fit = fit_huber(self._columns, block.counts[days, 0], offset, start, self._penalty)
+        if fit is None:
+            raise ConvergenceError(
+                f"The robust fit of {estimate.names[0]!r} does not converge, as happens when some level or season has "
+                "almost no events. Use robust=False, or fewer degrees of freedom."
+            )
+        return fit
