@@ -1,0 +1,126 @@
+"""Names what would bias a fit: words among numbers, suppressed counts, and codes that stand for a missing value."""
+
+import shlex
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from envcc.errors import DataError
+from envcc.io.numbers import NUMBER, distinct, matches
+from envcc.io.table import Table, match_column, quoted
+
+_SUPPRESSED = (
+    r"(?i)^(suppr.*|censored|masked|redacted|confidential|\*+|\[?[xcs]\]?"
+    r"|(<=?|≤|less than) ?\d+|[01] ?(-|–|to) ?([2-9]|10))$"
+)
+_BELOW_DETECTION = r"(?i)^(< ?\d*[.,]\d+|<? ?(lod|loq|mdl|dl|bdl|nd|n\.d\.))$"
+_NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999, 99999999]
+_LARGE = [*_NINES, 777, 888, 998, 7777, 8888, 9998, 32767, 32768]
+_SENTINELS = np.array([*_LARGE, *(-code for code in _LARGE), -9, -88, -77, -200])
+
+
+def check_numbers(
+    table: Table, columns: Iterable[str], *, required: Iterable[str] = (), genuine: Iterable[float] = ()
+) -> None:
+    """Refuse the first fault in those of `columns` and `required` that the table has.
+
+    A column of words alone is a category, and passes unless it is `required` to hold numbers, as an outcome is.
+    """
+    required, genuine = list(required), list(genuine)
+    for typed in dict.fromkeys([*required, *columns]):
+        if (name := match_column(typed, table.frame.columns)) is not None:
+            if table.frame[name].isna().all():
+                raise DataError(
+                    f"Column {quoted(name)} of {table.name} is empty. If it holds formulas, save it again in Excel."
+                )
+            if fault := find_fault(table, name, genuine, required=typed in required):
+                raise DataError(fault)
+
+
+def find_fault(table: Table, name: str, genuine: Iterable[float] = (), required: bool = False) -> str | None:
+    """What is wrong with a column of numbers, with the lines and the way out."""
+    values = table.frame[name]
+    if values.dtype.kind in "bMm":
+        return None
+    fault = _sentinel(table, name, genuine) if values.dtype.kind in "iuf" else _words(table, name, required)
+    return fault and f"Column {quoted(name)} of {table.name} {fault}"
+
+
+def _declare(name: str, mark: object) -> str:
+    """The keyword and the flag that make `mark` a missing value."""
+    text = mark if isinstance(mark, str) else f"{mark:.7g}"
+    if len(name) + len(text) > 100 or not (name + text).isprintable():
+        return "missing= (--missing)"
+    value = repr(text) if isinstance(mark, str) else text
+    return f"missing={{{name!r}: [{value}]}} (--missing {shlex.quote(f'{name}={text}')})"
+
+
+def _words(table: Table, name: str, required: bool) -> str | None:
+    values = table.frame[name]
+    cells, codes = distinct(values)
+    number, suppressed = matches(cells, NUMBER), matches(cells, _SUPPRESSED)
+    word = ~number & matches(cells, ".")
+    rows = np.bincount(codes, minlength=len(cells))
+    if not word.any():
+        if isinstance(values.dtype, pd.CategoricalDtype) or not (marked := matches(cells, "[.,]")).any():
+            return None
+        point, comma = matches(cells, r"\.(\d\d?|\d{4,})$"), matches(cells, r",(\d\d?|\d{4,})$")
+        if point.any() or comma.any():
+            odd = min(matches(cells, r"\.\d*$"), matches(cells, r",\d*$"), key=lambda kind: rows[kind].sum() or np.inf)
+            return f"mixes decimal points and commas: {table.cite(values, odd[codes])}. Write them all one way."
+        return (
+            f"does not show whether its mark separates decimals or thousands: {table.cite(values, marked[codes])}. "
+            "Name the decimal mark with decimal=',' (--decimal ,) or decimal='.' (--decimal .)."
+        )
+    mostly_numbers = rows[number].sum() >= rows[word].sum() or number.sum() > 2 * word.sum()
+    if not (required or mostly_numbers or (number.any() and suppressed[word].all())):
+        return None
+    if (low := matches(cells, _BELOW_DETECTION)).any():
+        return (
+            f"has readings below a detection limit: {table.cite(values, low[codes])}. Leaving out the lowest readings "
+            "can bias a fit. Replace them with a number, "
+            f"or drop them with {_declare(name, cells[low.argmax()].as_py())}."
+        )
+    if suppressed.any():
+        return (
+            f"has suppressed small values: {table.cite(values, suppressed[codes])}. Leaving out the days with few "
+            "events biases a fit, and so does taking them as zero. Ask for the full counts, or for a larger area. "
+            f"To drop those days all the same, use {_declare(name, cells[suppressed.argmax()].as_py())}."
+        )
+    return (
+        f"has words among its numbers: {table.cite(values, word[codes])}. "
+        f"Correct them, or declare them missing with {_declare(name, cells[word.argmax()].as_py())}."
+    )
+
+
+def _sentinel(table: Table, name: str, genuine: Iterable[float]) -> str | None:
+    """A customary code counts as one when it lies well apart from all the other values."""
+    values = table.frame[name].to_numpy(dtype=float)
+    if (infinite := np.isinf(values)).any():
+        cited = table.cite(table.frame[name], infinite)
+        return f"has infinite values: {cited}. Correct them, or use {_declare(name, values[infinite][0])}."
+    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
+    candidates = _SENTINELS[~np.isin(_SENTINELS, list(genuine))]
+    if not np.isclose([[low], [high]], candidates, rtol=1e-7, atol=0).any():
+        return None
+    seen, times = np.unique(values[~np.isnan(values)], return_counts=True)
+    is_code = (
+        np.isclose(seen[:, None], candidates, rtol=1e-7, atol=0).any(axis=1)
+        if len(seen) < 1e5
+        else np.isin(seen, candidates)
+    )
+    if is_code.all():
+        found = seen[seen <= -99]
+    else:
+        least, most = seen[~is_code][[0, -1]]
+        below = (seen < 0) & np.where(seen > -50, least >= 0, least > seen / 2)
+        above = (seen > 0) & ((most < seen / 2) | ((seen > 900) & (times > 2) & (most < 0.9 * seen)))
+        found = seen[is_code & (below | above)]
+    if not len(found):
+        return None
+    return (
+        f"has what looks like a code for a missing value: {table.cite(table.frame[name], np.isin(values, found))}. "
+        f"Declare it with {_declare(name, found[0])}, "
+        f"or keep it with genuine=[{found[0]:.7g}] (--genuine={found[0]:.7g})."
+    )

@@ -1,0 +1,188 @@
+"""A column of text, numbers or time stamps becomes calendar days."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from envcc.errors import DataError, warn
+from envcc.io.numbers import distinct, is_missing, matches
+from envcc.io.options import Options
+from envcc.io.spellings import MONTHS, TIME, YEARS, readings
+from envcc.io.table import Table, quoted, words
+
+EXCEL_ORIGIN = "1899-12-30"
+# Excel's numbers for 1970 to 2099. R, Stata and SAS give smaller ones to the days of this century.
+EXCEL_SERIALS = (25569, 73050)
+_NO_DAY = np.datetime64("NaT", "D")
+_UTC = r"(?i)^\(?(Z|UTC|GMT|(UTC|GMT)?\s?[-+]00?(:?00)?)\)?$"
+
+Column = pd.Series | pa.ChunkedArray
+
+
+def to_days(column: Column, label: str, table: Table, options: Options, serial_origin: str | None) -> np.ndarray:
+    """The local calendar day of each cell. `serial_origin` is the day zero of the workbook, if the file is one."""
+    where = f"Column {quoted(label)} of {table.name}"
+    if isinstance(column, pd.Series) and column.dtype.kind == "M":
+        return _local_days(pd.DatetimeIndex(column), where, options)
+    cells, codes = distinct(column)
+    cells = pc.replace_substring_regex(cells, r"^(\d+)\.0+$", r"\1")
+    absent = is_missing(cells, options.marks(label) or options.marks("date"))
+    days = np.full(len(cells), _NO_DAY)
+    counts = matches(cells, r"^(\d{1,5}([.,]\d+)?|\d{9}|1[0-8]\d{8}|1[0-8]\d{11})$") & ~absent
+    if counts.any():
+        numbers = pc.replace_substring(cells.filter(counts), ",", ".").cast(pa.float64()).to_numpy()
+        days[counts] = _from_numbers(numbers, where, options, serial_origin, alone=bool((counts | absent).all()))
+    if (spelled := ~counts & ~absent).any():
+        days[spelled] = _from_text(cells.filter(spelled), where, options)
+    if (bad := np.isnat(days) & ~absent).any():
+        order = (
+            ""
+            if options.dayfirst is None
+            else f" with dayfirst={options.dayfirst} (--{'' if options.dayfirst else 'no-'}dayfirst)"
+        )
+        raise DataError(
+            f"{where} has cells that are not dates{order}: {table.cite(cells.take(codes).to_pandas(), bad[codes])}. "
+            "Correct them, declare them missing with missing= (--missing), or name another column with date= (--date)."
+        )
+    return days[codes]
+
+
+def from_parts(parts: pd.DataFrame, table: Table) -> np.ndarray:
+    """Days from the columns year, month and day, or year and day of the year."""
+    numbers = []
+    for _, values in parts.items():
+        codes, cells = pd.factorize(values)
+        known = [MONTHS.get(words(cell), cell) for cell in cells]
+        numbers.append(
+            np.append(pd.to_numeric(pd.Series(known, dtype=object), errors="coerce").astype(float), np.nan)[codes]
+        )
+    year, month, day = numbers if len(numbers) == 3 else (numbers[0], np.ones(len(parts)), numbers[1])
+    year = np.where(year < 50, year + 2000, np.where(year < 100, year + 1900, year))
+    valid = np.isin(year, YEARS) & np.isin(month, range(1, 13)) & np.isin(day, range(1, 367))
+    start = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
+    days = start.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(int)
+    valid &= days < (start + (1 if len(numbers) == 3 else 12)).astype("datetime64[D]")
+    if (bad := ~valid & parts.notna().all(axis=1).to_numpy()).any():
+        shown = pd.Series("", index=parts.index, dtype=object)
+        for row in np.flatnonzero(bad)[:3]:
+            shown.iloc[row] = "-".join(quoted(value).strip("'") for value in parts.iloc[row])
+        raise DataError(
+            f"Columns {', '.join(map(quoted, parts))} of {table.name} give days that do not exist: "
+            f"{table.cite(shown, bad)}. Correct them, or name the date's columns with date= (--date)."
+        )
+    return np.where(valid, days, _NO_DAY)
+
+
+def _local_days(stamps: pd.DatetimeIndex, where: str, options: Options) -> np.ndarray:
+    if stamps.tz is not None and options.timezone:
+        stamps = stamps.tz_convert(options.timezone)
+    elif str(stamps.tz) in ("UTC", "Etc/UTC", "GMT") and (stamps.dropna() != stamps.dropna().normalize()).any():
+        _warn_of_utc(where)
+    return stamps.tz_localize(None).to_numpy().astype("datetime64[D]")
+
+
+def _warn_of_utc(where: str) -> None:
+    warn(
+        f"{where} gives times in UTC, so its days are UTC days, which may not be the local ones. "
+        "Name the place's zone with timezone='Europe/Madrid' (--timezone Europe/Madrid), or 'UTC' to keep them."
+    )
+
+
+def _from_numbers(
+    numbers: np.ndarray, where: str, options: Options, serial_origin: str | None, alone: bool
+) -> np.ndarray:
+    """Days since an origin, or Unix time in seconds or milliseconds."""
+    if numbers.min() >= 1e8:
+        seconds = np.where(numbers > 1e11, numbers / 1000, numbers)
+        return _local_days(pd.to_datetime(seconds, unit="s", utc=True), where, options)
+    lowest = 0 if options.origin else 10_000 if serial_origin else EXCEL_SERIALS[0]
+    valid = (numbers >= lowest) & (numbers <= EXCEL_SERIALS[1])
+    if alone and np.median(numbers) < lowest:
+        raise DataError(
+            f"{where} holds numbers such as {numbers[0]:g}, and the day that they count from is not known. Give it "
+            "with origin='1970-01-01' (--origin 1970-01-01) for R, '1960-01-01' for Stata and SAS or "
+            f"'{EXCEL_ORIGIN}' for Excel, or name another column with date= (--date)."
+        )
+    origin = np.datetime64(pd.Timestamp(options.origin or serial_origin or EXCEL_ORIGIN), "D")
+    return np.where(valid, origin + np.where(valid, numbers + 1e-7, 0).astype(int), _NO_DAY)
+
+
+def _from_text(cells: pa.Array, where: str, options: Options) -> np.ndarray:
+    spelled, codes = distinct(pa.chunked_array([pc.replace_substring_regex(cells, TIME, " ")]))
+    days = _in_one_order(spelled.to_pylist()[:-1], where, options.dayfirst)[codes]
+    if not matches(cells, ":").any():
+        return days
+    clock = pc.extract_regex(cells, TIME)
+    if options.timezone is None:
+        # Every cell must be in UTC, because Britain's winter is +00:00 too.
+        if matches(clock.field("zone"), _UTC).all() and matches(clock.field("hour"), "[1-9]").any():
+            _warn_of_utc(where)
+        return days
+    zones, zone_codes = distinct(pa.chunked_array([clock.field("zone")]))
+    offset = np.array([_offset_minutes(zone) for zone in zones.to_pylist()])[zone_codes]
+    hour, minute = (
+        pd.to_numeric(clock.field(part).to_pandas(), errors="coerce").to_numpy() for part in ("hour", "minute")
+    )
+    half = clock.field("half")
+    hour = np.where(matches(half, "."), hour % 12 + 12 * matches(half, "(?i)p"), hour)
+    stamps = pd.DatetimeIndex(days).tz_localize("UTC") + pd.to_timedelta(hour * 60 + minute - offset, unit="min")
+    return np.where(np.isnan(offset), days, _local_days(stamps, where, options))
+
+
+def _offset_minutes(zone: str) -> float:
+    """Minutes east of Greenwich; NaN for a time that is taken as local."""
+    if found := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone):
+        return (1 if found[1] == "+" else -1) * (60 * int(found[2]) + int(found[3] or 0))
+    return 0 if re.match(_UTC, zone) else np.nan
+
+
+def _in_one_order(texts: list[str], where: str, dayfirst: bool | None) -> np.ndarray:
+    """Read every cell in the order of day, month and year that suits the whole column."""
+    dmy, mdy, ymd = np.array([readings(text) for text in texts], dtype="datetime64[D]").reshape(-1, 3).T
+
+    def failures(days: np.ndarray) -> int:
+        return int(np.isnat(days).sum())
+
+    def span(days: np.ndarray) -> int:
+        return int(np.ptp(days[~np.isnat(days)].astype(int))) if failures(days) < len(days) else 0
+
+    orders = [dmy, mdy] if dayfirst is None else [dmy if dayfirst else mdy]
+    best = min(orders, key=failures)
+    if failures(ymd) < min(failures(dmy), failures(mdy)):
+        return ymd
+    # With two-digit years 02-01-15 reads both ways, but the wrong way scatters a daily series over decades.
+    is_compact = all(len(text) >= 8 and text[:8].isdigit() for text in texts)
+    if failures(ymd) <= failures(best) and (
+        is_compact or (dayfirst is None and 3 * span(ymd) < min(map(span, orders)))
+    ):
+        return ymd
+    differ = (dmy != mdy) & ~np.isnat(dmy) & ~np.isnat(mdy)
+    if (
+        dayfirst is None
+        and failures(dmy) == failures(mdy)
+        and differ.any()
+        and not (np.isnat(dmy) ^ np.isnat(mdy)).any()
+    ):
+        at = int(differ.argmax())
+        raise DataError(
+            f"{where} does not show whether the day or the month comes first: {quoted(texts[at])} could be "
+            f"{dmy[at].item():%d %B %Y} or {mdy[at].item():%d %B %Y}. "
+            "Say which with dayfirst=True (--dayfirst) or dayfirst=False (--no-dayfirst)."
+        )
+    _check_not_half_swapped(texts, best, where)
+    return best
+
+
+def _check_not_half_swapped(texts: list[str], days: np.ndarray, where: str) -> None:
+    """A spreadsheet set to the other order converts the days up to the 12th, wrongly, and leaves the rest as text."""
+    converted = np.array([re.match(r"\d{4}-", text) is not None for text in texts])
+    early = pd.DatetimeIndex(days).day <= 12
+    if converted.sum() > 2 and (~converted).sum() > 2 and (converted == early).all() and not np.isnat(days).any():
+        raise DataError(
+            f"{where} has ISO dates up to the 12th of each month ({quoted(texts[converted.argmax()])}) and text "
+            f"after it ({quoted(texts[converted.argmin()])}). A spreadsheet has probably swapped day and month in the "
+            "first kind. Go back to the original file, or import its dates as text."
+        )

@@ -1,0 +1,75 @@
+"""Text in any common encoding becomes UTF-8."""
+
+import codecs
+import re
+from itertools import islice
+
+from envcc.errors import DataError, warn
+from envcc.io.table import quoted
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_WESTERN = "a-zA-ZàáâãäåæçèéêëìíîïñòóôõöøùúûüßœÀÁÂÃÄÅÆÇÈÉÊÍÎÑÓÔÕÖØÚÜ"
+# What other code pages look like when taken for Windows-1252: odd characters, runs of accents, symbols inside words.
+_NOT_WESTERN = re.compile(
+    rf"[^\x00-\x7f{_WESTERN}µ°²³ºª–—\u2018’“”€£§©®±·«»…†\xa0]|(?:(?![a-zA-Z])[{_WESTERN}]){{3}}"
+    rf"|[{_WESTERN}][³£§©®±«»…†\u2018“”—][{_WESTERN}]|[£©®±][{_WESTERN}]|[a-z][À-Ü]"
+)
+_LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874", "cp850"]
+_LEGACY += ["mac_roman", "koi8_r", "cp932", "euc_jp", "gb18030", "big5", "cp949"]
+
+
+def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
+    """The same text in UTF-8, with no byte-order mark and with lines that end in a line feed."""
+    encoding = next((marked for mark, marked in _MARKS if data.startswith(mark)), encoding or _wide(data))
+    if encoding is not None or not data.isascii():
+        try:
+            text = data.decode(encoding or "utf-8")
+        except UnicodeDecodeError as error:
+            if encoding is not None:
+                line = data.count(b"\n", 0, error.start) + 1
+                raise DataError(
+                    f"{name} is not {encoding} text at line {line}. Name its encoding with encoding= (--encoding)."
+                ) from None
+            _check_is_text(data, name)
+            text = data.decode(_legacy(data, name), errors="replace")
+        data = text.replace("\ufeff", "").encode()
+    data = data.rstrip(b"\x1a\0")
+    _check_is_text(data, name)
+    return data if b"\n" in data else data.replace(b"\r", b"\n")
+
+
+def _check_is_text(data: bytes, name: str) -> None:
+    if b"\0" in data or len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > 40:
+        raise DataError(f"{name} is not text, nor an xlsx, Parquet, Stata, SAS or R file. Save the table as CSV.")
+
+
+def _wide(data: bytes) -> str | None:
+    """UTF-16 without a mark: digits and separators leave every other byte zero."""
+    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
+    if max(even, odd) > max(min(len(data), 4096) / 8, 10 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _legacy(data: bytes, name: str) -> str:
+    """A code page. Detectors do badly on a few accents among digits, so Western text is recognised first."""
+    found = islice(re.finditer(rb"[\x80-\xff][^,;\t\r\n]*", data), 20_000)
+    cells = (re.split(rb"[,;\t\r\n]", data[max(0, hit.start() - 30) : hit.start()])[-1] + hit[0] for hit in found)
+    sample = b" ".join(dict.fromkeys(cells))
+    if not _NOT_WESTERN.search(sample.decode("cp1252", errors="replace")):
+        return "cp1252"
+    import charset_normalizer
+
+    best = charset_normalizer.from_bytes((sample + b" ") * (1 + 500 // len(sample)), cp_isolation=_LEGACY).best()
+    encoding = best.encoding if best else "cp1252"
+    warn(
+        f"{name} is not UTF-8 and was read as {encoding}, which gives {quoted(sample.decode(encoding, 'replace'))}. "
+        "If that is wrong, name the encoding with encoding= (--encoding)."
+    )
+    return encoding

@@ -1,0 +1,134 @@
+"""Joins files on date and site, and says which days did not match."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from envcc.errors import DataError, counted, first_few
+from envcc.io.days import check_one_row_a_day
+from envcc.io.table import Names, Table, as_list, find_column, folded, match_column, quoted
+
+
+@dataclass(frozen=True, eq=False)
+class Match:
+    """How a file met the main one. `absent` holds the sites and dates that it lacks, `extra` those that only it has."""
+
+    name: str
+    main: str
+    matched: int
+    absent: pd.DataFrame
+    extra: pd.DataFrame
+
+    def __str__(self) -> str:
+        text = f"{self.name}: {counted(self.matched, 'day')} matched {self.main}."
+        for rows, place in ((self.absent, self.main), (self.extra, self.name)):
+            if len(rows):
+                shown = rows.iloc[:3].itertuples(index=False)
+                days = (" ".join([*map(quoted, row[:-1]), f"{row[-1]:%Y-%m-%d}"]) for row in shown)
+                text += f" Only in {place}: {counted(len(rows), 'day')} ({first_few(days, len(rows))})."
+        return text
+
+
+def join(main: Table, others: Sequence[Table], site: Names = None, *, max_lag: int = 0) -> tuple[Table, list[Match]]:
+    """Add the columns of `others` to the days of `main`. Each `Match` is also among the result's notes.
+
+    A file without the site column serves every site. Days up to `max_lag` from one of `main`'s are kept, with a
+    missing outcome, so that lags can reach them. Files that disagree on a column give `name (file)` for each.
+    """
+    main = main.dated()
+    sites = [find_column(name, main.frame.columns) for name in as_list(site)]
+    check_one_row_a_day(main, sites)
+    frame, notes, reports = main.frame, list(main.notes), []
+    others = [match_sites(other.dated(), main, sites) for other in others]
+    if max_lag and others:
+        frame = _with_nearby_days(frame, others, sites, max_lag)
+    sources = dict.fromkeys(frame.columns, main.name)
+    disputed: set[str] = set()
+    for other in others:
+        keys = [*other.sites(sites), "date"]
+        check_one_row_a_day(other, keys[:-1])
+        reports.append(_compare(main, other, sites, keys))
+        notes += [*other.notes, str(reports[-1])]
+        aligned = frame[keys].merge(other.frame, on=keys, how="left").drop(columns=keys)
+        new = {}
+        for name, values in aligned.items():
+            twin = next((column for column in frame if folded(column) == folded(name)), None)
+            if twin is not None and _agree(frame[twin], values):
+                continue
+            if twin is not None:
+                frame = frame.rename(columns={twin: f"{twin} ({sources[twin]})"})
+                disputed.add(folded(name))
+                notes.append(
+                    f"{sources[twin]} and {other.name} differ in {quoted(name)}: each copy bears its file's name."
+                )
+            label = f"{name} ({other.name})" if folded(name) in disputed else name
+            while label in frame:
+                label += "'"
+            new[label], sources[label] = values, other.name
+        frame = pd.concat([frame, pd.DataFrame(new, index=frame.index)], axis=1)
+    return (Table(frame, main.name, notes=tuple(notes)) if others else main), reports
+
+
+def match_sites(table: Table, like: Table, site: Names) -> Table:
+    """Spell the site columns and their values as `like` does: ` LONDON` as `London`, `06037` as 6037."""
+    frame = table.frame
+    for name in like.sites(site):
+        if (own := match_column(name, frame.columns)) is None:
+            continue
+        known = like.frame[name].dropna().unique()
+        exact, loose = set(known), {_site_key(value): value for value in known}
+        codes, values = pd.factorize(frame[own])
+        spelled = [value if value in exact else loose.get(_site_key(value), value) for value in values]
+        column = pd.Series(np.array([*spelled, np.nan], dtype=object)[codes], index=frame.index)
+        is_known = column.isin(exact).all()
+        frame = frame.rename(columns={own: name})
+        frame[name] = column.astype(like.frame[name].dtype) if is_known else column
+    return replace(table, frame=frame)
+
+
+def _site_key(value: object) -> str:
+    return re.sub(r"^0*(\d+?)(\.0)?$", r"\1", folded(value))
+
+
+def _agree(first: pd.Series, second: pd.Series) -> bool:
+    """Whether a second copy of a column says nothing else on the days that both have."""
+    both = first.notna() & second.notna()
+    return bool((first[both].astype(object) == second[both].astype(object)).all()) and (
+        both.any() or second.isna().all()
+    )
+
+
+def _compare(main: Table, other: Table, sites: list[str], keys: list[str]) -> Match:
+    def found_in(rows: pd.DataFrame, among: pd.DataFrame) -> np.ndarray:
+        return pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(among[keys]))
+
+    matched = found_in(main.frame, other.frame)
+    if not matched.any():
+        spans = [
+            f"{table.name} runs from {table.frame['date'].min():%Y-%m-%d} to {table.frame['date'].max():%Y-%m-%d}"
+            + "".join(
+                f" with {quoted(name)} {first_few(map(quoted, table.frame[name].unique()))}" for name in keys[:-1]
+            )
+            for table in (main, other)
+        ]
+        raise DataError(f"The files have no day in common: {'; '.join(spans)}. Check their dates and sites.")
+    absent = main.frame.loc[~matched, [*sites, "date"]]
+    return Match(
+        other.name, main.name, int(matched.sum()), absent, other.frame.loc[~found_in(other.frame, main.frame), keys]
+    )
+
+
+def _with_nearby_days(frame: pd.DataFrame, others: Sequence[Table], sites: list[str], reach: int) -> pd.DataFrame:
+    """Add empty rows for the days, within `reach` of a site's own, that another file has."""
+    keys = [*sites, "date"]
+    days = pd.concat([other.frame[["date"]] for other in others]).drop_duplicates().sort_values("date")
+    wanted = days.merge(frame[sites].drop_duplicates(), how="cross") if sites else days
+    own = frame[keys].assign(**{"date ": frame["date"]}).sort_values("date")
+    near = pd.merge_asof(
+        wanted, own, on="date", by=sites or None, direction="nearest", tolerance=pd.Timedelta(days=reach)
+    )
+    added = near.loc[near["date "].notna() & (near["date "] != near["date"]), keys]
+    return pd.concat([frame, added]).sort_values(keys).reset_index(drop=True) if len(added) else frame

@@ -1,0 +1,171 @@
+"""Finds the table in a sheet or a text file: its header, and the titles, totals and notes around it."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from envcc.errors import DataError, counted, first_few
+from envcc.io.numbers import MISSING, NUMBER, matches
+from envcc.io.spellings import looks_like_date
+from envcc.io.table import folded, quoted, tidy
+
+Row = Sequence[str]
+HEAD_ROWS = 1000
+_TAIL_ROWS = 200
+_NUMBER = re.compile(NUMBER)
+_UNIT = re.compile(r"(?i)[(\[].*[)\]]|[µμumn]g ?/? ?m.{0,3}|[°º] ?[CF]|deg ?[CF]|%|pp[bm]|hpa|m/s|yyyy.*|dd.mm.y+")
+_TOTAL = re.compile(
+    r"(?i)((grand |sub-?)?tota(l|le|ls|al|ux)|sum|summe|suma|gesamt|insgesamt"
+    r"|mean|average|media|min|max|minimum|maximum)\b"
+)
+_NOTE = re.compile(r"(?i)[#*†©]|(source|note|fuente|nota|fonte|quelle)s?\b|[^\d]*:|(\S+\s+){3}")
+
+
+class Kind(IntEnum):
+    """What a cell holds."""
+
+    EMPTY = 0
+    WORD = 1
+    NUMBER = 2
+    DATE = 3
+
+
+@dataclass
+class Grid:
+    """The columns of a file, as text or as the file typed them, before names and dates are settled."""
+
+    names: list[str]
+    columns: list
+    lines: np.ndarray
+    unit: str = "row"
+    sep: str | None = None
+    serial_origin: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The places of the header and of the first row under it, and the columns that hold numbers or dates."""
+
+    header: int
+    start: int
+    kinds: dict[int, Kind]
+
+
+@lru_cache(maxsize=2**16)
+def kind_of(cell: str) -> Kind:
+    """Classify one cell."""
+    cell = cell.strip().removeprefix("=").strip('"')
+    if cell.lower() in MISSING:
+        return Kind.EMPTY
+    return Kind.NUMBER if _NUMBER.match(cell) else Kind.DATE if looks_like_date(cell) else Kind.WORD
+
+
+def find_layout(rows: Sequence[Row]) -> Layout | None:
+    """The header is the row above the data with the most words over columns of numbers and dates."""
+    cells = {index: kinds for index, row in enumerate(rows) if any(kinds := [kind_of(cell) for cell in row])}
+    body = [kinds for kinds in cells.values() if max(kinds) > Kind.WORD]
+    if not body:
+        first = max(cells, key=lambda index: sum(map(bool, cells[index])), default=None)
+        return None if first is None else Layout(first, first + 1, {})
+    tally = Counter((column, kind) for kinds in body for column, kind in enumerate(kinds) if kind)
+    usual = {column: kind for (column, kind), _ in sorted(tally.items(), key=lambda item: (item[1], item[0][1]))}
+    values = {c: kind for c, kind in sorted(usual.items()) if kind > Kind.WORD and tally[c, kind] > len(body) / 10}
+    width = float(np.median([sum(map(bool, kinds)) for kinds in body]))
+
+    def words(index: int) -> int:
+        return sum(kind == Kind.WORD and (column in values or not values) for column, kind in enumerate(cells[index]))
+
+    def is_data(index: int) -> bool:
+        agreeing = [kind for column, kind in enumerate(cells[index]) if values.get(column) == kind]
+        return Kind.DATE in agreeing or (bool(agreeing) and not words(index))
+
+    def is_full(index: int) -> bool:
+        return sum(map(bool, cells[index])) > width / 2
+
+    order = list(cells)
+    runs = (at for at in range(len(order)) if all(is_data(i) and is_full(i) for i in order[at : at + 3]))
+    above = [index for index in order[: next(runs, len(order))] if not is_data(index) and words(index)]
+    if not above:
+        return None
+    units = [i for i in above if i - 1 in above and is_full(i - 1) and any(_UNIT.fullmatch(c.strip()) for c in rows[i])]
+    # A header one cell short (R's row names) may stand over none of the columns that it names.
+    header = max((i for i in above if i not in units), key=lambda i: (is_full(i), words(i), i))
+    return Layout(header, header + 1 + (header + 1 in units), values)
+
+
+def no_header(name: str) -> DataError:
+    """The error for a file in which `find_layout` found nothing."""
+    return DataError(
+        f"{name} has no row of column names above its data. Add one, within the first {HEAD_ROWS:,} lines."
+    )
+
+
+def trim(grid: Grid, layout: Layout, head: Sequence[Row], name: str) -> None:
+    """Take out empty rows, repeated headers, totals and notes, and say in the grid's notes what went."""
+    size = len(grid.lines)
+    empty = np.ones(size, dtype=bool)
+    for column in grid.columns:
+        if empty.any():
+            empty &= pc.equal(pc.utf8_trim_whitespace(column), "").fill_null(True).to_numpy()
+    suspect = np.arange(size) >= size - _TAIL_ROWS
+    for place in [c for c in sorted(layout.kinds, key=lambda c: -layout.kinds[c]) if c < len(grid.columns)][:1]:
+        cells = pc.unique(grid.columns[place])
+        if (wordy := ~matches(cells, r"^\s*[-+]?\d|^\w+\W+\d+\W+\d")).any():
+            suspect |= pc.is_in(grid.columns[place], cells.filter(wordy)).to_numpy()
+    subtotal = np.zeros(size, dtype=bool)
+    if folded(grid.names[0]) == "notes":  # CDC WONDER marks its subtotals there
+        subtotal = pc.equal(grid.columns[0], "Total").fill_null(False).to_numpy()
+    suspects = np.flatnonzero((suspect | subtotal) & ~empty)[-100_000:]
+    rows = zip(*(column.take(suspects).fill_null("").to_pylist() for column in grid.columns), strict=True)
+    header = [cell for cell in map(tidy, head[layout.header]) if cell]
+    skipped = {}
+    filled_below = np.count_nonzero(~empty) - np.cumsum(~empty) if len(suspects) else empty
+    for place, row in reversed(list(zip(suspects, rows, strict=True))):
+        filled = [cell for cell in map(tidy, row) if cell] or [""]
+        is_last = filled_below[place] == len(skipped)
+        if subtotal[place] or filled == header or _is_note(row, layout.kinds, is_last):
+            skipped[place] = filled[0]
+    if above := [
+        text
+        for index, row in enumerate(head[: layout.start])
+        if index != layout.header and (text := tidy(" ".join(row)))
+    ]:
+        grid.notes.append(f"{name}: skipped {counted(len(above), grid.unit)} around the header: {quoted(above[0])}.")
+    if skipped:
+        places = (f"{quoted(skipped[place])} ({grid.unit} {grid.lines[place]})" for place in sorted(skipped))
+        grid.notes.append(f"{name}: skipped totals, notes or repeated headers: {first_few(places, len(skipped))}.")
+    keep = ~(empty | subtotal)
+    keep[list(skipped)] = False
+    if not keep.all():
+        mask = pa.array(keep)
+        grid.columns, grid.lines = [column.filter(mask) for column in grid.columns], grid.lines[keep]
+
+
+def _is_note(row: Row, values: dict[int, Kind], is_last: bool) -> bool:
+    """Whether a row is a label or a sentence. A row of data with a bad date is not: it must be reported."""
+    kinds = [kind_of(cell) for cell in row]
+    if not any(kinds):
+        return any(cell.strip() == "---" for cell in row) or all(set(cell.strip()) == {"-"} for cell in row)
+    first = next(column for column, kind in enumerate(kinds) if kind)
+    label = row[first].strip()
+    if kinds[first] != Kind.WORD or not values:
+        return False
+    agreeing = [kind for column, kind in enumerate(kinds) if values.get(column) == kind]
+    alone = sum(map(bool, kinds)) == 1
+    if not agreeing and (set(label) <= set("-=_") or (is_last and alone and first == 0 and len(row) > 1)):
+        return True
+    if _TOTAL.match(label) and Kind.DATE not in agreeing:
+        return first in values or Kind.DATE in values.values() or len(agreeing) <= len(values) / 2
+    if not _NOTE.match(label):
+        return False
+    if first in values:
+        return label.startswith("#") or not agreeing or (is_last and not re.match(r"\d", label))
+    return (alone and first == 0) or (is_last and (not agreeing or label.endswith(":")))

@@ -1,0 +1,114 @@
+"""A frame that remembers where its rows came from, and the matching of column names."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from envcc.errors import DataError, counted, first_few, missing_column
+
+Names = str | Sequence[str] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A file's rows. `lines` holds each row's line (or row, as `unit` says) in the file, where that is known."""
+
+    frame: pd.DataFrame
+    name: str
+    lines: np.ndarray | None = None
+    unit: str = "line"
+    notes: tuple[str, ...] = ()
+
+    def rebuilt(self, frame: pd.DataFrame, *notes: str) -> "Table":
+        """The same file with other rows, which have no lines."""
+        return replace(self, frame=frame.reset_index(drop=True), lines=None, notes=(*self.notes, *notes))
+
+    def place(self, row: int) -> str:
+        """`line 42`."""
+        return f"row {row + 1}" if self.lines is None else f"{self.unit} {self.lines[row]}"
+
+    def cite(self, cells: pd.Series, bad: np.ndarray | pd.Series) -> str:
+        """`'broken' (line 42), 'off' (line 50) and 3 more`."""
+        rows = np.flatnonzero(bad)
+        return first_few((f"{quoted(cells.iloc[row])} ({self.place(row)})" for row in rows), len(rows))
+
+    def sites(self, site: Names) -> list[str]:
+        """This file's spelling of the site columns that it has."""
+        return [found for name in as_list(site) if (found := match_column(name, self.frame.columns))]
+
+    def dated(self) -> "Table":
+        """Without the rows that have no date, which a note counts."""
+        if "date" not in self.frame:
+            raise no_date(self)
+        known = self.frame["date"].notna().to_numpy()
+        if known.all():
+            return self
+        rows = np.flatnonzero(~known)
+        places = first_few(map(self.place, rows), len(rows))
+        table = self.rebuilt(
+            self.frame[known], f"{self.name}: left out {counted(len(rows), 'row')} without a date ({places})."
+        )
+        return replace(table, lines=None if self.lines is None else self.lines[known])
+
+
+def no_date(table: Table) -> DataError:
+    """The error for a table in which no date was found."""
+    return DataError(
+        f"{table.name} has no column of dates. Its columns are {first_few(map(quoted, table.frame), shown=15)}. "
+        "Name it with date='name' (--date name), or its parts with date=['y', 'm', 'd'] (--date y,m,d)."
+    )
+
+
+def quoted(value: object) -> str:
+    """A cell or a name, short and harmless to a terminal."""
+    if isinstance(value, float | np.number):
+        return f"{value:.12g}"
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def as_list(names: Names) -> list[str]:
+    """None, one name or several, as a list."""
+    return [] if names is None else list(names) if pd.api.types.is_list_like(names) else [str(names)]
+
+
+def tidy(name: object) -> str:
+    """A name without stray spaces, line breaks and invisible characters."""
+    return " ".join(re.sub("[\ufeff\u200b\u200e\u200f]", "", unicodedata.normalize("NFC", str(name))).split())
+
+
+def folded(name: object) -> str:
+    """What two spellings of one name share."""
+    return unicodedata.normalize("NFKC", tidy(name)).casefold()
+
+
+def words(name: object) -> str:
+    """`date of death` for `DateOfDeath` or `date_of_death`, without accents."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", tidy(name))
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced.casefold()))
+    return " ".join(re.findall(r"[^\W_]+", plain))
+
+
+def match_column(name: object, columns: Iterable[str]) -> str | None:
+    """The column that the user means by `name`, whatever its stray spaces and letter case, or None."""
+    columns = list(columns)
+    spellings: tuple[Callable[[object], str], ...] = (tidy, folded, lambda text: folded(text).replace(" ", ""))
+    for spelling in spellings:
+        found = [column for column in columns if spelling(column) == spelling(name)]
+        if len(found) > 1:
+            raise DataError(f"{name!r} could be {' or '.join(map(quoted, found))}. Spell it as the file does.")
+        if found:
+            return found[0]
+    return None
+
+
+def find_column(name: object, columns: Iterable[str]) -> str:
+    """As `match_column`, but a name that is not there is an error."""
+    columns = list(columns)
+    if (found := match_column(name, columns)) is None:
+        raise missing_column(name, columns)
+    return found

@@ -1,0 +1,251 @@
+"""Delimited text becomes columns of strings, each row with its line in the file."""
+
+import csv
+import io
+import re
+from collections import Counter
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from envcc.errors import DataError, counted, first_few, warn
+from envcc.io import limits
+from envcc.io.date_column import is_date_name
+from envcc.io.decoding import to_utf8
+from envcc.io.layout import HEAD_ROWS, Grid, Kind, Layout, find_layout, kind_of, no_header, trim
+from envcc.io.numbers import EMPTY
+from envcc.io.options import Options
+from envcc.io.table import quoted
+
+_HEAD_BYTES = 2**18
+_QUOTED = rb'"(?:[^"\\\n]|\\.)*"'
+
+
+@dataclass
+class _Reading:
+    """The start of a file as one separator splits it. `ends` holds the last line of each row."""
+
+    sep: str
+    escape: str | None
+    rows: list[list[str]]
+    ends: list[int]
+    layout: Layout
+
+    def __post_init__(self) -> None:
+        self.names = self.rows[self.layout.header]
+        body = [row for row in self.rows[self.layout.start :] if any(kind_of(cell) > Kind.WORD for cell in row)]
+        self.width = Counter(map(len, body)).most_common(1)[0][0] if body else len(self.names)
+        values = sum(kind_of(cell) > Kind.WORD for row in body for cell in row)
+        splits = sum(bool(cell.strip()) for cell in self.names) > 1 or (len(self.names), self.names[0]) == (2, "")
+        self.merit = (splits and self.width > 1, abs(self.width - len(self.names)) <= 1, values)
+        self.is_even = all(len(row) == self.width for row in body) and self.merit[1]
+
+
+def read_text(data: bytes, name: str, options: Options) -> Grid:
+    """Read CSV and its relatives."""
+    data = to_utf8(data, name, options.encoding)
+    if not data or data.isspace():
+        raise DataError(f"{name} is empty.")
+    data, notes = _without_wonder_footer(data, name)
+    data, reading = _find_separator(data, name, options.separator)
+    first_line = reading.ends[reading.layout.start - 1] + 1
+    width = max(reading.width, len(reading.names))
+    limits.check_shape(name, data.count(b"\n") - first_line, width)
+    columns, lines, lengths = _parse(data, reading, first_line, width, name)
+    grid = Grid(list(reading.names), columns, lines, "line", reading.sep, notes=notes)
+    trim(grid, reading.layout, reading.rows, name)
+    _check_widths(grid, lengths, name)
+    return grid
+
+
+def _without_wonder_footer(data: bytes, name: str) -> tuple[bytes, list[str]]:
+    """CDC WONDER ends with a line `"---"` and a description of the query."""
+    start = max(0, len(data) - 2**20)
+    found = re.search(rb'\n"?---"?[,\t]*\r?\n"?(Dataset|Query|Help|Messages|Caveats|Suggested)', data[start:])
+    if found is None:
+        return data, []
+    end = start + found.start() + 1
+    if re.search(rb"Show Suppressed: False", data[end:]):
+        warn(
+            f"{name} was exported from CDC WONDER with 'Show Suppressed: False', so rows with small counts may be "
+            "left out. Those days are not zeros, and leaving them out biases a fit."
+        )
+    return data[:end], [f"{name}: skipped CDC WONDER's description of the query, under the table."]
+
+
+def _find_separator(data: bytes, name: str, sep: str | None) -> tuple[bytes, _Reading]:
+    """The separator under which the header fits the rows and most cells are numbers or dates."""
+    lines: list[bytes] = []
+    size, stream = 0, io.BytesIO(data)
+    while len(lines) < HEAD_ROWS + 50 and (size < _HEAD_BYTES or len(lines) < 20):
+        lines.append(stream.readline(limits.MAX_LINE_BYTES + 1))
+        size += len(lines[-1])
+        if len(lines[-1]) > limits.MAX_LINE_BYTES:
+            raise _long_line(name)
+    head = b"".join(lines)
+    tried = [sep] if sep else [mark for mark in ",\t;|" if mark.encode() in head]
+    readings = [found for mark in tried if mark != " " and (found := _split(head, mark, name))]
+    best = max(readings, key=lambda reading: reading.merit, default=None)
+    if best and (sep or best.merit[0]):
+        padding = re.compile(re.escape(best.sep).encode() + rb' +"(?=[^",\r\n])')  # Arrow opens no quote after a space
+        return (padding.sub(best.sep.encode() + b'"', data) if padding.search(head) else data), best
+    if sep in (None, " "):
+        plain = _split(head, " ", name)
+        if plain and plain.merit[0] and plain.is_even and all(plain.names[1:]) and not re.search(rb"(?m)^ +\d", head):
+            return data, plain
+        aligned = _split(_single_spaces(head), " ", name)
+        if aligned and aligned.merit[0] and (sep or not _is_one_column(head)):
+            return _single_spaces(data), aligned
+    if single := _split(head, "," if b'"' in head else "\x1f", name):
+        return data, single
+    raise no_header(name)
+
+
+def _is_one_column(head: bytes) -> bool:
+    return all(kind_of(line) != Kind.WORD for line in head.decode().splitlines()[-2:])
+
+
+def _single_spaces(data: bytes) -> bytes:
+    squeezed = re.sub(rb"(" + _QUOTED + rb")|[ \t]+", lambda found: found[1] or b" ", data)
+    return re.sub(rb"(?m)^ | (?=\r?$)", b"", squeezed)
+
+
+def _split(head: bytes, sep: str, name: str) -> _Reading | None:
+    # R's write.table puts a backslash before a quote inside quotes.
+    escape = "\\" if re.search(rb'\\"[^\s,;|]', head) else None
+    text = io.StringIO(head.decode(), newline="")
+    reader = csv.reader(text, delimiter=sep, escapechar=escape, skipinitialspace=sep != " ")
+    rows, ends = [], []
+    try:
+        for row in islice(reader, HEAD_ROWS + 50):
+            limits.check_shape(name, 0, len(row) if sep != " " or all(row) else 0)
+            rows.append(row)
+            ends.append(reader.line_num)
+    except csv.Error:  # an endless cell: this is not the separator, or a quote is open, which is reported later
+        pass
+    layout = find_layout(rows)
+    return None if layout is None else _Reading(sep, escape, rows, ends, layout)
+
+
+def _parse(
+    data: bytes, reading: _Reading, first_line: int, width: int, name: str
+) -> tuple[list[pa.ChunkedArray], np.ndarray, dict[int, int]]:
+    """The columns, each row's line, and the number of cells on each line that has too few or too many."""
+    start = 0
+    for line in islice(re.finditer(rb"\r\n?|\n|\Z", data), first_line - 1):
+        start = line.end()
+    if start == len(data):
+        raise DataError(f"{name} has no rows under its header.")
+    uneven: dict[int, list[str]] = {}
+
+    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
+        cells = csv.reader([row.text[: 2**16]], delimiter=reading.sep, escapechar=reading.escape)
+        uneven[row.number - 1] = next(cells, [])
+        return "skip"
+
+    names = [str(column) for column in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(pa.py_buffer(data)[start:]),
+            # Arrow numbers the uneven rows only when it reads on one thread.
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=limits.MAX_LINE_BYTES),
+            pyarrow.csv.ParseOptions(
+                delimiter=reading.sep,
+                escape_char=reading.escape or False,
+                newlines_in_values=b'"' in data,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.string()),
+                null_values=list(EMPTY),
+                strings_can_be_null=True,
+                check_utf8=False,
+            ),
+        )
+    except pa.ArrowInvalid as error:
+        if "straddl" in str(error):
+            raise _long_line(name) from None
+        raise
+    if uneven:
+        padded = [(row + [""] * width)[:width] for row in uneven.values()]
+        extra = pa.table([pa.array(cells, pa.string()) for cells in zip(*padded, strict=True)], names=names)
+        places = np.fromiter(uneven, int) - np.arange(len(uneven))
+        order = np.insert(np.arange(len(table)), places, len(table) + np.arange(len(uneven)))
+        table = pa.concat_tables([table, extra])
+        table = table.take(order) if places[0] < len(table) - len(uneven) else table
+    lines = first_line + np.arange(len(table))
+    if data.count(b"\n", start) + (not data.endswith(b"\n")) != len(table):
+        lines = _lines_with_breaks(table, lines, reading.sep, name)
+    lengths = {lines[at]: len(row) for at, row in uneven.items() if len(row) < width or "".join(row[width:]).strip()}
+    return table.columns, lines, lengths
+
+
+def _lines_with_breaks(table: pa.Table, lines: np.ndarray, sep: str, name: str) -> np.ndarray:
+    """Count the line breaks inside cells, and refuse a stray quote that has swallowed whole rows."""
+    breaks = np.zeros(len(table), dtype=int)
+    swallowed = np.zeros(len(table), dtype=bool)
+    whole_row = rf"\n([^\n]*\x{{{ord(sep):x}}}){{{min(table.num_columns - 1, 20)}}}"
+    for column in table.columns:
+        inside = pc.count_substring(column, "\n").fill_null(0).to_numpy()
+        if inside.any():
+            breaks += inside
+            is_row = pc.and_(
+                pc.match_substring_regex(column, whole_row), pc.match_substring_regex(column, r"\n.*\d{4}")
+            )
+            swallowed |= is_row.fill_null(False).to_numpy() | (inside > 100)
+    lines = lines + np.cumsum(breaks) - breaks
+    if swallowed.any():
+        raise DataError(f'{name} has a quote (") on line {lines[swallowed][0]} that is not closed there. Remove it.')
+    return lines
+
+
+def _check_widths(grid: Grid, lengths: dict[int, int], name: str) -> None:
+    """Settle a header that is shorter than the rows, and report the rows that are longer or shorter than it."""
+    width, named = len(grid.columns), len(grid.names)
+    if width > named and _has_row_names(grid):
+        grid.names.insert(0, "")
+        named += 1
+    kept = np.array(list(lengths), dtype=int)
+    kept = kept[np.isin(kept, grid.lines)] if len(kept) else kept
+    long = {line for line in kept if lengths[line] > width}
+    for column in grid.columns[named:]:
+        long.update(grid.lines[pc.not_equal(pc.utf8_trim_whitespace(column), "").fill_null(False).to_numpy()][:1000])
+    if long:
+        raise DataError(
+            f"{name} has more cells than its {counted(named, 'column name')} on line {first_few(sorted(long))}. Put "
+            f"quotes around any cell that contains {quoted(grid.sep)}, or name the separator with sep= (--sep)."
+        )
+    del grid.columns[named:]
+    if short := [
+        line for line in kept if lengths[line] < max(i for i, cell in enumerate(grid.names, 1) if cell.strip())
+    ]:
+        problem = f"{name} has fewer cells than column names on line {first_few(short)}."
+        if grid.sep == " ":
+            raise DataError(f"{problem} Write NA where a value is missing.")
+        warn(f"{problem} The last columns were read as missing there. Check that the file is not cut short.")
+
+
+def _has_row_names(grid: Grid) -> bool:
+    """R's write.table gives each row a distinct name, and the header no cell for it."""
+    if len(grid.columns) != len(grid.names) + 1 or not len(grid.lines):
+        return False
+    first = grid.columns[0]
+    if first.null_count or len(pc.unique(first)) < len(first):
+        return False
+    if kind_of(first[0].as_py()) == Kind.DATE and any(map(is_date_name, grid.names)):
+        return False
+    if grid.sep == " " and any(re.fullmatch(r"\d\d:\d\d:\d\d", column[0].as_py() or "") for column in grid.columns):
+        return False  # the space in a time stamp made the extra cell
+    return bool(pc.any(pc.not_equal(pc.utf8_trim_whitespace(grid.columns[-1]), "")).as_py()) or first[0].as_py() == "1"
+
+
+def _long_line(name: str) -> DataError:
+    return DataError(
+        f"{name} has a line longer than the limit of {limits.MAX_LINE_BYTES / 2**20:g} MiB, "
+        'or a quote (") that is never closed. Check that it is a table.'
+    )

@@ -1,0 +1,120 @@
+"""From a path to the bytes of one table. A file's first bytes say what it is, not its extension."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import tarfile
+import zipfile
+from collections.abc import Callable, Sequence
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import pyarrow as pa
+
+from envcc.errors import DataError, first_few
+from envcc.io import limits
+from envcc.io.table import match_column, quoted
+
+_STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+    rb"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
+}
+_FORMATS = {
+    "xlsx": rb"PK\x03\x04",
+    "parquet": rb"PAR1",
+    "stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01",
+    "sas7bdat": rb"\x00{12}\xc2\xea\x81\x60",
+    "xport": rb"HEADER RECORD\*{7}LIB",
+    "r": rb"RD[XAB][23]\r?\n|[XB]\n\x00|A\r?\n[23]\r?\n\d{6}",
+}
+_UNSUPPORTED = {
+    "an old (.xls) or password-protected Excel workbook": rb"\xd0\xcf\x11\xe0",
+    "an SPSS file": rb"\$FL[23]",
+    "a PDF": rb"%PDF-",
+    "a 7z or RAR archive": rb"7z\xbc\xaf|Rar!\x1a",
+    "a web page or XML": rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|\?xml|table)",
+    "JSON": rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"',
+}
+_MAX_NESTING = 3
+
+
+def format_of(data: bytes, name: str) -> str:
+    """One of the keys of `_FORMATS`, or `text`."""
+    for description, start in _UNSUPPORTED.items():
+        if re.match(start, data[:1024]):
+            raise _unsupported(name, description)
+    return next((kind for kind, start in _FORMATS.items() if re.match(start, data[:64])), "text")
+
+
+def unpack(path: Path, sheet: str | int | None) -> tuple[bytes, str | int | None]:
+    """The file's content, and `sheet` unless it served to choose a member of an archive."""
+    name = path.name
+    try:
+        limits.check_size(name, path.stat().st_size)
+        with path.open("rb") as stream:
+            data = stream.read() if path.is_file() else _drain(stream, name, None)
+    except OSError as error:
+        raise DataError(f"Cannot read {quoted(str(path))}: {error.strerror or error}. Check the path.") from None
+    packed = len(data)
+    for _ in range(_MAX_NESTING + 1):
+        if opener := next((opener for start, opener in _STREAMS.items() if re.match(start, data)), None):
+            data = _drain(opener(io.BytesIO(data)), name, packed)
+        elif data[257:262] == b"ustar" and b"\0" in data[:100]:
+            with tarfile.open(fileobj=io.BytesIO(data)) as tar:
+                member, sheet = _member([item.name for item in tar if item.isfile()], name, sheet)
+                data = _drain(tar.extractfile(member), name, packed)
+        elif data.startswith(b"PK\x03\x04"):
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            members = archive.namelist()
+            if "xl/workbook.xml" in members:
+                size = sum(item.file_size for item in archive.infolist())
+                limits.check_size(name, size, packed, limits.MAX_WORKBOOK_BYTES)
+                return data, sheet
+            if "mimetype" in members or "[Content_Types].xml" in members:
+                raise _unsupported(name, "an office document other than .xlsx")
+            member, sheet = _member([item for item in members if not item.endswith("/")], name, sheet)
+            limits.check_size(name, archive.getinfo(member).file_size, packed)
+            data = _drain(archive.open(member), name, packed)
+        else:
+            return data, sheet
+    raise DataError(f"{name} is packed more than {_MAX_NESTING} times over. Unpack it first.")
+
+
+def choose(names: Sequence[str], likely: Sequence[str], source: str, sheet: str | int | None) -> str:
+    """The sheet, R object or archive member that the user asked for, or else the only likely one."""
+    if not names:
+        raise DataError(f"{source} holds no table.")
+    listing = first_few(map(quoted, names), shown=15)
+    if sheet is None:
+        if len(likely := likely or names) == 1:
+            return likely[0]
+        raise DataError(
+            f"{source} holds several tables: {listing}. Choose one with sheet={likely[0]!r} (--sheet {likely[0]!r})."
+        )
+    if (found := match_column(sheet, names)) is None:
+        raise DataError(f"{source} has nothing named {sheet!r}. Give sheet= (--sheet) one of {listing}.")
+    return found
+
+
+def _member(members: list[str], name: str, sheet: str | int | None) -> tuple[str, str | int | None]:
+    members = [member for member in members if not PurePosixPath(member).name.startswith(".")]
+    if len(members) == 1 and match_column(sheet, members) is None:
+        return members[0], sheet
+    likely = [member for member in members if not re.search(r"(?i)read_?me|licen[cs]e|\.(pdf|md|html?|docx?)$", member)]
+    return choose(members, likely, name, sheet), None
+
+
+def _drain(stream: Any, name: str, packed: int | None) -> bytes:
+    content = io.BytesIO()
+    while chunk := stream.read(2**24):
+        content.write(chunk)
+        limits.check_size(name, content.tell(), packed)
+    return content.getvalue()
+
+
+def _unsupported(name: str, description: str) -> DataError:
+    return DataError(f"{name} is {description}, which envcc does not read. Save the table as CSV or .xlsx.")
