@@ -73,7 +73,8 @@ def _words(table: Table, name: str, required: bool) -> str | None:
             f"does not show whether its mark separates decimals or thousands: {table.cite(values, marked[codes])}. "
             "Name the decimal mark with decimal=',' (--decimal ,) or decimal='.' (--decimal .)."
         )
-    mostly_numbers = rows[number].sum() >= rows[word].sum() or number.sum() > 2 * word.sum()
+    near = number | matches(cells, r"^[(<>~*]* ?-?\d+([.,]\d+)? ?([-)*]|[a-zA-Zµ°][^0-9]{0,5}3?)?$")  # (4.1), 12 ppb
+    mostly_numbers = rows[near].sum() >= rows[word & ~near].sum() or number.sum() > 2 * word.sum()
     if not (required or mostly_numbers or (number.any() and suppressed[word].all())):
         return None
     if (low := matches(cells, _BELOW_DETECTION)).any():

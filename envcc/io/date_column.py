@@ -16,7 +16,7 @@ _DATE_NAME = re.compile(r"\b(date|dates|datetime|timestamp|fecha|datum|data|dato
 _PERIOD_NAME = re.compile(r"^(day|time|dia|jour|tag|giorno)$")
 # Dates that describe something other than the day of the row.
 _OTHER_DATE = re.compile(
-    r"birth|\bdob\b|nacimiento|nasc|naissance|geburt|last change|updated|modified|extract|download"
+    r"birth|\bborn\b|\bdob\b|nacimiento|nasc|naissance|geburt|last change|updated|modified|extract|download"
 )
 _PARTS = {
     "year": "year yr yyyy yy y ano anio anyo annee an anno jahr jaar 年",

@@ -1,6 +1,7 @@
 """A column of text, numbers or time stamps becomes calendar days."""
 
 import re
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,17 +17,19 @@ from envcc.io.table import Table, quoted, words
 EXCEL_ORIGIN = "1899-12-30"
 # Excel's numbers for 1970 to 2099. R, Stata and SAS give smaller ones to the days of this century.
 EXCEL_SERIALS = (25569, 73050)
+# The resolution that this pandas gives to dates, so that frames merge.
+STAMP = pd.to_datetime(["2000-01-01"]).dtype
 _NO_DAY = np.datetime64("NaT", "D")
 _UTC = r"(?i)^\(?(Z|UTC|GMT|(UTC|GMT)?\s?[-+]00?(:?00)?)\)?$"
 
-Column = pd.Series | pa.ChunkedArray
+Column: TypeAlias = pd.Series | pa.ChunkedArray
 
 
 def to_days(column: Column, label: str, table: Table, options: Options, serial_origin: str | None) -> np.ndarray:
     """The local calendar day of each cell. `serial_origin` is the day zero of the workbook, if the file is one."""
     where = f"Column {quoted(label)} of {table.name}"
     if isinstance(column, pd.Series) and column.dtype.kind == "M":
-        return _local_days(pd.DatetimeIndex(column), where, options)
+        return _local_days(pd.DatetimeIndex(column), where, options).astype(STAMP)
     cells, codes = distinct(column)
     cells = pc.replace_substring_regex(cells, r"^(\d+)\.0+$", r"\1")
     absent = is_missing(cells, options.marks(label) or options.marks("date"))
@@ -47,7 +50,7 @@ def to_days(column: Column, label: str, table: Table, options: Options, serial_o
             f"{where} has cells that are not dates{order}: {table.cite(cells.take(codes).to_pandas(), bad[codes])}. "
             "Correct them, declare them missing with missing= (--missing), or name another column with date= (--date)."
         )
-    return days[codes]
+    return days.astype(STAMP)[codes]
 
 
 def from_parts(parts: pd.DataFrame, table: Table) -> np.ndarray:
@@ -73,7 +76,7 @@ def from_parts(parts: pd.DataFrame, table: Table) -> np.ndarray:
             f"Columns {', '.join(map(quoted, parts))} of {table.name} give days that do not exist: "
             f"{table.cite(shown, bad)}. Correct them, or name the date's columns with date= (--date)."
         )
-    return np.where(valid, days, _NO_DAY)
+    return np.where(valid, days, _NO_DAY).astype(STAMP)
 
 
 def _local_days(stamps: pd.DatetimeIndex, where: str, options: Options) -> np.ndarray:

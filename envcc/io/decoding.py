@@ -37,7 +37,7 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
                     f"{name} is not {encoding} text at line {line}. Name its encoding with encoding= (--encoding)."
                 ) from None
             _check_is_text(data, name)
-            text = data.decode(_legacy(data, name), errors="replace")
+            text = _mixed(data, name) or data.decode(_legacy(data, name), errors="replace")
         data = text.replace("\ufeff", "").encode()
     data = data.rstrip(b"\x1a\0")
     _check_is_text(data, name)
@@ -45,8 +45,11 @@ def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
 
 
 def _check_is_text(data: bytes, name: str) -> None:
-    if b"\0" in data or len(re.findall(rb"[\x01-\x08\x0e-\x19]", data[:4096])) > 40:
+    if len(re.findall(rb"[\x00-\x08\x0e-\x19]", data[:4096])) > min(40, len(data) / 20):
         raise DataError(f"{name} is not text, nor an xlsx, Parquet, Stata, SAS or R file. Save the table as CSV.")
+    if (at := data.find(b"\0")) >= 0:
+        line = data.count(b"\n", 0, at) + 1
+        raise DataError(f"{name} has a zero byte on line {line}, which is a sign of damage. Check that line.")
 
 
 def _wide(data: bytes) -> str | None:
@@ -55,6 +58,17 @@ def _wide(data: bytes) -> str | None:
     if max(even, odd) > max(min(len(data), 4096) / 8, 10 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _mixed(data: bytes, name: str) -> str | None:
+    """UTF-8 with a few bytes from elsewhere, as when rows were pasted in."""
+    text = data.decode(errors="surrogateescape")
+    stray = list(islice(re.finditer("[\udc80-\udcff]", text), 10_000))
+    if len(stray) == 10_000 or len(data) - len(text) < 3 * len(stray):
+        return None
+    line = text.count("\n", 0, stray[0].start()) + 1
+    warn(f"{name} is UTF-8 but for a few bytes, first on line {line}. They were read as Windows-1252.")
+    return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
 def _legacy(data: bytes, name: str) -> str:

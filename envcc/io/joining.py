@@ -57,6 +57,9 @@ def join(main: Table, others: Sequence[Table], site: Names = None, *, max_lag: i
         for name, values in aligned.items():
             twin = next((column for column in frame if folded(column) == folded(name)), None)
             if twin is not None and _agree(frame[twin], values):
+                if (gaps := frame[twin].isna() & values.notna()).any():
+                    frame = frame.assign(**{twin: frame[twin].astype(object).mask(gaps, values).infer_objects()})
+                    notes.append(f"{other.name} completes {quoted(twin)} on {counted(gaps.sum(), 'day')}.")
                 continue
             if twin is not None:
                 frame = frame.rename(columns={twin: f"{twin} ({sources[twin]})"})
@@ -96,9 +99,7 @@ def _site_key(value: object) -> str:
 def _agree(first: pd.Series, second: pd.Series) -> bool:
     """Whether a second copy of a column says nothing else on the days that both have."""
     both = first.notna() & second.notna()
-    return bool((first[both].astype(object) == second[both].astype(object)).all()) and (
-        both.any() or second.isna().all()
-    )
+    return bool((first[both].astype(object) == second[both].astype(object)).all())
 
 
 def _compare(main: Table, other: Table, sites: list[str], keys: list[str]) -> Match:

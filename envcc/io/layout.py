@@ -63,7 +63,7 @@ class Layout:
 def kind_of(cell: str) -> Kind:
     """Classify one cell."""
     cell = cell.strip().removeprefix("=").strip('"')
-    if cell.lower() in MISSING:
+    if cell.lower() in MISSING or not cell.strip("-=_"):
         return Kind.EMPTY
     return Kind.NUMBER if _NUMBER.match(cell) else Kind.DATE if looks_like_date(cell) else Kind.WORD
 
@@ -95,8 +95,16 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
     above = [index for index in order[: next(runs, len(order))] if not is_data(index) and words(index)]
     if not above:
         return None
-    units = [i for i in above if i - 1 in above and is_full(i - 1) and any(_UNIT.fullmatch(c.strip()) for c in rows[i])]
-    # A header one cell short (R's row names) may stand over none of the columns that it names.
+
+    def is_units(index: int) -> bool:
+        named = [
+            column for column, kind in values.items() if kind == Kind.DATE and any(cells[index][column : column + 1])
+        ]
+        has_unit = any(_UNIT.fullmatch(cell.strip()) for cell in rows[index])
+        is_undated = Kind.DATE in values.values() and not named and words(index - 1) > words(index)
+        return is_full(index - 1) and (has_unit or is_undated)
+
+    units = [index for index in above if index - 1 in above and is_units(index)]
     header = max((i for i in above if i not in units), key=lambda i: (is_full(i), words(i), i))
     return Layout(header, header + 1 + (header + 1 in units), values)
 
@@ -114,8 +122,9 @@ def trim(grid: Grid, layout: Layout, head: Sequence[Row], name: str) -> None:
     empty = np.ones(size, dtype=bool)
     for column in grid.columns:
         if empty.any():
-            empty &= pc.equal(pc.utf8_trim_whitespace(column), "").fill_null(True).to_numpy()
-    suspect = np.arange(size) >= size - _TAIL_ROWS
+            empty &= pc.utf8_is_space(column).fill_null(True).to_numpy()
+    suspect = np.zeros(size, dtype=bool)
+    suspect[-_TAIL_ROWS:] = True
     for place in [c for c in sorted(layout.kinds, key=lambda c: -layout.kinds[c]) if c < len(grid.columns)][:1]:
         cells = pc.unique(grid.columns[place])
         if (wordy := ~matches(cells, r"^\s*[-+]?\d|^\w+\W+\d+\W+\d")).any():
@@ -124,20 +133,18 @@ def trim(grid: Grid, layout: Layout, head: Sequence[Row], name: str) -> None:
     if folded(grid.names[0]) == "notes":  # CDC WONDER marks its subtotals there
         subtotal = pc.equal(grid.columns[0], "Total").fill_null(False).to_numpy()
     suspects = np.flatnonzero((suspect | subtotal) & ~empty)[-100_000:]
-    rows = zip(*(column.take(suspects).fill_null("").to_pylist() for column in grid.columns), strict=True)
+    rows = zip(*(_rows(column, suspects).fill_null("").to_pylist() for column in grid.columns), strict=True)
     header = [cell for cell in map(tidy, head[layout.header]) if cell]
-    skipped = {}
-    filled_below = np.count_nonzero(~empty) - np.cumsum(~empty) if len(suspects) else empty
+    skipped: dict[np.integer, str] = {}
+    end = size  # nothing from here on is data
     for place, row in reversed(list(zip(suspects, rows, strict=True))):
         filled = [cell for cell in map(tidy, row) if cell] or [""]
-        is_last = filled_below[place] == len(skipped)
+        is_last = end > 0 and bool(empty[place + 1 : end].all())
         if subtotal[place] or filled == header or _is_note(row, layout.kinds, is_last):
             skipped[place] = filled[0]
-    if above := [
-        text
-        for index, row in enumerate(head[: layout.start])
-        if index != layout.header and (text := tidy(" ".join(row)))
-    ]:
+        end = int(place) if is_last and place in skipped else 0
+    others = (row for index, row in enumerate(head[: layout.start]) if index != layout.header)
+    if above := [text for row in others if (text := tidy(" ".join(row)))]:
         grid.notes.append(f"{name}: skipped {counted(len(above), grid.unit)} around the header: {quoted(above[0])}.")
     if skipped:
         places = (f"{quoted(skipped[place])} ({grid.unit} {grid.lines[place]})" for place in sorted(skipped))
@@ -145,22 +152,31 @@ def trim(grid: Grid, layout: Layout, head: Sequence[Row], name: str) -> None:
     keep = ~(empty | subtotal)
     keep[list(skipped)] = False
     if not keep.all():
-        mask = pa.array(keep)
-        grid.columns, grid.lines = [column.filter(mask) for column in grid.columns], grid.lines[keep]
+        count = np.count_nonzero(keep)
+        if keep[:count].all():  # only the end goes, which needs no copy
+            grid.columns, grid.lines = [column[:count] for column in grid.columns], grid.lines[:count]
+        else:
+            grid.columns, grid.lines = [column.filter(keep) for column in grid.columns], grid.lines[keep]
+
+
+def _rows(column: pa.ChunkedArray, places: np.ndarray) -> pa.ChunkedArray:
+    """Arrow copies all that it takes from, so take from the part that is needed."""
+    first = places[0] if len(places) else len(column)
+    return column[first:].take(places - first)
 
 
 def _is_note(row: Row, values: dict[int, Kind], is_last: bool) -> bool:
     """Whether a row is a label or a sentence. A row of data with a bad date is not: it must be reported."""
     kinds = [kind_of(cell) for cell in row]
     if not any(kinds):
-        return any(cell.strip() == "---" for cell in row) or all(set(cell.strip()) == {"-"} for cell in row)
+        return len(row) > 1 or len(row[0]) > 2  # a rule, or marks for missing values and nothing else
     first = next(column for column, kind in enumerate(kinds) if kind)
     label = row[first].strip()
     if kinds[first] != Kind.WORD or not values:
         return False
     agreeing = [kind for column, kind in enumerate(kinds) if values.get(column) == kind]
     alone = sum(map(bool, kinds)) == 1
-    if not agreeing and (set(label) <= set("-=_") or (is_last and alone and first == 0 and len(row) > 1)):
+    if is_last and alone and first == 0 and len(row) > 1:
         return True
     if _TOTAL.match(label) and Kind.DATE not in agreeing:
         return first in values or Kind.DATE in values.values() or len(agreeing) <= len(values) / 2

@@ -45,14 +45,17 @@ def distinct(column: pa.ChunkedArray | pd.Series) -> tuple[pa.Array, np.ndarray]
     """The trimmed distinct cells of a column, the last of them empty, and each row's place among them."""
     if isinstance(column, pd.Series):
         codes, values = pd.factorize(column)
-        cells = pa.array([str(value) for value in values], pa.string())
+        cells, codes = pa.array([str(value) for value in values], pa.string()), codes % (len(values) + 1)
     else:
         encoded = column.dictionary_encode().combine_chunks()
-        cells, codes = encoded.dictionary.cast(pa.string()), encoded.indices.fill_null(-1).to_numpy()
+        cells, codes = (
+            encoded.dictionary.cast(pa.string()),
+            encoded.indices.fill_null(len(encoded.dictionary)).to_numpy(),
+        )
     cells = pc.utf8_trim(cells, " \t\r\n\xa0\u202f\u200b\u3000")
     if pc.any(pc.starts_with(cells, '="')).as_py():  # how exports protect a code from Excel
         cells = pc.replace_substring_regex(cells, '^="(.*)"$', r"\1")
-    return pa.concat_arrays([cells, pa.array([""])]), np.where(codes < 0, len(cells), codes)
+    return pa.concat_arrays([cells, pa.array([""])]), codes
 
 
 def is_missing(cells: pa.Array, marks: list[str], usual: frozenset[str] = MISSING) -> np.ndarray:
@@ -65,10 +68,12 @@ def type_columns(columns: Mapping[str, pa.ChunkedArray], options: Options, sep: 
     """Type each column. Where `1.234` could be either, the other columns decide, and failing them the separator."""
     own = {name: _decimal_mark(pc.utf8_trim_whitespace(column[:_SAMPLE])) for name, column in columns.items()}
     seen = set(own.values()) - {None}
-    if sep in (",", None):
+    if sep == ",":
         seen.add(".")
     usual = options.decimal or (seen.pop() if len(seen) == 1 else None)
-    if usual is None and not seen and sep != ";":
+    if sep is None:  # where numbers are stored as numbers, they say nothing of how text was typed
+        usual = options.decimal
+    elif usual is None and not seen and sep != ";":
         usual = "no groups"
     typed = {}
     for name, column in columns.items():
@@ -100,20 +105,32 @@ def _is_padded_code(name: str, cells: pa.Array) -> bool:
 
 def _cast(column: pa.ChunkedArray, decimal: str | None) -> pd.Series | None:
     """The quick way, for a column of plain numbers."""
+    start = column[:_SAMPLE].combine_chunks()
+    if not matches(start, NUMBER).any():
+        return None
+    if marks := [mark for mark in pc.unique(start).drop_null().to_pylist() if mark.lower() in MISSING]:
+        column = pc.if_else(pc.is_in(column, pa.array(marks)), None, column)
     if decimal == ",":
-        if pc.any(pc.match_substring(column, ".")).as_py():
-            return None
-        column = pc.replace_substring(column, ",", ".")
+        column = pa.chunked_array([_swap_marks(chunk) for chunk in column.chunks], column.type)
     try:
         column[:_SAMPLE].cast(pa.float64())
         numbers = column.cast(pa.float64() if decimal else pa.int64())
     except pa.ArrowInvalid:
         return None
-    return pd.Series(numbers.to_numpy())
+    return pd.Series(np.require(numbers.to_numpy(), requirements="W"), copy=False)
+
+
+def _swap_marks(cells: pa.Array) -> pa.Array:
+    """Commas become points and points commas, so that a thousands point fails the cast. Far quicker than replacing."""
+    valid, offsets, text = cells.buffers()
+    swapped = pa.py_buffer(text.to_pybytes().translate(bytes.maketrans(b".,", b",.")))
+    return pa.Array.from_buffers(cells.type, len(cells), [valid, offsets, swapped], offset=cells.offset)
 
 
 def _from_distinct(name: str, column: pa.ChunkedArray, marks: list[str], usual: str | None) -> pd.Series:
     cells, codes = distinct(column)
+    if (wide := matches(cells, "^[-+.,0-9\uff0b-\uff19]+$") & matches(cells, "[^ -~]")).any():  # full-width digits
+        cells = pc.if_else(wide, pc.utf8_normalize(cells, "NFKC"), cells)
     absent = is_missing(cells, marks)
     present = cells.filter(~absent)
     if len(present) and matches(present, "(?i)^(true|false)$").all():
@@ -132,4 +149,6 @@ def _from_distinct(name: str, column: pa.ChunkedArray, marks: list[str], usual: 
         return pd.Series(numbers[codes].astype(np.int64) if whole else numbers[codes])
     if not matches(present, NUMBER).any():
         absent = is_missing(cells, marks, frozenset()) | pc.is_in(cells, pa.array(EMPTY)).to_numpy(False)
+        if len(present) and matches(present, "^[A-Z]{2}$").all():  # among such codes NA is Naples or Namibia
+            absent &= ~matches(cells, "^NA$")
     return pc.if_else(absent, None, cells).take(codes).to_pandas()

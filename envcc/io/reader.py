@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -118,10 +117,10 @@ def load(path: str | os.PathLike[str], options: Options | None = None, *, dated:
         name: "date" if name == whole else "date (original)" if source and name == "date" else name for name in columns
     }
     if whole is not None:
-        typed[whole] = _timestamps(to_days(columns[whole], whole, table, options, grid.serial_origin))
+        typed[whole] = pd.Series(to_days(columns[whole], whole, table, options, grid.serial_origin), copy=False)
     frame = pd.DataFrame({label: typed[name] for name, label in labels.items()}, copy=False)
     if len(source) > 1:
-        frame.insert(0, "date", _timestamps(from_parts(pd.DataFrame({name: typed[name] for name in source}), table)))
+        frame.insert(0, "date", from_parts(pd.DataFrame({name: typed[name] for name in source}), table))
     table = replace(table, frame=frame)
     if dated and not (source and frame["date"].notna().any()):
         raise no_date(table)
@@ -185,8 +184,3 @@ def _blank(values: pd.Series, marks: list[str]) -> pd.Series:
     values = values.cat.remove_categories(marked)
     numbers = pd.to_numeric(values.astype(object), errors="coerce")
     return numbers if numbers.count() == values.count() else values
-
-
-def _timestamps(days: np.ndarray) -> pd.Series:
-    """In the resolution that this pandas gives to dates, so that frames merge."""
-    return pd.Series(days.astype(pd.to_datetime(["2000-01-01"]).dtype))

@@ -55,13 +55,13 @@ def looks_like_date(text: str) -> bool:
 
 def _parts(text: str) -> list[tuple[str, str, str] | None]:
     """Year, month and day under each order."""
+    text = re.sub(r"(?i)(?<=\d{4}-\d\d-\d\d)([T ]\d\d|Z|[-+]\d\d:\d\d)$|\s\d\d?\s?[ap]m$", "", text.strip())
     if compact := re.fullmatch(r"(\d{8})(?:T?\d\d(?:\d\d){0,2}(?:Z|[-+]\d{4})?)?|(\d{7})", text.strip()):
         s = compact[1] or "0" + compact[2]
         return [(s[4:], s[2:4], s[:2]), (s[4:], s[:2], s[2:4]), (s[:4], s[4:6], s[6:])]
     if re.search(r"[;|\t:]|\d,\d+[,.]|\d[.,]\d+[ ,]|\d,\d+$", text) and not re.search(r"[a-zA-Z]{3}\D*\d+,\d+$", text):
         return [None] * 3  # several numbers, not one date
-    plain = re.sub(r"(?<=\d\d-\d\d)(T\d\d|Z|[-+]\d\d:\d\d)$", "", text)
-    tokens = [token for token in re.findall(r"[0-9]+|[^\W0-9]+", words(plain)) if not _FILLER.fullmatch(token)]
+    tokens = [token for token in re.findall(r"[0-9]+|[^\W0-9]+", words(text)) if not _FILLER.fullmatch(token)]
     numbers = [token for token in tokens if token.isascii() and token.isdigit()]
     months = [str(MONTHS[token]) for token in tokens if token in MONTHS]
     if len(tokens) != 3 or len(numbers) + len(months) != 3 or len(months) > 1:

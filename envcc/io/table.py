@@ -27,7 +27,7 @@ class Table:
         """The same file with other rows, which have no lines."""
         return replace(self, frame=frame.reset_index(drop=True), lines=None, notes=(*self.notes, *notes))
 
-    def place(self, row: int) -> str:
+    def place(self, row: int | np.integer) -> str:
         """`line 42`."""
         return f"row {row + 1}" if self.lines is None else f"{self.unit} {self.lines[row]}"
 

@@ -17,7 +17,6 @@ from envcc.io import limits
 from envcc.io.date_column import is_date_name
 from envcc.io.decoding import to_utf8
 from envcc.io.layout import HEAD_ROWS, Grid, Kind, Layout, find_layout, kind_of, no_header, trim
-from envcc.io.numbers import EMPTY
 from envcc.io.options import Options
 from envcc.io.table import quoted
 
@@ -54,7 +53,6 @@ def read_text(data: bytes, name: str, options: Options) -> Grid:
     data, reading = _find_separator(data, name, options.separator)
     first_line = reading.ends[reading.layout.start - 1] + 1
     width = max(reading.width, len(reading.names))
-    limits.check_shape(name, data.count(b"\n") - first_line, width)
     columns, lines, lengths = _parse(data, reading, first_line, width, name)
     grid = Grid(list(reading.names), columns, lines, "line", reading.sep, notes=notes)
     trim(grid, reading.layout, reading.rows, name)
@@ -93,14 +91,15 @@ def _find_separator(data: bytes, name: str, sep: str | None) -> tuple[bytes, _Re
     if best and (sep or best.merit[0]):
         padding = re.compile(re.escape(best.sep).encode() + rb' +"(?=[^",\r\n])')  # Arrow opens no quote after a space
         return (padding.sub(best.sep.encode() + b'"', data) if padding.search(head) else data), best
-    if sep in (None, " "):
+    if sep == " " or (sep is None and not _is_one_column(head)):
         plain = _split(head, " ", name)
         if plain and plain.merit[0] and plain.is_even and all(plain.names[1:]) and not re.search(rb"(?m)^ +\d", head):
             return data, plain
         aligned = _split(_single_spaces(head), " ", name)
-        if aligned and aligned.merit[0] and (sep or not _is_one_column(head)):
+        if aligned and aligned.merit[0]:
             return _single_spaces(data), aligned
-    if single := _split(head, "," if b'"' in head else "\x1f", name):
+    single = _split(head, "," if b'"' in head else "\x1f", name)
+    if single and not re.search(r"\d[,;\t| ]|[,;\t| ]\d", single.names[0]):  # else it is a row of data
         return data, single
     raise no_header(name)
 
@@ -140,6 +139,8 @@ def _parse(
         start = line.end()
     if start == len(data):
         raise DataError(f"{name} has no rows under its header.")
+    count = data.count(b"\n", start) + (not data.endswith(b"\n"))
+    limits.check_shape(name, count, width)
     uneven: dict[int, list[str]] = {}
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
@@ -162,7 +163,7 @@ def _parse(
             ),
             pyarrow.csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),
-                null_values=list(EMPTY),
+                null_values=[""],
                 strings_can_be_null=True,
                 check_utf8=False,
             ),
@@ -173,13 +174,13 @@ def _parse(
         raise
     if uneven:
         padded = [(row + [""] * width)[:width] for row in uneven.values()]
-        extra = pa.table([pa.array(cells, pa.string()) for cells in zip(*padded, strict=True)], names=names)
+        extra = [pa.array([cell or None for cell in cells], pa.string()) for cells in zip(*padded, strict=True)]
         places = np.fromiter(uneven, int) - np.arange(len(uneven))
-        order = np.insert(np.arange(len(table)), places, len(table) + np.arange(len(uneven)))
-        table = pa.concat_tables([table, extra])
-        table = table.take(order) if places[0] < len(table) - len(uneven) else table
-    lines = first_line + np.arange(len(table))
-    if data.count(b"\n", start) + (not data.endswith(b"\n")) != len(table):
+        above, below = table[: places[0]], table[places[0] :]  # often just the notes at the end are out of place
+        order = np.insert(np.arange(len(below)), places - places[0], len(below) + np.arange(len(uneven)))
+        table = pa.concat_tables([above, pa.concat_tables([below, pa.table(extra, names=names)]).take(order)])
+    lines = np.arange(first_line, first_line + len(table), dtype=np.int32)
+    if count != len(table):
         lines = _lines_with_breaks(table, lines, reading.sep, name)
     lengths = {lines[at]: len(row) for at, row in uneven.items() if len(row) < width or "".join(row[width:]).strip()}
     return table.columns, lines, lengths
@@ -190,6 +191,7 @@ def _lines_with_breaks(table: pa.Table, lines: np.ndarray, sep: str, name: str) 
     breaks = np.zeros(len(table), dtype=int)
     swallowed = np.zeros(len(table), dtype=bool)
     whole_row = rf"\n([^\n]*\x{{{ord(sep):x}}}){{{min(table.num_columns - 1, 20)}}}"
+    next_date = rf"\n\d+[-/.]\d+[-/.]\d+\x{{{ord(sep):x}}}\S"
     for column in table.columns:
         inside = pc.count_substring(column, "\n").fill_null(0).to_numpy()
         if inside.any():
@@ -197,6 +199,7 @@ def _lines_with_breaks(table: pa.Table, lines: np.ndarray, sep: str, name: str) 
             is_row = pc.and_(
                 pc.match_substring_regex(column, whole_row), pc.match_substring_regex(column, r"\n.*\d{4}")
             )
+            is_row = pc.or_(is_row, pc.match_substring_regex(column, next_date))
             swallowed |= is_row.fill_null(False).to_numpy() | (inside > 100)
     lines = lines + np.cumsum(breaks) - breaks
     if swallowed.any():
@@ -211,7 +214,7 @@ def _check_widths(grid: Grid, lengths: dict[int, int], name: str) -> None:
         grid.names.insert(0, "")
         named += 1
     kept = np.array(list(lengths), dtype=int)
-    kept = kept[np.isin(kept, grid.lines)] if len(kept) else kept
+    kept = kept[np.isin(kept, grid.lines[np.searchsorted(grid.lines, kept.min(initial=2**30)) :])]
     long = {line for line in kept if lengths[line] > width}
     for column in grid.columns[named:]:
         long.update(grid.lines[pc.not_equal(pc.utf8_trim_whitespace(column), "").fill_null(False).to_numpy()][:1000])

@@ -24,7 +24,7 @@ def read_typed(data: bytes, kind: str, name: str, options: Options) -> Grid:
     elif kind == "r":
         frame = _r(data, name, options)
     else:
-        frame = _sas(data, kind)
+        frame = _sas(data) if kind == "sas7bdat" else _xport(data)
     limits.check_shape(name, *frame.shape)
     columns = [_plain(values.reset_index(drop=True), options.encoding) for _, values in frame.items()]
     return Grid([str(label) for label in frame.columns], columns, np.arange(1, len(frame) + 1))
@@ -55,10 +55,21 @@ def _stata(data: bytes) -> pd.DataFrame:
     return frame
 
 
-def _sas(data: bytes, kind: str) -> pd.DataFrame:
-    with pd.read_sas(io.BytesIO(data), format=kind, iterator=True) as reader:
-        if kind == "sas7bdat":
-            return reader.read()
+def _sas(data: bytes) -> pd.DataFrame:
+    from pandas.io.sas.sas7bdat import SAS7BDATReader
+
+    class Reader(SAS7BDATReader):
+        def _process_columntext_subheader(self, offset: int, length: int) -> None:
+            # R's haven understates the length of this block, and pandas would cut the last names short.
+            super()._process_columntext_subheader(offset, length)
+            self.column_names_raw[-1] = self._read_bytes(offset + self._int_length, length - self._int_length)
+
+    with Reader(io.BytesIO(data), encoding=None) as reader:
+        return reader.read()
+
+
+def _xport(data: bytes) -> pd.DataFrame:
+    with pd.read_sas(io.BytesIO(data), format="xport", iterator=True, encoding=None) as reader:
         # pandas takes any eight blanks in the last 80 bytes for padding, and would lose rows that end in empty text.
         body, length = data[reader.record_start :], reader.record_length
         reader.nobs = max(-(-len(body.rstrip(b" ")) // length), (len(body) - 80) // length + 1)
@@ -115,7 +126,9 @@ def _plain(values: pd.Series, encoding: str | None) -> pd.Series | pa.ChunkedArr
         return pd.Series(values.to_numpy(dtype=float, na_value=np.nan))
     if kind in "iub":
         return values.astype(bool if kind == "b" else np.int64)
-    if pd.api.types.infer_dtype(values) != "string":
+    if (content := pd.api.types.infer_dtype(values)) == "decimal":
+        return values.astype(float)
+    if content != "string":
         values = values.map(lambda value: _text(value, encoding), na_action="ignore").astype(object)
     text = pa.array(values, pa.string(), from_pandas=True)
     return text if isinstance(text, pa.ChunkedArray) else pa.chunked_array([text])

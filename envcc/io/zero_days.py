@@ -26,7 +26,9 @@ def check_zero_days(table: Table, outcome: str, site: Names = None) -> None:
     if counts.empty or counts.min() != 1:
         return
     # Poisson counts with mean m have 1/m as many zeros as ones.
-    expected = (counts == 1).sum() / counts.mean()
+    by_site = [frame.loc[counts.index, column] for column in table.sites(site)] or np.zeros(len(counts))
+    means = counts.groupby(by_site, dropna=False, observed=True).transform("mean")
+    expected = (1 / means[counts == 1]).sum()
     if not own_zeros and expected >= 3 and (empty := frame[name].isna()).any():
         warn(
             f"Column {quoted(name)} of {table.name} is often 1 and never 0, but is empty on "
