@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from envcc import datasets, plot, simulate, subjects
     from envcc.diagnostics import audit, bias_by_length, compare_designs, compare_lags, compare_spacings, periodogram
     from envcc.io import read_table
-    from envcc.models import by_site, case_crossover, conditional_logit, poisson_gam, pool
+    from envcc.models import by_site, case_crossover, conditional_logit, poisson_gam, pool, pool_curves
     from envcc.referents import (
         Design,
         FullStratum,
@@ -29,7 +29,7 @@ _SUBMODULES = ("datasets", "plot", "simulate", "subjects")
 _HOMES = {
     "diagnostics": ("audit", "bias_by_length", "compare_designs", "compare_lags", "compare_spacings", "periodogram"),
     "io": ("read_table",),
-    "models": ("by_site", "case_crossover", "conditional_logit", "poisson_gam", "pool"),
+    "models": ("by_site", "case_crossover", "conditional_logit", "poisson_gam", "pool", "pool_curves"),
     "referents": (
         "Design",
         "FullStratum",
@@ -66,6 +66,7 @@ __all__ = [
     "plot",
     "poisson_gam",
     "pool",
+    "pool_curves",
     "read_table",
     "simulate",
     "subjects",

@@ -3,11 +3,15 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from types import FrameType
 
 __all__ = ["ConvergenceError", "DataError", "EnvccError", "EnvccWarning"]
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class EnvccError(Exception):
@@ -36,7 +40,21 @@ def calling_frame() -> tuple[FrameType, int]:
 
 def warn(message: str) -> None:
     """Issue an `EnvccWarning` that points at the user's own line."""
-    warnings.warn(message, EnvccWarning, stacklevel=calling_frame()[1] + 1)
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+    else:
+        warnings.warn(message, EnvccWarning, stacklevel=calling_frame()[1] + 1)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """Hold back this thread's warnings, so that a worker can hand them to the caller."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
 
 
 def first_few(items: Iterable[object], total: int | None = None, shown: int = 3) -> str:

@@ -36,7 +36,7 @@ def find_rank(information: Array, events: float, span: Array, magnitude: Array) 
     floor = events * (ROUNDING * span**2 + (ROUNDING * magnitude) ** 2)
     factor, loadings = np.zeros_like(information), np.zeros_like(information)
     kept: list[int] = []
-    for column in np.flatnonzero(own > floor):
+    for column in np.flatnonzero(own > floor).tolist():
         remainder = information[column:, column] - factor[column:, :column] @ factor[column, :column]
         if remainder[0] > COLLINEAR * own[column] + floor[column]:
             factor[column:, column] = remainder / np.sqrt(remainder[0])

@@ -5,15 +5,23 @@ from envcc.models.effect import Effect
 from envcc.models.fit import Fit
 from envcc.models.matched import conditional_logit
 from envcc.models.poisson import poisson_gam
+from envcc.models.pooled_curve import PooledCurve, pool_curves
+from envcc.models.pooling import PooledEffect, pool
 from envcc.models.series_fit import SeriesFit
+from envcc.models.sites import by_site
 
 __all__ = [
     "AdjustedFit",
     "CaseCrossoverFit",
     "Effect",
     "Fit",
+    "PooledCurve",
+    "PooledEffect",
     "SeriesFit",
+    "by_site",
     "case_crossover",
     "conditional_logit",
     "poisson_gam",
+    "pool",
+    "pool_curves",
 ]

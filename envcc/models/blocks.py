@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class Matching:
 
 def match(rows: Shards[Rows], design: BuiltInDesign, outcome: str) -> Matching:
     """Build and keep the blocks, or say why the design finds nothing to fit."""
-    built = rows.map(_build, design).persist()
+    built: Shards[Any] = rows.map(_build, design).persist()
     tallies = built.collect(_tally)
     tally = sum(tallies, Counter[str]())
     if not tally["events"]:

@@ -37,6 +37,30 @@ def find_term(wanted: str | None, terms: Mapping[str, Sequence[str]], layout: La
     )
 
 
+def curve_factors(layout: Layout, term: Term) -> list[str]:
+    """The factors that read just what `term` reads: the same variable at the same lags."""
+    inputs = compile_factor(term.encodings[0].factor).inputs
+    return [factor for factor in layout.evaluator.formula.factors if compile_factor(factor).inputs == inputs]
+
+
+def curve_rows(layout: Layout, term: Term, at: Array, center: float) -> Array:
+    """The change in the formula's columns when the variable of `term` goes from `center` to each of `at`."""
+    evaluator, factors = layout.evaluator, curve_factors(layout, term)
+    if len(_variables(layout, term)) != 1:
+        raise DataError(f"A curve needs a term of one variable, and {term.name} has several. Name another with term=.")
+    for factor in factors:
+        if source := compile_factor(factor).whole_column:
+            raise DataError(
+                f"{evaluator.formula.name(source)} cannot be computed for new values, as it may depend on the whole "
+                "column. Compute it as a column before the fit."
+            )
+    points = np.append(at, center)
+    rows = layout.matrix({factor: evaluator.sustained(factor, points) for factor in factors}, len(points))
+    if (undefined := ~np.isfinite(rows).all(axis=1)).any():
+        raise DataError(f"{term.name} has no value at {first_few(points[undefined])}. Choose other values.")
+    return rows[:-1] - rows[-1]
+
+
 @dataclass(frozen=True)
 class Contrasts:
     """Makes contrasts of the kept columns. One that needs a dropped column's effect is NaN."""
@@ -45,23 +69,7 @@ class Contrasts:
     rank: Rank
 
     def curve(self, name: str, at: Array, center: float) -> Array:
-        """Each of `at` against `center`, through every term that reads just what the term `name` reads."""
-        evaluator, term = self.layout.evaluator, self._term(name)
-        if len(_variables(self.layout, term)) != 1:
-            raise DataError(f"A curve needs a term of one variable, and {name} has several. Name another with term=.")
-        inputs = compile_factor(term.encodings[0].factor).inputs
-        factors = [factor for factor in evaluator.formula.factors if compile_factor(factor).inputs == inputs]
-        for factor in factors:
-            if source := compile_factor(factor).whole_column:
-                raise DataError(
-                    f"{evaluator.formula.name(source)} cannot be computed for new values, as it may depend on the "
-                    "whole column. Compute it as a column before the fit."
-                )
-        points = np.append(at, center)
-        rows = self.layout.matrix({factor: evaluator.sustained(factor, points) for factor in factors}, len(points))
-        if (undefined := ~np.isfinite(rows).all(axis=1)).any():
-            raise DataError(f"{name} has no value at {first_few(points[undefined])}. Choose other values.")
-        return self._reduce(rows[:-1] - rows[-1])
+        return self._reduce(curve_rows(self.layout, self._term(name), at, center))
 
     def by_lag(self, name: str, at: float, center: float) -> tuple[range, Array]:
         """A cross-basis's lags, and for each the contrast of `at` with `center` on that one day."""

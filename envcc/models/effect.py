@@ -102,7 +102,8 @@ class Effect:
         ]
 
     def _view(self) -> Summary:
-        return Summary.build(f"Effect of {self.term}, per {self.per:g}", self._facts())
+        increase = "" if np.isnan(self.per) else f", per {self.per:g}"
+        return Summary.build(f"Effect of {self.term}{increase}", self._facts())
 
     def __repr__(self) -> str:
         return str(self._view())
@@ -118,3 +119,23 @@ def contrast_table(contrasts: Array, beta: Array, covariance: Array, alpha: floa
     low, high = coef - critical_value(alpha) * se, coef + critical_value(alpha) * se
     logs = {"coef": coef, "se": se, "low": low, "high": high}
     return pd.DataFrame({**logs, "rr": ratio(coef), "rr_low": ratio(low), "rr_high": ratio(high)})
+
+
+def curve_table(contrasts: pd.DataFrame, axis: str, points: Any, **labels: Any) -> pd.DataFrame:
+    """A `contrast_table` as a curve along `axis`, with the `labels` that its plot shows."""
+    table = contrasts.drop(columns=["low", "high"])
+    table.insert(0, axis, points)
+    table.attrs.update(labels)
+    return table
+
+
+def finite_numbers(name: str, values: Any, single: bool = False) -> Array:
+    try:
+        numbers = np.atleast_1d(np.asarray(values, dtype=float))
+    except (TypeError, ValueError):
+        numbers = np.array([np.nan])
+    if numbers.ndim > 1 or not np.isfinite(numbers).all() or (single and len(numbers) != 1):
+        raise DataError(
+            f"{name} must be {'one finite number' if single else 'finite numbers'}, in the variable's units."
+        )
+    return numbers

@@ -12,7 +12,16 @@ from envcc.engine.likelihood import Likelihood
 from envcc.engine.products import Array
 from envcc.errors import DataError, first_few, warn
 from envcc.models.contrasts import Contrasts, find_term
-from envcc.models.effect import Effect, contrast_table, critical_value, ratio, read_per, two_sided_pvalue
+from envcc.models.effect import (
+    Effect,
+    contrast_table,
+    critical_value,
+    curve_table,
+    finite_numbers,
+    ratio,
+    read_per,
+    two_sided_pvalue,
+)
 from envcc.models.estimation import Estimate
 from envcc.models.summary import Summary, number
 from envcc.series.layout import Layout
@@ -129,11 +138,13 @@ class Fit:
         Returns:
             The columns `value, coef, se, rr, rr_low, rr_high`.
         """
-        name, at, center = self._find(term)[0], _finite("at", at), _finite("center", center, single=True)[0]
-        table = self._table(self._contrasts("curve").curve(name, at, center), alpha).drop(columns=["low", "high"])
-        table.insert(0, "value", at)
-        table.attrs = {"term": name, "center": float(center), "alpha": alpha}
-        return table
+        name, at, center = (
+            self._find(term)[0],
+            finite_numbers("at", at),
+            finite_numbers("center", center, single=True)[0],
+        )
+        table = self._table(self._contrasts("curve").curve(name, at, center), alpha)
+        return curve_table(table, "value", at, term=name, center=float(center), alpha=alpha)
 
     def lag_response(self, at: float, *, center: float, term: str | None = None, alpha: float = 0.05) -> pd.DataFrame:
         """The effect at each lag of a cross-basis, of one day at `at` rather than at `center`.
@@ -141,12 +152,14 @@ class Fit:
         Returns:
             The columns `lag, coef, se, rr, rr_low, rr_high`.
         """
-        name, at, center = self._find(term)[0], _finite("at", at, True)[0], _finite("center", center, True)[0]
+        name, at, center = (
+            self._find(term)[0],
+            finite_numbers("at", at, True)[0],
+            finite_numbers("center", center, True)[0],
+        )
         lags, contrasts = self._contrasts("lag_response").by_lag(name, at, center)
-        table = self._table(contrasts, alpha).drop(columns=["low", "high"])
-        table.insert(0, "lag", lags)
-        table.attrs = {"term": name, "at": float(at), "center": float(center), "alpha": alpha}
-        return table
+        table = self._table(contrasts, alpha)
+        return curve_table(table, "lag", lags, term=name, at=float(at), center=float(center), alpha=alpha)
 
     def group_effects(
         self, term: str | None = None, *, by: str | None = None, per: float | str = 1, alpha: float = 0.05
@@ -268,15 +281,3 @@ class Fit:
 
 def _raw_column(piece: Likelihood, position: int) -> Array:
     return piece.select(np.array([position])).raw_columns()[:, 0, 0]
-
-
-def _finite(name: str, values: Any, single: bool = False) -> Array:
-    try:
-        numbers = np.atleast_1d(np.asarray(values, dtype=float))
-    except (TypeError, ValueError):
-        numbers = np.array([np.nan])
-    if numbers.ndim > 1 or not np.isfinite(numbers).all() or (single and len(numbers) != 1):
-        raise DataError(
-            f"{name} must be {'one finite number' if single else 'finite numbers'}, in the variable's units."
-        )
-    return numbers

@@ -49,9 +49,12 @@ class Calendar:
         wanted = time + shift
         rows = np.clip(np.arange(shift, len(time) + shift), 0, len(time) - 1)
         missed = np.flatnonzero(time[rows] != wanted)  # without gaps, only a site's ends need the search
-        found = np.minimum(np.searchsorted(time, wanted[missed]), len(time) - 1)
-        rows[missed] = np.where(time[found] == wanted[missed], found, -1)
+        rows[missed] = _find(time, wanted[missed])
         return rows
+
+    def rows_of(self, site: Array, day: Array) -> Array:
+        """The row of each of these days of these sites, or -1."""
+        return _find(self.time(), replace(self, site=site, day=day).time())
 
     def site_starts(self) -> Array:
         """The first row of each site, and then the number of rows."""
@@ -86,6 +89,11 @@ class Calendar:
         return first_few(names, len(rows))
 
 
+def _find(ordered: Array, wanted: Array) -> Array:
+    found = np.minimum(np.searchsorted(ordered, wanted), len(ordered) - 1)
+    return np.where(ordered[found] == wanted, found, -1)
+
+
 def as_dates(days: Array) -> pd.DatetimeIndex:
     unit = "ns" if np.abs(days).max(initial=0) < 106_000 else "s"
     return pd.DatetimeIndex(days.astype("M8[D]").astype(f"M8[{unit}]"), name="date")
@@ -102,7 +110,7 @@ def day_numbers(dates: pd.Series, name: Hashable) -> tuple[Array, Array]:
     if getattr(dates.dtype, "tz", None) or getattr(getattr(dates.dtype, "pyarrow_dtype", None), "tz", None):
         dates = dates.dt.tz_localize(None)
     stamps = (dates if isinstance(dates.dtype, np.dtype) else dates.astype("M8[s]")).to_numpy()
-    ticks_a_day = np.timedelta64(1, "D") // np.timedelta64(1, np.datetime_data(stamps.dtype)[0])
+    ticks_a_day = np.datetime64(1, "D").astype(stamps.dtype).astype(np.int64)
     return (stamps.view(np.int64) // ticks_a_day).astype(np.int32), np.isnat(stamps)
 
 
@@ -166,5 +174,5 @@ def _refuse_repeats(calendar: Calendar, repeats: Array, time: Array, name: Hasha
         raise DataError(
             f"Column {name!r} has a date more than once{'' if calendar.sites is None else ' in one site'}: "
             f"{calendar.describe(distinct)}. If the rows belong to different places or groups, name their column "
-            "with site= (--site). Otherwise reduce the data to one row a day."
+            "with site= (--site). Otherwise reduce the data to one row a day, as read_table(daily_mean=True) does."
         )

@@ -12,7 +12,7 @@ from envcc._extras import require
 from envcc.errors import DataError, EnvccError
 from envcc.series.calendar import day_numbers
 from envcc.series.shards import Shards, T, U, one_blas_thread
-from envcc.series.table import Table
+from envcc.series.table import Table, check_columns
 
 dask = require("dask", "dask", "A Dask DataFrame")
 
@@ -69,8 +69,8 @@ class _Call:
 
 def shuffle_by_site(
     data: Any, date: Hashable, site: tuple[Hashable, ...], columns: Sequence[Hashable] | None
-) -> tuple[Shards[Table], int]:
-    """Bring each site's rows together, once. Returns the tables and the number of rows without a date."""
+) -> Shards[pd.DataFrame]:
+    """Bring each site's rows together, with only the `columns` that are needed (None is all)."""
     if not site:
         raise DataError(
             "A Dask DataFrame is split among the workers by site, so name its column with site=. "
@@ -80,13 +80,16 @@ def shuffle_by_site(
         data = data.map_partitions(pd.DataFrame.rename_axis, "date")
     if data.index.name is not None and data.index.name not in data.columns:
         data = data.reset_index()
-    empty = Table.plain(data._meta)
-    empty.dates(date)
-    for name in (*site, *(name for name in columns or () if name is not None)):
-        empty.column(name)
+    check_columns(data._meta, date, (*site, *(columns or ())))
     if columns is not None:
         data = data[[name for name in data.columns if name in (date, *site, *columns)]]
-    frames: Shards[pd.DataFrame] = ClusterShards(data.shuffle(on=list(site), ignore_index=True).to_delayed())
+    return ClusterShards(data.shuffle(on=list(site), ignore_index=True).to_delayed())
+
+
+def order_partitions(
+    frames: Shards[pd.DataFrame], date: Hashable, site: tuple[Hashable, ...]
+) -> tuple[Shards[Table], int]:
+    """The partitions as daily tables with one origin, and the number of rows without a date."""
     sorted_frames = frames.map(_sort, date, site).persist()
     sizes, undated, origins = zip(*sorted_frames.collect(_extent), strict=True)
     if not any(sizes):

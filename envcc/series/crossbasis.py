@@ -30,6 +30,10 @@ class CrossBasis:
     def fields(self) -> list[str]:
         return list(self.template.colnames)
 
+    def sum_over_lags(self) -> Array:
+        """The matrix that turns the coefficients into those of the cumulative curve."""
+        return np.kron(np.eye(self.template.df[0]), self.template.basis_lag(np.array(self.lags)).sum(axis=0))
+
     def by_lag(self, at: float, center: float) -> Array:
         """For each lag, the change in the columns when the exposure of that one day is `at` and not `center`."""
         change = np.subtract(*self._by_value(np.array([at, center], dtype=float)))

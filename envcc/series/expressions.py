@@ -146,13 +146,13 @@ class _Rewriter(ast.NodeTransformer):
             variable, rewritten = ast.unparse(node.args[0]), self.visit(node.args[0])
             self.learned.append(LearnedCall(key, variable, learner))
             return _call("_basis", ast.Constant(key), rewritten)
-        is_between = isinstance(node.func, ast.Attribute) and node.func.attr == "between"
         if name is not None:
             self.functions.add(name)
         elif ast.unparse(node.func) == "np.where":
             node.func = ast.Name("_where", ast.Load())
-        elif is_between and isinstance(node.func, ast.Attribute):
-            node.func, node.args = ast.Name("_between", ast.Load()), [node.func.value, *node.args]
+        elif isinstance(node.func, ast.Attribute) and node.func.attr == "between":
+            node.args = [node.func.value, *node.args]
+            node.func = ast.Name("_between", ast.Load())
         else:
             node.func = self.visit(node.func)
         node.args = [self.visit(argument) for argument in node.args]

@@ -79,7 +79,7 @@ class Layout:
 
     @classmethod
     def build(cls, evaluator: Evaluator, shapes: Sequence[Mapping[str, Shape]]) -> "Layout":
-        written = {frozenset(term) for term in evaluator.formula.terms} | {frozenset()}
+        written = {frozenset(term) for term in evaluator.formula.terms} | {frozenset[str]()}
         terms, start = [], 0
         for factors in evaluator.formula.terms:
             # R's rule: a category drops its first level when the term without it is in the model too.

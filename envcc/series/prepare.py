@@ -14,7 +14,7 @@ from envcc.series.evaluator import Evaluator, Value
 from envcc.series.formula import Formula
 from envcc.series.layout import Layout, Shape, shape_of
 from envcc.series.shards import LocalShards, Shards
-from envcc.series.table import Table, as_names, check_frame
+from envcc.series.table import Table, as_names, check_columns, check_frame
 from envcc.series.terms import Categories
 
 BLOCK_ROWS = 60_000
@@ -111,18 +111,27 @@ def is_dask_frame(data: object) -> bool:
     return type(data).__module__.startswith("dask") and hasattr(data, "columns")
 
 
+def frames_of_whole_sites(request: Request, data: Any, more_columns: tuple[Hashable, ...] | None) -> Shards[Any]:
+    """The data in frames that each hold whole sites. `more_columns` are those the design reads; None means any."""
+    needed = (request.offset, *(more_columns or ()))
+    if not is_dask_frame(data):
+        check_columns(data, request.date, (*request.site, *needed))
+        return LocalShards([data])
+    from envcc.series.cluster import shuffle_by_site
+
+    wanted = None if more_columns is None else (*request.formula.columns, *needed)
+    return shuffle_by_site(data, request.date, request.site, wanted)
+
+
 def daily_tables(
     request: Request, data: Any, more_columns: tuple[Hashable, ...] | None = ()
 ) -> tuple[Shards[Table], int]:
-    """The dated rows in order, in pieces of whole sites, and the number of the others.
-
-    `more_columns` are the columns that the design reads; None means any.
-    """
+    """The dated rows in order, in pieces of whole sites, and the number of the others."""
     if is_dask_frame(data):
-        from envcc.series.cluster import shuffle_by_site
+        from envcc.series.cluster import order_partitions
 
-        wanted = None if more_columns is None else (*request.formula.columns, request.offset, *more_columns)
-        tables, undated = shuffle_by_site(data, request.date, request.site, wanted)
+        frames = frames_of_whole_sites(request, data, more_columns)
+        tables, undated = order_partitions(frames, request.date, request.site)
     else:
         table = Table.daily(data, request.date, request.site)
         tables, undated = LocalShards([table]), len(data) - len(table)

@@ -87,7 +87,7 @@ class Table:
         if isinstance(self.rows, range) and not isinstance(rows, slice):
             taken = rows + self.rows.start
         else:
-            taken = self.rows[rows]  # type: ignore[index]
+            taken = self.rows[rows]
         return replace(self, rows=taken, days=None if self.days is None else self.days.take(rows))
 
     def describe(self, where: Array) -> str:
@@ -152,7 +152,7 @@ class Table:
         infinite = np.isinf(numbers)
         if infinite.any():
             raise DataError(
-                f"{name!r} is infinite at {self.describe(infinite.reshape(len(self), -1).any(axis=1))}. "
+                f"{name!r} is infinite at {self.describe(infinite.reshape(len(self), -1).sum(axis=1))}. "
                 "Correct those values or set them to missing."
             )
 
@@ -182,3 +182,12 @@ class Table:
 
     def _positions(self) -> Array | slice:
         return slice(self.rows.start, self.rows.stop) if isinstance(self.rows, range) else self.rows
+
+
+def check_columns(frame: pd.DataFrame, date: Hashable, names: Sequence[Hashable]) -> None:
+    """Refuse a missing column once, before the work is split. A name of None is skipped."""
+    empty = Table.plain(frame.iloc[:0])
+    empty.dates(date)
+    for name in names:
+        if name is not None:
+            empty.column(name)

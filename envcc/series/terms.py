@@ -83,7 +83,7 @@ class Lags:
         else:
             numbers = as_array(values)
             result = sum(self.shifted(numbers, days) for days in range(first, last + 1)) / (last - first + 1)
-            result = pd.Series(result, copy=False) if result.ndim == 1 else result
+            result = pd.Series(result, copy=False) if numbers.ndim == 1 else result
         if result is not values:
             self._made[id(result)] = (result, values, first, last)
         return result

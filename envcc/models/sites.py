@@ -1,0 +1,168 @@
+"""A separate fit for each site."""
+
+import uuid
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from envcc.errors import DataError, EnvccError, check_option, collecting_warnings, counted, first_few, warn
+from envcc.models.crossover import ADJUSTMENTS, DEFAULT_DESIGN, check_options, fit_design
+from envcc.models.effect import read_per
+from envcc.models.pooled_curve import SiteCurve
+from envcc.referents import Design
+from envcc.referents.design import as_design
+from envcc.series.expressions import compile_factor
+from envcc.series.prepare import Request, frames_of_whole_sites, prepare_series
+from envcc.series.sample import Sample
+from envcc.series.shards import Shards, one_blas_thread
+from envcc.series.table import Table
+
+COLUMNS = ["site", "coef", "se", "low", "high", "rr", "rr_low", "rr_high", "n_events", "n_days", "reason"]
+
+
+def by_site(
+    formula: str,
+    data: Any,
+    design: Design = DEFAULT_DESIGN,
+    *,
+    site: Hashable | Sequence[Hashable],
+    per: float | str = 1,
+    adjust: str | None = None,
+    cov_type: str = "model",
+    autocorrelation: int = 0,
+    date: Hashable = "date",
+    offset: Hashable = None,
+) -> pd.DataFrame:
+    """Fit each site alone: the first stage of a two-stage study, for `pool` or `pool_curves`.
+
+    Each site has its own knots for the covariates. The exposure's knots, scale and `"iqr"` come from all sites, so
+    that the results can be compared.
+
+    Args:
+        formula: As in `case_crossover`.
+        data: A pandas or Dask DataFrame.
+        design: The rule that picks the referents.
+        site: The column, or columns, of places or groups.
+        per: The increase in the exposure, or `"iqr"`.
+        adjust: `"fixed-count"` or `"calibrated"` to remove each site's selection bias.
+        cov_type: As in `case_crossover`.
+        autocorrelation: As in `case_crossover`.
+        date: The date column.
+        offset: A column on the log scale.
+
+    Returns:
+        One row a site, with `site, coef, se, low, high, rr, rr_low, rr_high, n_events, n_days`. A site that could
+        not be fitted has missing values and a `reason`. For a spline or cross-basis exposure the single figures are
+        missing too, and the column `curve` holds objects with a method `curve(at, center=)`.
+    """
+    check_options(cov_type, autocorrelation)
+    check_option("adjust", adjust, (None, *ADJUSTMENTS))
+    request = Request.parse(formula, data, date, site, offset)
+    if not request.site:
+        raise DataError("by_site needs the column of the sites: site='city', for one.")
+    frames = frames_of_whole_sites(request, data, as_design(design)._columns)
+    exposure, is_iqr = request.formula.terms[0], isinstance(per, str) and per == "iqr"
+    if is_iqr or any(compile_factor(factor).learned for factor in exposure):
+        tables = _readable_sites(frames, request)
+        request = replace(request, evaluator=request.evaluator.learn(exposure, tables))
+        if is_iqr:
+            low, high = Sample(tables.map(request.evaluator.numbers, exposure[0])).quantiles([0.25, 0.75])
+            per = float(high - low)
+    job = _Job(request, design, read_per(per), adjust, cov_type, autocorrelation)
+    table = _tabulate([row for rows in frames.collect(job.fit_sites) for row in rows])
+    table.attrs = {"exposure": request.formula.name(*exposure), "per": job.per, "cov_type": cov_type}
+    return table
+
+
+@dataclass(frozen=True)
+class _Job:
+    request: Request
+    design: Design
+    per: float
+    adjust: str | None
+    cov_type: str
+    autocorrelation: int
+    batch: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def fit_sites(self, frame: pd.DataFrame) -> list[dict[str, Any]]:
+        rows = []
+        with one_blas_thread():
+            for label, positions in _split(frame, self.request):
+                with collecting_warnings() as messages:
+                    try:
+                        row = self._fit(frame.iloc[positions])
+                    except EnvccError as error:
+                        row = {"reason": str(error), "n_events": 0, "n_days": 0}
+                rows.append({"site": label, "warnings": messages, **row})
+        return rows
+
+    def _fit(self, frame: pd.DataFrame) -> dict[str, Any]:
+        prepared = prepare_series(replace(self.request, site=()), frame)
+        fit = fit_design(prepared, self.design, self.cov_type, self.autocorrelation)
+        fit = fit.adjust(self.adjust) if self.adjust else fit
+        row = {"reason": None, "n_events": fit.n_events, "n_days": fit.n_days}
+        if SiteCurve.describes(prepared.layout):
+            if self.per != 1:
+                raise DataError("per has no meaning for a non-linear exposure. Leave it out.")
+            return row | {"curve": SiteCurve.of(fit, prepared.layout, self.batch)}
+        if prepared.layout.terms[0].encodings[0].levels:
+            raise DataError("The exposure must be numeric, since sites may differ in their levels. Code it 0 and 1.")
+        return row | fit.effect(per=self.per).to_dict()
+
+
+def _split(frame: pd.DataFrame, request: Request) -> list[tuple[Any, np.ndarray]]:
+    """Each site's label and row positions. A row with neither a site nor a date belongs to none."""
+    table = Table.plain(frame)
+    unlabelled = np.any([table.column(name).isna() for name in request.site], axis=0)
+    if (blank := unlabelled & table.dates(request.date).isna().to_numpy()).any():
+        warn(f"Left out {counted(blank.sum(), 'row')} with neither a site nor a date.")
+    table = table.take(np.flatnonzero(~blank))
+    codes, labels = table.labels(request.site, "site")
+    order = np.argsort(codes, kind="stable")
+    bounds = pairwise(np.searchsorted(codes[order], np.arange(len(labels) + 1)))
+    positions = np.asarray(table.rows)[order]
+    return [(label, positions[start:stop]) for label, (start, stop) in zip(labels, bounds, strict=True)]
+
+
+def _readable_sites(frames: Shards[pd.DataFrame], request: Request) -> Shards[Table]:
+    tables: Shards[Any] = frames.map(_without_faulty_sites, request).persist()
+    readable = tables.collect(isinstance, Table)
+    if not any(readable):
+        raise DataError(f"No site could be fitted. {next(filter(None, tables.gather()), 'The data have no rows.')}")
+    return tables.keep(readable)
+
+
+def _without_faulty_sites(frame: pd.DataFrame, request: Request) -> Table | str:
+    """The sites whose dates and exposure can be read, or else the last fault. Their own fits report the others."""
+    sound, fault = [], ""
+    with collecting_warnings():
+        for _, positions in _split(frame, request):
+            try:
+                table = Table.daily(frame.iloc[positions], request.date, ())
+                for name in request.formula.placeholders(request.formula.terms[0][0]).values():
+                    table.numbers(name)
+                sound.append(positions)
+            except DataError as error:
+                fault = str(error)
+    return Table.daily(frame.iloc[np.concatenate(sound)], request.date, request.site) if sound else fault
+
+
+def _tabulate(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    if not rows:
+        raise DataError("The data have no rows.")
+    table = pd.DataFrame(rows, columns=COLUMNS + ["curve"] * any("curve" in row for row in rows))
+    table = table.iloc[np.argsort(pd.factorize(table["site"], sort=True)[0])].reset_index(drop=True)
+    failed = table[table["reason"].notna()]
+    if len(failed) == len(table):
+        raise DataError(f"No site could be fitted. In {failed['site'].iloc[0]}: {failed['reason'].iloc[0]}")
+    if notes := [f"In {row['site']}: {message}" for row in rows for message in row["warnings"]]:
+        warn(first_few(notes))
+    if len(failed):
+        warn(
+            f"{counted(len(failed), 'site')} could not be fitted: {first_few(failed['site'])}. See the column 'reason'."
+        )
+    return table
