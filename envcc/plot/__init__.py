@@ -1,0 +1,11 @@
+"""Pictures of envcc's tables and fits.
+
+Each function draws on `ax`, or on a new figure, and returns the Matplotlib Axes. None changes the global style.
+"""
+
+from envcc.plot.comparisons import designs, lags, spacings
+from envcc.plot.cycles import periodogram
+from envcc.plot.fits import curve, lag_response, residuals
+from envcc.plot.sites import forest
+
+__all__ = ["curve", "designs", "forest", "lag_response", "lags", "periodogram", "residuals", "spacings"]

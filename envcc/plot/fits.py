@@ -1,0 +1,84 @@
+"""One fit's residuals, exposure-response curve and lag-response."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.ticker import MaxNLocator
+
+from envcc.errors import DataError
+from envcc.models import SeriesFit
+from envcc.plot import style
+
+RATIOS = ("rr", "rr_low", "rr_high")
+RUNNING_DAYS = 7
+MOST_LAGS_AS_POINTS = 31
+
+
+def residuals(fit: SeriesFit, ax: Axes | None = None) -> Axes:
+    """The deviance residuals by date, of all sites together, with their running mean over a week.
+
+    A sound model leaves a level band. Spikes are outbreaks, heat waves or faulty records; waves are a cycle that
+    the model misses.
+    """
+    if not isinstance(fit, SeriesFit):
+        raise DataError(f"This plot needs a fit from case_crossover or poisson_gam, not {type(fit).__name__}.")
+    values = fit.resid_deviance
+    dates = values.index.get_level_values(-1)
+    ax = style.axes(ax, width=8.5, height=3.6)
+    dots = {"linestyle": "none", "marker": ".", "markersize": 3, "markeredgewidth": 0, "rasterized": len(values) > 5000}
+    ax.plot(dates, values.to_numpy(), color=style.BLUE, alpha=0.6, label="one day", **dots)  # type: ignore[arg-type]
+    running = values.groupby(dates).mean().asfreq("D").rolling(RUNNING_DAYS, center=True, min_periods=4).mean()
+    ax.plot(running.index, running.to_numpy(), color=style.INK, linewidth=0.7, label=f"{RUNNING_DAYS}-day mean")
+    style.reference(ax)
+    ax.xaxis.set_major_locator(locator := AutoDateLocator())
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    style.label(ax, "Date", "Deviance residual")
+    style.legend(ax)
+    return ax
+
+
+def curve(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The rate ratios of `fit.curve` along the exposure, with their pointwise intervals as a band."""
+    style.check_table(table, ("value", *RATIOS), "fit.curve")
+    ax, center = style.axes(ax), table.attrs.get("center")
+    colour = _band(ax, *style.numbers(table.sort_values("value"), "value", *RATIOS))
+    if center is not None:
+        ax.plot(center, 1, marker="o", color=colour, markerfacecolor="white")
+    against = "" if center is None else f" against {center:g}"
+    style.label(ax, str(table.attrs.get("term", "Exposure")), f"Rate ratio{against}{_level(table)}")
+    return ax
+
+
+def lag_response(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The rate ratios of `fit.lag_response` by lag, with their pointwise intervals."""
+    style.check_table(table, ("lag", *RATIOS), "fit.lag_response")
+    ax, labels = style.axes(ax), table.attrs
+    lag, rr, low, high = style.numbers(table.sort_values("lag"), "lag", *RATIOS)
+    if len(table) > MOST_LAGS_AS_POINTS:
+        _band(ax, lag, rr, low, high)
+    else:
+        style.intervals(ax, lag, rr, low, high, color=_next_colour(ax))
+        style.reference(ax, 1)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    contrast = f" at {labels['at']:g} against {labels['center']:g}" if {"at", "center"} <= labels.keys() else ""
+    of_term = f" of {labels['term']}" if "term" in labels else ""
+    style.label(ax, f"Lag (days){of_term}", f"Rate ratio{contrast}{_level(table)}")
+    return ax
+
+
+def _band(ax: Axes, x: np.ndarray, rr: np.ndarray, low: np.ndarray, high: np.ndarray) -> str:
+    colour = _next_colour(ax)
+    ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
+    ax.plot(x, rr, color=colour, marker="o" if len(x) == 1 else "")
+    style.reference(ax, 1)
+    return colour
+
+
+def _next_colour(ax: Axes) -> str:
+    """Each estimate adds one collection, so a second one on the same axes gets a colour of its own."""
+    return style.PALETTE[len(ax.collections) % len(style.PALETTE)]
+
+
+def _level(table: pd.DataFrame) -> str:
+    return f" ({100 * (1 - table.attrs['alpha']):g}% CI)" if "alpha" in table.attrs else ""
