@@ -17,7 +17,7 @@ import pyarrow.csv
 import envcc
 
 DAYS = 5000
-REPEATS = 2
+REPEATS = 3
 
 
 def write(path, rows, european):

@@ -97,11 +97,14 @@ def _words(table: Table, name: str, required: bool) -> str | None:
 
 def _sentinel(table: Table, name: str, genuine: Iterable[float]) -> str | None:
     """A customary code counts as one when it lies well apart from all the other values."""
-    values = table.frame[name].to_numpy(dtype=float)
-    if (infinite := np.isinf(values)).any():
+    values = np.asarray(table.frame[name])
+    if not len(values):
+        return None
+    low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+    if np.isinf([low, high]).any():
+        infinite = np.isinf(values)
         cited = table.cite(table.frame[name], infinite)
         return f"has infinite values: {cited}. Correct them, or use {_declare(name, values[infinite][0])}."
-    low, high = np.fmin.reduce(values, initial=np.inf), np.fmax.reduce(values, initial=-np.inf)
     candidates = _SENTINELS[~np.isin(_SENTINELS, list(genuine))]
     if not np.isclose([[low], [high]], candidates, rtol=1e-7, atol=0).any():
         return None

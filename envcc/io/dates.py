@@ -144,7 +144,8 @@ def _offset_minutes(zone: str) -> float:
 
 def _in_one_order(texts: list[str], where: str, dayfirst: bool | None) -> np.ndarray:
     """Read every cell in the order of day, month and year that suits the whole column."""
-    dmy, mdy, ymd = np.array([readings(text) for text in texts], dtype="datetime64[D]").reshape(-1, 3).T
+    table = pa.array([day for text in texts for day in readings(text)], pa.date32())
+    dmy, mdy, ymd = table.to_numpy(zero_copy_only=False).reshape(-1, 3).T
 
     def failures(days: np.ndarray) -> int:
         return int(np.isnat(days).sum())

@@ -119,16 +119,16 @@ def no_header(name: str) -> DataError:
 def trim(grid: Grid, layout: Layout, head: Sequence[Row], name: str) -> None:
     """Take out empty rows, repeated headers, totals and notes, and say in the grid's notes what went."""
     size = len(grid.lines)
-    empty = np.ones(size, dtype=bool)
-    for column in grid.columns:
-        if empty.any():
-            empty &= pc.utf8_is_space(column).fill_null(True).to_numpy()
-    suspect = np.zeros(size, dtype=bool)
+    keys = [
+        place for place in sorted(layout.kinds, key=lambda place: -layout.kinds[place]) if place < len(grid.columns)
+    ]
+    suspect = _without_a_value(grid.columns[keys[0]]) if keys else np.ones(size, dtype=bool)
+    empty = suspect.copy()
+    if empty.any():
+        first = int(empty.argmax())
+        for column in grid.columns:
+            empty[first:] &= pc.utf8_is_space(column[first:]).fill_null(True).to_numpy()
     suspect[-_TAIL_ROWS:] = True
-    for place in [c for c in sorted(layout.kinds, key=lambda c: -layout.kinds[c]) if c < len(grid.columns)][:1]:
-        cells = pc.unique(grid.columns[place])
-        if (wordy := ~matches(cells, r"^\s*[-+]?\d|^\w+\W+\d+\W+\d")).any():
-            suspect |= pc.is_in(grid.columns[place], cells.filter(wordy)).to_numpy()
     subtotal = np.zeros(size, dtype=bool)
     if folded(grid.names[0]) == "notes":  # CDC WONDER marks its subtotals there
         subtotal = pc.equal(grid.columns[0], "Total").fill_null(False).to_numpy()
@@ -157,6 +157,17 @@ def trim(grid: Grid, layout: Layout, head: Sequence[Row], name: str) -> None:
             grid.columns, grid.lines = [column[:count] for column in grid.columns], grid.lines[:count]
         else:
             grid.columns, grid.lines = [column.filter(keep) for column in grid.columns], grid.lines[keep]
+
+
+def _without_a_value(column: pa.ChunkedArray) -> np.ndarray:
+    """The cells that start like neither a number nor a date."""
+    found = [np.zeros(len(chunk), dtype=bool) for chunk in column.chunks]
+    for chunk, wordy in zip(column.chunks, found, strict=True):
+        ends = pc.min_max(chunk).as_py()
+        if len(chunk) and (chunk.null_count or ends["min"] < "0" or ends["max"] >= ":"):  # not all start with a digit
+            cells = pc.unique(chunk)
+            wordy |= pc.is_in(chunk, cells.filter(~matches(cells, r"^\s*[-+]?\d|^\w+\W+\d+\W+\d"))).to_numpy(False)
+    return np.concatenate(found) if found else np.zeros(0, dtype=bool)
 
 
 def _rows(column: pa.ChunkedArray, places: np.ndarray) -> pa.ChunkedArray:

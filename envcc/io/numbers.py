@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -75,12 +76,14 @@ def type_columns(columns: Mapping[str, pa.ChunkedArray], options: Options, sep: 
         usual = options.decimal
     elif usual is None and not seen and sep != ";":
         usual = "no groups"
-    typed = {}
-    for name, column in columns.items():
-        marks = options.marks(name)
+
+    def typed(name: str) -> pd.Series:
+        column, marks = columns[name], options.marks(name)
         quick = None if _is_padded_code(name, column[:_SAMPLE]) or is_code(name) else _cast(column, own[name])
-        typed[name] = blank_numbers(_from_distinct(name, column, marks, usual) if quick is None else quick, marks)
-    return typed
+        return blank_numbers(_from_distinct(name, column, marks, usual) if quick is None else quick, marks)
+
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:  # Arrow works without Python's lock
+        return dict(zip(columns, pool.map(typed, columns), strict=True))
 
 
 def blank_numbers(values: pd.Series, marks: list[str]) -> pd.Series:
@@ -108,16 +111,18 @@ def _cast(column: pa.ChunkedArray, decimal: str | None) -> pd.Series | None:
     start = column[:_SAMPLE].combine_chunks()
     if not matches(start, NUMBER).any():
         return None
-    if marks := [mark for mark in pc.unique(start).drop_null().to_pylist() if mark.lower() in MISSING]:
-        column = pc.if_else(pc.is_in(column, pa.array(marks)), None, column)
-    if decimal == ",":
-        column = pa.chunked_array([_swap_marks(chunk) for chunk in column.chunks], column.type)
-    try:
-        column[:_SAMPLE].cast(pa.float64())
-        numbers = column.cast(pa.float64() if decimal else pa.int64())
-    except pa.ArrowInvalid:
-        return None
-    return pd.Series(np.require(numbers.to_numpy(), requirements="W"), copy=False)
+    marks = [mark for mark in pc.unique(start).drop_null().to_pylist() if mark.lower() in MISSING]
+    kind = pa.float64() if decimal else pa.int64()
+    numbers, at = np.empty(len(column), dtype=float if decimal or marks or column.null_count else np.int64), 0
+    for chunk in filter(len, column.chunks):  # one at a time, so that they stay in the processor's cache
+        cells = pc.if_else(pc.is_in(chunk, pa.array(marks)), None, chunk) if marks else chunk
+        try:
+            cells = (_swap_marks(cells) if decimal == "," else cells).cast(kind)
+        except pa.ArrowInvalid:
+            return None
+        numbers[at : at + len(cells)] = cells.to_numpy(zero_copy_only=False)
+        at += len(cells)
+    return pd.Series(numbers, copy=False)
 
 
 def _swap_marks(cells: pa.Array) -> pa.Array:
@@ -151,4 +156,4 @@ def _from_distinct(name: str, column: pa.ChunkedArray, marks: list[str], usual: 
         absent = is_missing(cells, marks, frozenset()) | pc.is_in(cells, pa.array(EMPTY)).to_numpy(False)
         if len(present) and matches(present, "^[A-Z]{2}$").all():  # among such codes NA is Naples or Namibia
             absent &= ~matches(cells, "^NA$")
-    return pc.if_else(absent, None, cells).take(codes).to_pandas()
+    return pc.if_else(absent, None, cells).cast(pa.large_string()).take(codes).to_pandas()

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -110,14 +111,17 @@ def load(path: str | os.PathLike[str], options: Options | None = None, *, dated:
     source = find_date(columns, table, options, grid.serial_origin)
     whole = source[0] if len(source) == 1 else None
     text = {name: column for name, column in columns.items() if isinstance(column, pa.ChunkedArray) and name != whole}
-    typed = type_columns(text, options, grid.sep)
+    with ThreadPoolExecutor(1) as pool:
+        pending = pool.submit(type_columns, text, options, grid.sep)
+        days = None if whole is None else to_days(columns[whole], whole, table, options, grid.serial_origin)
+    typed = pending.result()
     for name in columns.keys() - typed.keys() - {whole}:
         typed[name] = _blank(columns[name], options.marks(name))
     labels = {
         name: "date" if name == whole else "date (original)" if source and name == "date" else name for name in columns
     }
     if whole is not None:
-        typed[whole] = pd.Series(to_days(columns[whole], whole, table, options, grid.serial_origin), copy=False)
+        typed[whole] = pd.Series(days, copy=False)
     frame = pd.DataFrame({label: typed[name] for name, label in labels.items()}, copy=False)
     if len(source) > 1:
         frame.insert(0, "date", from_parts(pd.DataFrame({name: typed[name] for name in source}), table))

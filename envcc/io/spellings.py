@@ -15,6 +15,7 @@ TIME = (
     r"(?:\s?[\[(][\w/ ]+[\])]|\s\w+/\w+|\s[a-z]{2,4}T)?"
 )
 _TIME = re.compile(TIME)
+_PLAIN = re.compile(r"([0-9]{1,4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,4})")
 # English, Spanish, Portuguese, French, Italian, German and Dutch.
 _MONTH_NAMES = (
     "january enero janeiro janvier gennaio januar janner januari",
@@ -55,6 +56,8 @@ def looks_like_date(text: str) -> bool:
 
 def _parts(text: str) -> list[tuple[str, str, str] | None]:
     """Year, month and day under each order."""
+    if plain := _PLAIN.fullmatch(text):
+        return _arranged(*plain.groups())
     text = re.sub(r"(?i)(?<=\d{4}-\d\d-\d\d)([T ]\d\d|Z|[-+]\d\d:\d\d)$|\s\d\d?\s?[ap]m$", "", text.strip())
     if compact := re.fullmatch(r"(\d{8})(?:T?\d\d(?:\d\d){0,2}(?:Z|[-+]\d{4})?)?|(\d{7})", text.strip()):
         s = compact[1] or "0" + compact[2]
@@ -66,14 +69,17 @@ def _parts(text: str) -> list[tuple[str, str, str] | None]:
     months = [str(MONTHS[token]) for token in tokens if token in MONTHS]
     if len(tokens) != 3 or len(numbers) + len(months) != 3 or len(months) > 1:
         return [None] * 3
-    a, b, c = (numbers[0], months[0], numbers[1]) if months else numbers
+    return _arranged(numbers[0], months[0], numbers[1], named_month=True) if months else _arranged(*numbers)
+
+
+def _arranged(a: str, b: str, c: str, *, named_month: bool = False) -> list[tuple[str, str, str] | None]:
     year_first = (a, b, c) if len(a) in (2, 4) and len(c) <= 2 and len(b) <= 2 else None
     if len(a) > 2:
         return [year_first] * 3
     if len(b) > 2 or len(c) not in (2, 4):
         return [None] * 3
     day_first = (c, b, a)
-    return [day_first, day_first if months else (c, a, b), year_first or (day_first if months else None)]
+    return [day_first, day_first if named_month else (c, a, b), year_first or (day_first if named_month else None)]
 
 
 def _day(year: str, month: str, day: str) -> datetime.date | None:

@@ -8,9 +8,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 
 from envcc.errors import DataError, counted, first_few, warn
 from envcc.io import limits
@@ -19,6 +17,7 @@ from envcc.io.decoding import to_utf8
 from envcc.io.layout import HEAD_ROWS, Grid, Kind, Layout, find_layout, kind_of, no_header, trim
 from envcc.io.options import Options
 from envcc.io.table import quoted
+from envcc.io.text_rows import long_line, parse_rows
 
 _HEAD_BYTES = 2**18
 _QUOTED = rb'"(?:[^"\\\n]|\\.)*"'
@@ -53,7 +52,7 @@ def read_text(data: bytes, name: str, options: Options) -> Grid:
     data, reading = _find_separator(data, name, options.separator)
     first_line = reading.ends[reading.layout.start - 1] + 1
     width = max(reading.width, len(reading.names))
-    columns, lines, lengths = _parse(data, reading, first_line, width, name)
+    columns, lines, lengths = parse_rows(data, first_line, width, reading.sep, reading.escape, name)
     grid = Grid(list(reading.names), columns, lines, "line", reading.sep, notes=notes)
     trim(grid, reading.layout, reading.rows, name)
     _check_widths(grid, lengths, name)
@@ -83,7 +82,7 @@ def _find_separator(data: bytes, name: str, sep: str | None) -> tuple[bytes, _Re
         lines.append(stream.readline(limits.MAX_LINE_BYTES + 1))
         size += len(lines[-1])
         if len(lines[-1]) > limits.MAX_LINE_BYTES:
-            raise _long_line(name)
+            raise long_line(name)
     head = b"".join(lines)
     tried = [sep] if sep else [mark for mark in ",\t;|" if mark.encode() in head]
     readings = [found for mark in tried if mark != " " and (found := _split(head, mark, name))]
@@ -130,83 +129,6 @@ def _split(head: bytes, sep: str, name: str) -> _Reading | None:
     return None if layout is None else _Reading(sep, escape, rows, ends, layout)
 
 
-def _parse(
-    data: bytes, reading: _Reading, first_line: int, width: int, name: str
-) -> tuple[list[pa.ChunkedArray], np.ndarray, dict[int, int]]:
-    """The columns, each row's line, and the number of cells on each line that has too few or too many."""
-    start = 0
-    for line in islice(re.finditer(rb"\r\n?|\n|\Z", data), first_line - 1):
-        start = line.end()
-    if start == len(data):
-        raise DataError(f"{name} has no rows under its header.")
-    count = data.count(b"\n", start) + (not data.endswith(b"\n"))
-    limits.check_shape(name, count, width)
-    uneven: dict[int, list[str]] = {}
-
-    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
-        cells = csv.reader([row.text[: 2**16]], delimiter=reading.sep, escapechar=reading.escape)
-        uneven[row.number - 1] = next(cells, [])
-        return "skip"
-
-    names = [str(column) for column in range(width)]
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(data)[start:]),
-            # Arrow numbers the uneven rows only when it reads on one thread.
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=limits.MAX_LINE_BYTES),
-            pyarrow.csv.ParseOptions(
-                delimiter=reading.sep,
-                escape_char=reading.escape or False,
-                newlines_in_values=b'"' in data,
-                ignore_empty_lines=False,
-                invalid_row_handler=set_aside,
-            ),
-            pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()),
-                null_values=[""],
-                strings_can_be_null=True,
-                check_utf8=False,
-            ),
-        )
-    except pa.ArrowInvalid as error:
-        if "straddl" in str(error):
-            raise _long_line(name) from None
-        raise
-    if uneven:
-        padded = [(row + [""] * width)[:width] for row in uneven.values()]
-        extra = [pa.array([cell or None for cell in cells], pa.string()) for cells in zip(*padded, strict=True)]
-        places = np.fromiter(uneven, int) - np.arange(len(uneven))
-        above, below = table[: places[0]], table[places[0] :]  # often just the notes at the end are out of place
-        order = np.insert(np.arange(len(below)), places - places[0], len(below) + np.arange(len(uneven)))
-        table = pa.concat_tables([above, pa.concat_tables([below, pa.table(extra, names=names)]).take(order)])
-    lines = np.arange(first_line, first_line + len(table), dtype=np.int32)
-    if count != len(table):
-        lines = _lines_with_breaks(table, lines, reading.sep, name)
-    lengths = {lines[at]: len(row) for at, row in uneven.items() if len(row) < width or "".join(row[width:]).strip()}
-    return table.columns, lines, lengths
-
-
-def _lines_with_breaks(table: pa.Table, lines: np.ndarray, sep: str, name: str) -> np.ndarray:
-    """Count the line breaks inside cells, and refuse a stray quote that has swallowed whole rows."""
-    breaks = np.zeros(len(table), dtype=int)
-    swallowed = np.zeros(len(table), dtype=bool)
-    whole_row = rf"\n([^\n]*\x{{{ord(sep):x}}}){{{min(table.num_columns - 1, 20)}}}"
-    next_date = rf"\n\d+[-/.]\d+[-/.]\d+\x{{{ord(sep):x}}}\S"
-    for column in table.columns:
-        inside = pc.count_substring(column, "\n").fill_null(0).to_numpy()
-        if inside.any():
-            breaks += inside
-            is_row = pc.and_(
-                pc.match_substring_regex(column, whole_row), pc.match_substring_regex(column, r"\n.*\d{4}")
-            )
-            is_row = pc.or_(is_row, pc.match_substring_regex(column, next_date))
-            swallowed |= is_row.fill_null(False).to_numpy() | (inside > 100)
-    lines = lines + np.cumsum(breaks) - breaks
-    if swallowed.any():
-        raise DataError(f'{name} has a quote (") on line {lines[swallowed][0]} that is not closed there. Remove it.')
-    return lines
-
-
 def _check_widths(grid: Grid, lengths: dict[int, int], name: str) -> None:
     """Settle a header that is shorter than the rows, and report the rows that are longer or shorter than it."""
     width, named = len(grid.columns), len(grid.names)
@@ -245,10 +167,3 @@ def _has_row_names(grid: Grid) -> bool:
     if grid.sep == " " and any(re.fullmatch(r"\d\d:\d\d:\d\d", column[0].as_py() or "") for column in grid.columns):
         return False  # the space in a time stamp made the extra cell
     return bool(pc.any(pc.not_equal(pc.utf8_trim_whitespace(grid.columns[-1]), "")).as_py()) or first[0].as_py() == "1"
-
-
-def _long_line(name: str) -> DataError:
-    return DataError(
-        f"{name} has a line longer than the limit of {limits.MAX_LINE_BYTES / 2**20:g} MiB, "
-        'or a quote (") that is never closed. Check that it is a table.'
-    )

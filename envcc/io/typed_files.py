@@ -64,6 +64,9 @@ def _sas(data: bytes) -> pd.DataFrame:
             super()._process_columntext_subheader(offset, length)
             self.column_names_raw[-1] = self._read_bytes(offset + self._int_length, length - self._int_length)
 
+    # Newer pandas keeps the parent's functions in a list, which an override does not reach.
+    steps = getattr(Reader, "_subheader_processors", ())
+    Reader._subheader_processors = [step and getattr(Reader, step.__name__) for step in steps]
     with Reader(io.BytesIO(data), encoding=None) as reader:
         return reader.read()
 

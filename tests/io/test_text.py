@@ -84,6 +84,15 @@ def test_a_short_row_is_reported_and_keeps_its_place(write):
     assert list(frame["n"]) == [1, 5, 7]
 
 
+@pytest.mark.parametrize("row", [9_000, 19_990])
+def test_lines_in_a_file_read_in_parts(row, write):
+    rows = [f"{number},1,2.5\n" for number in range(20_000)]
+    rows[row] = f"{row},1\n"
+    with pytest.warns(EnvccWarning, match=rf"fewer cells .* line {row + 2}\."):
+        frame = read_table(write("a,b,c\n" + "".join(rows) + "Source: x\n"))
+    assert list(frame["a"]) == list(range(20_000))
+
+
 def test_a_repeated_name(write):
     with pytest.warns(EnvccWarning, match="several columns named 'x'"):
         assert list(read_table(write("x,x,y,y\n1,2,3,3\n"))) == ["x (column 1)", "x (column 2)", "y"]
