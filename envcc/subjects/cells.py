@@ -1,0 +1,45 @@
+"""Subjects' periods as likelihoods for the engine. A subject's identical periods merge into one weighted cell."""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from envcc.engine.likelihood import Likelihood
+from envcc.engine.products import Array
+from envcc.referents.sets import Sets
+from envcc.series.prepare import BLOCK_ROWS
+from envcc.subjects.periods import Periods
+
+
+def likelihoods(periods: Periods, columns: Callable[[Array], Array], weight: Array | None) -> list[Likelihood]:
+    """Pieces of whole subjects. Taken in order, their sets are the used subjects in order.
+
+    Args:
+        periods: The rows and the subjects to use.
+        columns: Gives the model's columns for some row numbers, so that they need never exist all at once.
+        weight: Each row's factor on its risk.
+    """
+    rows = np.flatnonzero(periods.used[periods.subject])
+    rows = rows[np.argsort(periods.subject[rows], kind="stable")]
+    starts = np.concatenate([[0], periods.count()[periods.used].cumsum()])
+    cuts = np.unique([*starts[np.unique(starts // BLOCK_ROWS, return_index=True)[1]], starts[-1]])
+    blocks = (rows[start:stop] for start, stop in itertools.pairwise(cuts))
+    return [
+        _merged(
+            periods.subject[block],
+            columns(block),
+            periods.at_case[block],
+            np.ones(len(block)) if weight is None else weight[block],
+        )
+        for block in blocks
+    ]
+
+
+def _merged(subject: Array, columns: Array, at_case: Array, weight: Array) -> Likelihood:
+    order = np.lexsort([*columns.T, subject])
+    subject, columns = subject[order], columns[order]
+    differs = (subject[1:] != subject[:-1]) | (columns[1:] != columns[:-1]).any(axis=1)
+    first = np.flatnonzero(np.concatenate([[True], differs]))
+    counts, weight = (np.add.reduceat(values[order], first) for values in (at_case.astype(float), weight))
+    return Likelihood.build(Sets.from_strata(subject[first] - subject[0]), columns[first], counts, np.log(weight))

@@ -1,0 +1,122 @@
+"""The usual-frequency design: each case tells when it was last exposed, and how often it usually is."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_timedelta64_dtype
+
+from envcc.engine.products import Array
+from envcc.errors import DataError, counted, warn
+from envcc.series.table import as_floats, holds_numbers
+from envcc.subjects.checks import Names, SubjectTable
+from envcc.subjects.person_time import PersonTimeFit, SecondTrigger, Timing, fit_person_time, second_timing
+
+HOURS_A_YEAR = 8766
+# Reported shares are round figures, so they may contradict the frequencies by this much of a subject's time.
+SLACK = 1e-3
+
+
+def usual_frequency(
+    data: pd.DataFrame,
+    *,
+    last: Hashable,
+    frequency: Hashable,
+    effect_period: float,
+    induction: float = 0,
+    second: SecondTrigger | None = None,
+    subject: Names = None,
+) -> PersonTimeFit:
+    """The Mantel–Haenszel rate ratio of Maclure (1991), with each case's usual frequency as its control.
+
+    `P = min(1, frequency × effect_period / 8766)` is the share of a case's time in an effect period, and `c` is 1 if
+    its onset fell in one, that is, if `induction <= last < induction + effect_period`.
+
+        RR = sum c (1 - P) / sum (1 - c) P
+        var(log RR) = sum P (1 - P) / (sum c (1 - P) × sum (1 - c) P)
+
+    This takes effect periods not to overlap. If they do, use `dated_episodes`.
+
+    Args:
+        data: One row for each case.
+        last: The column of hours from the last episode to the onset, or of timedeltas. For never, give infinity.
+        frequency: The column of episodes a year.
+        effect_period: The hours for which an episode changes the risk.
+        induction: The hours from an episode to the start of its effect period.
+        second: Another trigger to stratify by.
+        subject: The column that names the cases in messages and tables. By default the index does.
+    """
+    timing, cases = Timing.read(effect_period, induction), SubjectTable.of_cases(data, subject)
+    concurrent, share = _trigger(cases, last, frequency, timing)
+    columns, needed, notes = {"concurrent": concurrent, "share": share}, [last, frequency], []
+    facts = [("Effect period", str(timing))]
+    if second is not None:
+        its_timing = second_timing(second, dated=False)
+        within, its_share = _trigger(cases, second.last, second.frequency, its_timing)
+        overlap = _overlap(cases, second.overlap, share, its_share)
+        outside = (share - overlap * its_share) / np.where(its_share == 1, np.inf, 1 - its_share)
+        in_stratum = np.where(within, overlap, outside.clip(0, 1))
+        columns |= {"share": np.where(np.isnan(share + its_share), np.nan, in_stratum), "second": within}
+        needed += [second.last, second.frequency]
+        facts.append(("Second trigger", f"{second.last}, effect period {its_timing}"))
+        given = 0 if second.overlap is None else int(cases.column(second.overlap).notna().sum())
+        if given < len(cases):
+            notes.append(
+                f"For {counted(len(cases) - given, 'case')} without an overlap the two triggers are taken as "
+                "unrelated, which removes no confounding."
+            )
+    missing, left_out = np.isnan(columns["share"]), "nothing"
+    if missing.any():
+        left_out = f"{counted(missing.sum(), 'subject')} without {' or '.join(map(repr, needed))}"
+        warn(
+            f"Left out {left_out}: {cases.describe(missing)}. If a missing time means long ago, fill it in with "
+            "infinity: leaving those subjects out raises the estimate."
+        )
+    if (impossible := columns["share"] == np.where(concurrent, 0, 1)).any():
+        warn(
+            f"By {frequency!r}, {cases.describe(impossible)} should be exposed never or always, which {last!r} "
+            "contradicts. They are kept, and weigh heavily: check their answers, or shorten the effect period."
+        )
+    table = pd.DataFrame(columns, cases.subjects)[~missing]
+    return fit_person_time(table, "Usual-frequency case-crossover study", [*facts, ("Left out", left_out)], notes)
+
+
+def _trigger(cases: SubjectTable, last: Hashable, frequency: Hashable, timing: Timing) -> tuple[Array, Array]:
+    """Whether each onset fell in an effect period, and the share of time in one: NaN if either is unknown."""
+    values = cases.column(last)
+    if is_timedelta64_dtype(values):
+        values = values / pd.Timedelta(hours=1)
+    hours, per_year = as_floats(values) if holds_numbers(values) else cases.numbers(last), cases.numbers(frequency)
+    for name, numbers, meaning in ((last, hours, "hours before the onset"), (frequency, per_year, "episodes a year")):
+        if (numbers < 0).any():
+            raise DataError(
+                f"{name!r} is negative ({numbers[numbers < 0][0]:g}) for {cases.describe(numbers < 0)}. It must hold "
+                f"{meaning}: correct those values or set them to missing."
+            )
+    if (hidden := hours < timing.induction).any():
+        warn(
+            f"The last episode of {cases.describe(hidden)} in {last!r} lies within the induction time. They count as "
+            "unexposed, though an earlier episode may have been acting. dated_episodes allows for that."
+        )
+    # Rounded, so that 0.3 hours lies on the edge of 0.1 + 0.2.
+    concurrent = (hours >= timing.induction) & (hours.round(9) < round(timing.induction + timing.effect_period, 9))
+    share = np.minimum(per_year * timing.effect_period / HOURS_A_YEAR, 1)
+    return concurrent, np.where(np.isnan(hours) & (per_year != 0), np.nan, share)
+
+
+def _overlap(cases: SubjectTable, column: Hashable, share: Array, its_share: Array) -> Array:
+    """The exposure's share of the time within the second trigger's effect periods."""
+    if column is None:
+        return share
+    overlap = cases.numbers(column)
+    if (wrong := (overlap < 0) | (overlap > 1)).any():
+        raise DataError(
+            f"{column!r} must be a share from 0 to 1, but is {overlap[wrong][0]:g} for {cases.describe(wrong)}."
+        )
+    both = overlap * its_share
+    if (wrong := (both > share + SLACK) | (both < share + its_share - 1 - SLACK)).any():
+        raise DataError(
+            f"{column!r} contradicts the two frequencies for {cases.describe(wrong)}: the effect periods cannot "
+            "overlap so much, or so little. Correct it or set it to missing."
+        )
+    return np.where(np.isnan(overlap), share, overlap)

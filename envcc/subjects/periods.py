@@ -1,0 +1,173 @@
+"""One row for each subject and period becomes checked arrays, with an account of what was left out."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from envcc.engine.products import Array
+from envcc.errors import DataError, counted, warn
+from envcc.series.evaluator import Evaluator
+from envcc.series.layout import Layout
+from envcc.series.prepare import Request, prepare
+from envcc.series.shards import LocalShards
+from envcc.subjects.checks import Names, NotEstimableError, SubjectTable
+
+
+@dataclass(frozen=True)
+class Periods:
+    """The rows that have every column of a formula.
+
+    Attributes:
+        table: Every row, usable or not.
+        subject: Each usable row's subject.
+        at_case: Whether it is the subject's case period, or a time control's stand-in for one.
+        is_case: For each subject, whether it had the event.
+        used: For each subject, whether it takes part.
+    """
+
+    table: SubjectTable
+    layout: Layout
+    evaluator: Evaluator
+    matrix: Array
+    subject: Array
+    at_case: Array
+    is_case: Array
+    used: Array
+    left_out: tuple[str, ...]
+
+    @classmethod
+    def read(
+        cls, formula: str, data: pd.DataFrame, subject: Names, period: Hashable = None, *, time_controls: bool = False
+    ) -> Self:
+        """With a `period`, its highest value in a subject is the case period. Without, the event marks it."""
+        table = SubjectTable.of(data, subject)
+        request = Request.parse(formula, data)
+        prepared = prepare(request, LocalShards([table]))
+        evaluator = replace(request.evaluator, bases=prepared.layout.evaluator.bases)
+        event = _events(table, evaluator.numbers(table, request.formula.response), prepared.outcome)
+        at_case = event if period is None else table.is_last(period)
+        if (early := event & ~at_case).any():
+            raise DataError(
+                f"The event of {table.describe(early)} is not in the highest {period!r}. Number the periods forward "
+                "in time, and remove those after the event."
+            )
+        is_case = table.count(event) > 0
+        if (alone := (table.count() == 1) & (is_case | time_controls)).any():
+            raise DataError(
+                f"There is no control period for {table.name(alone)}, only one row each. Add their control periods "
+                f"or remove them, and check that {subject!r} identifies the subjects."
+            )
+        (rows,) = prepared.rows.gather()
+        usable = slice(None) if len(rows.table) == len(table) else np.asarray(rows.table.rows)
+        left_out = tuple(f"{counted(n, 'row')} {why}" for why, n in prepared.left_out.items())
+        arrays = rows.matrix, table.subject[usable], at_case[usable], is_case, np.ones_like(is_case)
+        periods = cls(table, prepared.layout, evaluator, *arrays, left_out)
+        if not time_controls:
+            periods = periods.without(~is_case, "without an event", "For time controls, use case_time_control.")
+        incomplete = (periods.count(periods.at_case) == 0) | (periods.count(~periods.at_case) == 0)
+        return periods.without(
+            incomplete, "with missing values in the case period or in every control period", "Fill them in if you can."
+        )
+
+    @property
+    def exposure(self) -> str:
+        return self.layout.terms[0].name
+
+    def count(self, where: Array | slice = slice(None)) -> Array:
+        """Each subject's number of usable rows among `where`."""
+        return np.bincount(self.subject[where], minlength=len(self.used))
+
+    def at_case_period(self, values: Array) -> Array:
+        """Each subject's value in its case period."""
+        own = np.zeros(len(self.used), dtype=values.dtype)
+        own[self.subject[self.at_case]] = values[self.at_case]
+        return own
+
+    def without(self, subjects: Array, why: str, advice: str | None = None) -> Self:
+        """Leave some subjects out and say so in the summary; with `advice`, in a warning too."""
+        if not (lost := subjects & self.used).any():
+            return self
+        account = f"{counted(lost.sum(), 'subject')} {why}"
+        if advice:
+            warn(f"Left out {account}: {self.table.name(lost)}. {advice}")
+        return replace(self, used=self.used & ~lost, left_out=(*self.left_out, account))
+
+    def binary_exposure(self) -> Array:
+        """Whether each usable row is exposed."""
+        return as_binary(self.matrix[:, self.layout.terms[0].span], self.subject, self.table, self.exposure)
+
+    def require_discordance(self, exposure: Array, among: Array, noun: str = "subject", where: str = "") -> None:
+        """A finite estimate needs case periods both above and below some control period of the same subject."""
+        own, counts = self.at_case_period(exposure)[self.subject], (self.used & among)[self.subject]
+        higher, lower = ((own > exposure) & counts).any(), ((own < exposure) & counts).any()
+        if not higher and not lower:
+            raise NotEstimableError.because(
+                self.exposure,
+                f"no {noun}{where} is discordant, that is, exposed otherwise in the case period than in a control "
+                "period. Add subjects or control periods.",
+            )
+        if not (higher and lower):
+            raise NotEstimableError.because(
+                self.exposure,
+                f"no {noun}{where} is {'less' if higher else 'more'} exposed in the case period than in a control "
+                f"period, so the ratio is {'infinite' if higher else 'zero'}. Add subjects or control periods.",
+            )
+
+    def facts(self) -> list[tuple[str, str]]:
+        used = counted((self.used & self.is_case).sum(), "case")
+        if controls := (self.used & ~self.is_case).sum():
+            used += f" and {counted(controls, 'time control')}"
+        return [
+            ("Formula", self.evaluator.formula.text),
+            ("Used", f"{used}, with {counted(self.count()[self.used].sum(), 'period')} in all"),
+            ("Left out", "\n".join(self.left_out) or "nothing"),
+        ]
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """What each subject's periods say of a binary exposure."""
+
+    exposed_at_case: Array
+    n_exposed: Array
+    n_unexposed: Array
+
+    @classmethod
+    def of(cls, periods: Periods, exposed: Array) -> Self:
+        return cls(periods.at_case_period(exposed), periods.count(exposed), periods.count(~exposed))
+
+    @property
+    def varies(self) -> Array:
+        return (self.n_exposed > 0) & (self.n_unexposed > 0)
+
+
+def as_binary(columns: Array, subject: Array, table: SubjectTable, name: str, what: str = "exposure") -> Array:
+    """The columns of one term as true and false. `subject` numbers their rows."""
+    first = columns[:, 0]
+    if (other := ((first != 0) & (first != 1)) | columns[:, 1:].any(axis=1)).any():
+        found = f"is {first[other][0]:g}" if columns.shape[1] == 1 else "has more than two levels"
+        raise DataError(
+            f"The {what} {name!r} must be binary, 1 for exposed and 0 for unexposed, but {found} for "
+            f"{table.name(np.unique(subject[other]))}. Recode it, as in I(dose > 0), or use envcc.conditional_logit."
+        )
+    return first == 1
+
+
+def _events(table: SubjectTable, outcome: Array, name: str) -> Array:
+    if (other := outcome > 1).any():
+        raise DataError(
+            f"{name!r} must be 1 in the case period and 0 in the others, but is {outcome[other][0]:g} for "
+            f"{table.describe(other)}. Recode it."
+        )
+    event = outcome == 1
+    if not event.any():
+        raise DataError(f"{name!r} is never 1, so there is no case period. Set it to 1 in the period of each event.")
+    if (repeated := table.count(event) > 1).any():
+        raise DataError(
+            f"{name!r} marks two or more case periods for {table.name(repeated)}. Keep the first event, or give "
+            "each event and its control periods an identifier of their own."
+        )
+    return event
