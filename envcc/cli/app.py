@@ -1,0 +1,218 @@
+"""The commands, their options and their help. Each loads its work only when it runs."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from envcc import __version__
+from envcc.cli import terminal
+from envcc.cli.command import Command, with_groups
+from envcc.cli.options import (
+    DESIGNS,
+    MODEL,
+    OUTPUT,
+    Curve,
+    Exposure,
+    Files,
+    FillZeros,
+    Json,
+    Model,
+    Outcome,
+    Output,
+    Several,
+    flag,
+)
+
+app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+Designs = Annotated[Several, flag("--design", "DESIGN", MODEL, f"{DESIGNS} Repeatable.")]
+
+
+def command(function: Callable[..., None]) -> Callable[..., None]:
+    return app.command(cls=Command)(with_groups(function))
+
+
+@app.callback(invoke_without_command=True)
+def start(
+    ctx: typer.Context, version: Annotated[bool, flag("--version", None, OUTPUT, "Show the version.")] = False
+) -> None:
+    """Case-crossover analysis of daily counts and an exposure, with its selection bias measured and removed.
+
+    \b
+    Examples:
+      envcc example cook-county
+      envcc fit deaths.csv --outcome death --exposure pm10 --per 10
+    """
+    if version or ctx.invoked_subcommand is None:
+        terminal.show(f"envcc {__version__}" if version else ctx.get_help())
+        raise typer.Exit
+
+
+@command
+def example(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="The example: cook-county.")], output: Output
+) -> None:
+    """Repeat a published analysis on public data.
+
+    cook-county is the spacing table of Bateson and Schwartz (2001). Its plot is saved as cook-county-spacings.png,
+    unless -o names other files.
+
+    \b
+    Example:
+      envcc example cook-county
+    """
+    from envcc.cli.example import run
+
+    run(name, output)
+
+
+@command
+def fit(
+    files: Files,
+    model: Model,
+    curve: Curve,
+    output: Output,
+    design: Annotated[str, flag("--design", "DESIGN", MODEL, DESIGNS)] = "time-stratified",
+    autocorrelation: Annotated[
+        int, flag("--autocorrelation", "DAYS", MODEL, "Refit with the residuals of this many earlier days.")
+    ] = 0,
+) -> None:
+    """Estimate the effect: naive, adjusted and calibrated.
+
+    \b
+    Example:
+      envcc fit deaths.csv --join air.xlsx --outcome death --exposure pm10 \\
+        --lags 0-1 --adjust "ns(temp, 4)" --design symmetric:7 --per 10
+    """
+    from envcc.cli.fit import run
+
+    run(files, model, curve, output, design, autocorrelation)
+
+
+@command
+def spacings(
+    files: Files,
+    model: Model,
+    output: Output,
+    spacings: Annotated[str, flag("--spacings", "DAYS", MODEL, "The spacings, as in 7,14,21. Default: 6-14.")] = "6-14",
+) -> None:
+    """Compare referent spacings and their selection bias.
+
+    One row for each symmetric spacing, then all of them pooled, the time-stratified design and a Poisson regression.
+
+    \b
+    Example:
+      envcc spacings city.csv --outcome death --exposure pm10 --per 10 \\
+        --spacings 6-14 -o spacings.png
+    """
+    from envcc.cli.spacings import run
+
+    run(files, model, output, spacings)
+
+
+@command
+def periodogram(
+    files: Files,
+    output: Output,
+    exposure: Exposure = None,
+    outcome: Outcome = None,
+    max_period: Annotated[float | None, flag("--max-period", "DAYS", MODEL, "The longest cycle to look for.")] = None,
+    design: Annotated[
+        str | None,
+        flag("--design", "DESIGN", MODEL, "Such as symmetric:7, to draw how much of each cycle it lets through."),
+    ] = None,
+    fill_zeros: FillZeros = None,
+) -> None:
+    """Find the cycles in the exposure, the outcome or both.
+
+    A cycle in the exposure causes selection bias. One that the outcome shares can confound.
+
+    \b
+    Example:
+      envcc periodogram city.csv --exposure pm10 --max-period 60 -o cycles.png
+    """
+    from envcc.cli.periodogram import run
+
+    run(files, output, exposure, outcome, max_period, design, fill_zeros)
+
+
+@command
+def audit(
+    files: Files,
+    model: Model,
+    output: Output,
+    design: Designs = None,
+    effect: Annotated[
+        float, flag("--effect", "NUMBER", MODEL, "The true log rate ratio to simulate, per --per. Default: 0.")
+    ] = 0,
+    replicates: Annotated[
+        int, flag("--replicates", "N", MODEL, "The number of simulated series. Default: 1000.")
+    ] = 1000,
+    seed: Annotated[int | None, flag("--seed", "N", MODEL, "Makes the result repeatable.")] = None,
+) -> None:
+    """Test designs by simulation on your own exposure.
+
+    Counts are simulated with a known effect, and each design's bias, coverage and power are measured.
+
+    \b
+    Example:
+      envcc audit city.csv --outcome death --exposure pm10 --per 10 \\
+        --design time-stratified --design symmetric:14 --effect 0.01 --seed 1
+    """
+    from envcc.cli.audit import run
+
+    run(files, model, output, design, effect, replicates, seed)
+
+
+@command
+def report(
+    ctx: typer.Context,
+    files: Files,
+    model: Model,
+    curve: Curve,
+    design: Designs = None,
+    json: Json = False,
+    output: Annotated[
+        str | None, flag("-o --output", "FILE", OUTPUT, "The page. Default: city-report.html for city.csv.")
+    ] = None,
+) -> None:
+    """Write the whole analysis as one HTML page.
+
+    The first --design gives the estimate. The others join the comparison of designs.
+
+    \b
+    Example:
+      envcc report city.csv --outcome death --exposure pm10 --lags 0-1 \\
+        --adjust "ns(temp, 4)" --per 10 -o report.html
+    """
+    from envcc.cli.report import run
+
+    run(files, model, curve, design, json, output, ctx.obj["arguments"], ctx.obj["warnings"])
+
+
+@command
+def count(
+    files: Files,
+    by: Annotated[Several, flag("--by", "NAME", MODEL, "A column of subgroups to count apart. Repeatable.")] = None,
+    json: Json = False,
+    output: Annotated[
+        Several, flag("-o --output", "FILE", OUTPUT, "Save a .csv or .json file, in place of printing CSV.")
+    ] = None,
+) -> None:
+    """Turn a list of cases into daily counts.
+
+    FILE has one row for each case, and --join names the exposures. The result has every day of the exposures, with
+    its count in the column 'events', zeros included.
+
+    \b
+    Example:
+      envcc count cases.csv --join air.csv --site city --by sex -o counts.csv
+    """
+    from envcc.cli.count import run
+
+    run(files, by or [], Output(json, output))

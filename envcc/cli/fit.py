@@ -1,0 +1,34 @@
+"""`envcc fit`."""
+
+from typing import Any
+
+from envcc.cli import terminal
+from envcc.cli.model import read_analysis
+from envcc.cli.options import Curve, Files, Model, Output
+from envcc.cli.results import Destination, Result
+from envcc.cli.values import read_design, read_number
+from envcc.errors import whole_number
+from envcc.models.crossover import CONFOUNDING_NOTE, MAX_AUTOCORRELATION
+from envcc.report.findings import find
+from envcc.report.wording import estimates, sentence
+
+
+def run(files: Files, model: Model, curve: Curve, output: Output, design: str, autocorrelation: int) -> None:
+    whole_number("--autocorrelation", autocorrelation, 0, MAX_AUTOCORRELATION)
+    rule, points, destination = read_design(design), read_curve(curve), Destination.of(output, files.paths)
+    findings = find(read_analysis(files, model, [rule]), rule, autocorrelation=autocorrelation, **points)
+    facts = findings.facts + [("Autocorrelation", f"residuals up to lag {autocorrelation}")] * bool(autocorrelation)
+    closing = f"{sentence(findings)} {CONFOUNDING_NOTE}" if findings.has_bias else sentence(findings)
+    blocks = [terminal.facts(facts), terminal.table(estimates(findings)), terminal.prose(closing)]
+    record = {**findings.record, "autocorrelation": autocorrelation}
+    destination.deliver(Result(blocks, record, findings.table, findings.picture))
+
+
+def read_curve(curve: Curve) -> dict[str, Any]:
+    """The keywords `at` and `center`."""
+    at = (
+        None
+        if curve.at is None
+        else [read_number(part, "--at", "numbers, as in 5,20,30") for part in curve.at.split(",")]
+    )
+    return {"at": at, "center": None if curve.center is None else read_number(curve.center, "--center", "a number")}

@@ -1,0 +1,122 @@
+"""The options that several commands share, in groups. `command.py` spreads a group's fields into flags."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+MODEL, FILES, READING, OUTPUT = "Model", "Files", "Reading (only where a file leaves it open)", "Output"
+
+
+def flag(names: str, metavar: str | None, section: str, text: str) -> Any:
+    return typer.Option(*names.split(), metavar=metavar, help=text, rich_help_panel=section, show_default=False)
+
+
+Several = list[str] | None
+Outcome = Annotated[str | None, flag("--outcome", "NAME", MODEL, "The column of daily counts.")]
+Exposure = Annotated[str | None, flag("--exposure", "NAME", MODEL, "The column of the exposure.")]
+DESIGNS = (
+    "time-stratified (the default), symmetric:7, symmetric:6-14, unidirectional:7,14, semi-symmetric:7 or "
+    "full-stratum. Settings follow the colon, as in time-stratified:exclude=3,match=temp:1."
+)
+
+
+@dataclass(frozen=True)
+class Files:
+    """Where the data are and how they are written."""
+
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="CSV or text, xlsx, Parquet, Stata, SAS or R; compressed or not.")
+    ]
+    join: Annotated[Several, flag("--join", "FILE", FILES, "Another file, matched on date and site. Repeatable.")] = (
+        None
+    )
+    site: Annotated[Several, flag("--site", "NAME", FILES, "A column of places or groups. Repeatable.")] = None
+    daily_mean: Annotated[bool, flag("--daily-mean", None, FILES, "Average a day's hours or monitors.")] = False
+    missing: Annotated[
+        Several, flag("--missing", "[COLUMN=]MARK", FILES, "A mark for a missing value, such as -999. Repeatable.")
+    ] = None
+    genuine: Annotated[
+        list[float] | None, flag("--genuine", "NUMBER", FILES, "A real value that looks like such a mark. Repeatable.")
+    ] = None
+    date: Annotated[Several, flag("--date", "NAME", READING, "The column of dates, or YEAR,MONTH,DAY.")] = None
+    dayfirst: Annotated[
+        bool | None, flag("--dayfirst/--no-dayfirst", None, READING, "Whether 01/02/2020 is 1 February.")
+    ] = None
+    timezone: Annotated[Several, flag("--timezone", "ZONE", READING, "The zone whose calendar day counts.")] = None
+    origin: Annotated[Several, flag("--origin", "DATE", READING, "Day zero of dates given as numbers.")] = None
+    sep: Annotated[Several, flag("--sep", "CHAR", READING, "The separator: a character, tab or space.")] = None
+    decimal: Annotated[Several, flag("--decimal", "CHAR", READING, "The decimal mark: . or ,")] = None
+    encoding: Annotated[Several, flag("--encoding", "NAME", READING, "The encoding, such as cp1252.")] = None
+    sheet: Annotated[
+        Several,
+        flag(
+            "--sheet",
+            "NAME",
+            READING,
+            "The sheet, R object or archive member. With --join, give a reading option once for all the files, or "
+            "once for each in order, with 'auto' for a file that needs none.",
+        ),
+    ] = None
+
+    @property
+    def paths(self) -> list[str]:
+        return [self.file, *(self.join or ())]
+
+
+FillZeros = Annotated[
+    bool | None,
+    flag("--fill-zeros/--no-fill-zeros", None, FILES, "Whether a day with no row had no events, or was not observed."),
+]
+
+
+@dataclass(frozen=True)
+class Model:
+    """What is fitted, apart from the design."""
+
+    outcome: Outcome = None
+    exposure: Exposure = None
+    lags: Annotated[
+        str | None, flag("--lags", "DAYS", MODEL, "The exposure's lag, or 0-1 for a mean over lags. Default: 0.")
+    ] = None
+    adjust: Annotated[
+        Several, flag("--adjust", "TERM", MODEL, 'A column, or a term such as "ns(temp, 4)". Repeatable.')
+    ] = None
+    formula: Annotated[
+        str | None,
+        flag("--formula", "TEXT", MODEL, 'In place of those four: "death ~ pm10 + ns(temp, 4)". It runs as Python.'),
+    ] = None
+    per: Annotated[
+        str | None, flag("--per", "NUMBER", MODEL, "The increase that effects are given for, or iqr. Default: 1.")
+    ] = None
+    offset: Annotated[str | None, flag("--offset", "NAME", MODEL, "A column on the log scale.")] = None
+    cov_type: Annotated[
+        str, flag("--cov-type", "KIND", MODEL, "Standard errors: model (the default), quasi, robust or hac.")
+    ] = "model"
+    fill_zeros: FillZeros = None
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Where an exposure that is not linear is shown."""
+
+    at: Annotated[
+        str | None,
+        flag("--at", "VALUES", MODEL, "For a curve: the exposures to list, as in 5,20,30. Default: percentiles."),
+    ] = None
+    center: Annotated[
+        float | None, flag("--center", "NUMBER", MODEL, "For a curve: the exposure of reference. Default: the median.")
+    ] = None
+
+
+Json = Annotated[bool, flag("--json", None, OUTPUT, "Print one JSON object in place of the tables.")]
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where the result goes."""
+
+    json: Json = False
+    output: Annotated[
+        Several, flag("-o --output", "FILE", OUTPUT, "Also save a .csv, .json, .png, .svg or .pdf file. Repeatable.")
+    ] = None

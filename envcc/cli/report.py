@@ -1,0 +1,61 @@
+"""`envcc report`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from envcc.cli import terminal
+from envcc.cli.fit import read_curve
+from envcc.cli.model import read_analysis
+from envcc.cli.options import Curve, Files, Model, Output
+from envcc.cli.results import Destination, as_json, saved
+from envcc.cli.values import read_designs
+from envcc.errors import DataError, warn
+from envcc.io import write_output
+from envcc.report.analysis import Analysis
+from envcc.report.page import render
+from envcc.report.sections import build
+from envcc.series.prepare import Request, prepare_series
+
+
+def run(
+    files: Files,
+    model: Model,
+    curve: Curve,
+    designs: list[str] | None,
+    json: bool,
+    output: str | None,
+    arguments: Sequence[str],
+    warned: Sequence[str],
+) -> None:
+    """`warned` grows with each warning shown, and the page repeats those on its files."""
+    path = f"{Path(files.file).name.partition('.')[0] or 'envcc'}-report.html" if output is None else output
+    rules, points = read_designs(designs), read_curve(curve)
+    Destination.of(Output(json, [path]), files.paths, (".html", ".htm"))
+    analysis = read_analysis(files, model, rules)
+    _refuse_bad_data(analysis)
+    on_files = list(warned)
+    findings, sections = build(analysis, rules, **points)
+    parts = {section.key: section for section in sections}
+    parts["data"].cautions[:0] = on_files
+    for section in sections:
+        for caution in section.cautions:
+            warn(caution)
+        if section.failure:
+            warn(f"The report's part {section.title!r} could not be computed. {section.failure}")
+    write_output(path, render(analysis, sections, arguments, files.paths), files.paths)
+    if json:
+        record = {"estimate": findings and findings.record}
+        record |= {key: parts[key].rows for key in ("designs", "lags", "periodogram")}
+        terminal.show(
+            as_json(record | {"not_computed": {key: part.failure for key, part in parts.items() if part.failure}})
+        )
+    elif parts["estimate"].lead:
+        terminal.show(terminal.prose(parts["estimate"].lead))
+    terminal.tell(saved(path))
+
+
+def _refuse_bad_data(analysis: Analysis) -> None:
+    """A fault that no choice of design can mend is an error, not a page of missing parts."""
+    request = Request.parse(analysis.formula, analysis.data, site=analysis.site, offset=analysis.offset)
+    if not prepare_series(request, analysis.data).rows.total(lambda rows: rows.counts.sum()):
+        raise DataError(f"The outcome {analysis.outcome!r} has no events on the days that have every term.")

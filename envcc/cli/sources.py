@@ -1,0 +1,165 @@
+"""From the files named on the command line to one checked table with a row for each site and day."""
+
+import tarfile
+import zipfile
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from envcc import io
+from envcc.cli import terminal
+from envcc.cli.options import Files
+from envcc.errors import DataError, missing_column
+from envcc.io import Table
+
+PER_FILE = ("date", "timezone", "origin", "sep", "decimal", "encoding", "sheet")
+AUTO = "auto"
+
+
+def read_files(files: Files) -> list[Table]:
+    """Each file as it is. An option that none of them has a use for is refused."""
+    options = _options(files)
+    if files.join and len(files.date or ()) == 1:
+        tables = _load_with_shared_date(files.paths, options)
+    else:
+        tables = [io.load(path, option) for path, option in zip(files.paths, options, strict=True)]
+    if _given(files.sep) and not any(table.unit == "line" for table in tables):
+        raise DataError("--sep is for text files, and none was given. Leave it out.")
+    if _given(files.sheet) and not any(map(_can_hold_several, files.paths, tables)):
+        raise DataError("--sheet is for workbooks, R files and archives, and none was given. Leave it out.")
+    known = column_names(tables)
+    for name in io.parse_missing(files.missing or ()):
+        if name is not None and io.match_column(name, files.date or ()) is None:
+            io.find_column(name, known)
+    for name in files.site or ():
+        io.find_column(name, known)
+    return tables
+
+
+def column_names(tables: Sequence[Table]) -> list[str]:
+    """The names that the joined table can have. A column that files share also goes by `name (file)`."""
+    names, qualified = list[str](), list[str]()
+    for table in tables:
+        earlier = list(names)
+        others = [other.frame.columns for other in tables if other is not table]
+        for name in table.frame.columns:
+            if not _has(earlier, name):
+                names.append(name)
+            if name != "date" and any(_has(columns, name) for columns in others):
+                qualified.append(f"{name} ({table.name})")
+    return names + qualified
+
+
+def daily_table(
+    tables: Sequence[Table],
+    files: Files,
+    numeric: Sequence[str],
+    *,
+    outcome: str | None = None,
+    required: Sequence[str] = (),
+    fill_zeros: bool | None = None,
+    max_lag: int = 0,
+) -> Table:
+    """Check the `numeric` columns, settle each file's days, and join the others to the file with the outcome."""
+    if outcome is None and fill_zeros is not None:
+        raise DataError("--fill-zeros and --no-fill-zeros need an outcome that is one column of a file.")
+    first = _main_file(tables, outcome, files.site or [])
+    settled = []
+    for table in [first, *(table for table in tables if table is not first)]:
+        io.check_numbers(
+            table,
+            [name for name in own_names(table, numeric) if name not in table.sites(files.site)],
+            required=own_names(table, required),
+            genuine=files.genuine or (),
+        )
+        counts = next(iter(own_names(table, [outcome] if outcome and table is first else [])), None)
+        if files.daily_mean:
+            table = io.mean_by_day(table, files.site, outcome=counts)
+        io.check_one_row_a_day(table, files.site)
+        if counts and fill_zeros:
+            table = io.fill_zero_days(table, counts, files.site)
+        elif counts and fill_zeros is None:
+            io.check_zero_days(table, counts, files.site)
+        settled.append(table)
+    joined, _ = io.join(settled[0], settled[1:], files.site, max_lag=max_lag)
+    tell_notes(joined)
+    return joined
+
+
+def own_names(table: Table, names: Iterable[str]) -> list[str]:
+    """This file's spelling of those of `names` that it has."""
+    found = (
+        io.match_column(name, table.frame.columns)
+        or io.match_column(name.removesuffix(f" ({table.name})"), table.frame.columns)
+        for name in names
+    )
+    return [name for name in found if name is not None]
+
+
+def joined_name(name: str, columns: Iterable[str]) -> str:
+    """A column's name after the join, which adds the file's name only where the files disagree."""
+    columns = list(columns)
+    if found := io.match_column(name, columns) or io.match_column(name.rpartition(" (")[0] or name, columns):
+        return found
+    copies = [repr(column) for column in columns if column.casefold().startswith(f"{name.casefold()} (")]
+    if copies:
+        raise DataError(f"The files disagree on {name!r}. Choose {' or '.join(copies)}; in a term, in backticks.")
+    raise missing_column(name, columns)
+
+
+def tell_notes(table: Table) -> None:
+    for note in table.notes:
+        terminal.tell(f"Note: {note}")
+
+
+def _has(columns: Iterable[str], name: str) -> bool:
+    return name.casefold() in map(str.casefold, columns)
+
+
+def _main_file(tables: Sequence[Table], outcome: str | None, sites: list[str]) -> Table:
+    """The first that has the outcome; without one, the first that has every site column."""
+    if outcome is not None:
+        return next(table for table in tables if own_names(table, [outcome]))
+    return max(tables, key=lambda table: len(table.sites(sites)))
+
+
+def _given(values: list[str] | None) -> bool:
+    return any(value != AUTO for value in values or ())
+
+
+def _can_hold_several(path: str, table: Table) -> bool:
+    file = Path(path).expanduser()
+    if table.unit != "line":
+        return file.suffix.lower() not in (".parquet", ".dta", ".sas7bdat", ".xpt", ".rds")
+    return file.is_file() and (zipfile.is_zipfile(file) or tarfile.is_tarfile(file))
+
+
+def _options(files: Files) -> list[io.Options]:
+    count, missing = len(files.paths), io.parse_missing(files.missing or ())
+    options = [io.Options(dayfirst=files.dayfirst, missing=missing)] * count
+    for name in PER_FILE:
+        values = getattr(files, name) or [AUTO]
+        if len(values) not in (1, count):
+            each = f", or once for each of the {count} files in order, with {AUTO!r} where none is needed"
+            raise DataError(f"--{name} is given {len(values)} times. Give it once{each if files.join else ''}.")
+        options = [
+            option if value == AUTO else replace(option, **{name: value})
+            for option, value in zip(options, values * (count // len(values)), strict=True)
+        ]
+    return options
+
+
+def _load_with_shared_date(paths: Sequence[str], options: Sequence[io.Options]) -> list[Table]:
+    """One `--date` serves the files that have that column. The others find their own."""
+    tables, lacking = {}, {}
+    for place, (path, option) in enumerate(zip(paths, options, strict=True)):
+        try:
+            tables[place] = io.load(path, option)
+        except DataError as error:
+            if not str(error).startswith("There is no column"):
+                raise
+            lacking[place] = error
+    if not tables:
+        raise lacking[0]
+    tables |= {place: io.load(paths[place], replace(options[place], date=None)) for place in lacking}
+    return [tables[place] for place in sorted(tables)]

@@ -1,0 +1,194 @@
+"""The parts of the report. One that cannot be computed says why, and does not cost the others."""
+
+import base64
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from envcc import plot
+from envcc.diagnostics import compare_designs, compare_lags, periodogram
+from envcc.errors import DataError, EnvccError, collecting_warnings, warn
+from envcc.models.crossover import CONFOUNDING_NOTE
+from envcc.referents import Design, SemiSymmetric, SymmetricBidirectional, TimeStratified
+from envcc.report.analysis import Analysis
+from envcc.report.cells import HOW_TO_READ, Cells, comparison
+from envcc.report.coverage import Coverage
+from envcc.report.cycles import cycles_picture, peak_cells, peaks, symmetric_spacings
+from envcc.report.findings import Findings, UselessOptionError, find
+from envcc.report.pictures import Picture
+from envcc.report.wording import estimates, methods, sentence
+
+USUAL_DESIGNS = (
+    TimeStratified(),
+    SymmetricBidirectional(7),
+    SymmetricBidirectional(14),
+    SymmetricBidirectional(range(6, 15)),
+    SemiSymmetric(7),
+)
+LAGS = range(-2, 6)
+LONGEST_PERIOD = 60
+
+
+@dataclass
+class Section:
+    """A heading and what stands under it. `failure` is the reason that it is incomplete."""
+
+    key: str
+    title: str
+    lead: str = ""
+    paragraphs: list[str] = field(default_factory=list)
+    facts: Sequence[tuple[str, str]] = ()
+    tables: list[Cells] = field(default_factory=list)
+    image: str = ""
+    caption: str = ""
+    cautions: list[str] = field(default_factory=list)
+    failure: str | None = None
+    rows: pd.DataFrame | None = None
+
+    def draw(self, picture: Picture, caption: str) -> None:
+        self.image, self.caption = base64.b64encode(picture.render("png")).decode(), caption
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Keep the warnings and the error, if any, of the work on this section."""
+        with collecting_warnings() as warned:
+            try:
+                yield
+            except UselessOptionError:
+                raise
+            except EnvccError as error:
+                self.failure = str(error)
+        self.cautions = list(dict.fromkeys(warned))
+
+
+def build(analysis: Analysis, designs: Sequence[Design], **curve: Any) -> tuple[Findings | None, list[Section]]:
+    """Every section, in the order of the page. The first design gives the estimate."""
+    estimate, findings = Section("estimate", "Estimate"), None
+    with estimate.attempt():
+        findings = find(analysis, designs[0], **curve)
+        estimate.lead, estimate.facts, estimate.tables = sentence(findings), findings.facts, [estimates(findings)]
+        if findings.kind != "slope":
+            estimate.draw(findings.picture(), f"The rate ratio by {analysis.exposure}, with 95% intervals.")
+    if findings and findings.effects:  # one interquartile range for the whole page
+        analysis = replace(analysis, per=findings.effects["naive"].per)
+    others = {
+        ("data", "The data and their gaps"): partial(_data, analysis),
+        ("designs", "Designs and their bias"): partial(_designs, analysis, designs),
+        ("lags", "Lags"): partial(_lags, analysis, designs[0]),
+        ("periodogram", "Periodogram"): partial(_cycles, analysis, designs[0]),
+        ("residuals", "Residuals"): partial(_residuals, findings),
+        ("methods", "Methods"): partial(_methods, findings),
+    }
+    sections = [estimate]
+    for heading, fill in others.items():
+        sections.append(section := Section(*heading))
+        with section.attempt():
+            fill(section)
+    return findings, sections
+
+
+def _data(analysis: Analysis, section: Section) -> None:
+    coverage = Coverage(analysis)
+    section.paragraphs, section.tables = [coverage.sentence(), *analysis.notes], coverage.tables()
+    if (picture := coverage.picture()).panels:
+        section.draw(picture, "The daily series. Orange marks along the foot are days without a value.")
+
+
+def _designs(analysis: Analysis, asked: Sequence[Design], section: Section) -> None:
+    def compare(designs: Sequence[Design]) -> pd.DataFrame:
+        return compare_designs(analysis.formula, analysis.data, designs, per=analysis.per, **analysis.keywords)
+
+    _need_one_coefficient(analysis)
+    designs = list(dict.fromkeys([*asked, *USUAL_DESIGNS]))
+    try:
+        table = compare(designs)
+    except EnvccError:
+        # Where the weekday leaves no referents, as with a reading every sixth day, the month alone may.
+        fitted, failed = [], {}
+        for design in dict.fromkeys([*designs, TimeStratified(match_weekday=False)]):
+            try:
+                fitted.append(compare([design]))
+            except EnvccError as error:
+                failed[design] = error
+        if not fitted:
+            raise failed[designs[0]] from None
+        for design, reason in failed.items():
+            warn(f"No row for {design}. {reason}")
+        table = pd.concat(fitted, ignore_index=True)
+        table.attrs = fitted[0].attrs
+    section.rows, section.tables = table, [comparison(table, label="Design")]
+    section.paragraphs = [f"The same model with other choices of referent days. {HOW_TO_READ} {CONFOUNDING_NOTE}"]
+    picture = Picture([partial(plot.designs, table)], 1.1 + 0.42 * len(table))
+    section.draw(picture, "Each design's estimates, with 95% intervals. Fixed-count is the adjusted estimate.")
+
+
+def _lags(analysis: Analysis, design: Design, section: Section) -> None:
+    _need_one_coefficient(analysis)
+    # With the lags of the options, a lead of a mean would overlap the event's own day and be no control.
+    formula = analysis.formula if analysis.same_day is None or analysis.caveat else analysis.same_day
+    table = compare_lags(formula, analysis.data, LAGS, design, per=analysis.per, **analysis.keywords)
+    section.rows, section.tables = table, [comparison(table, label="Lag")]
+    section.paragraphs = [
+        f"The {design} design with {table.attrs['exposure']} moved by each lag in turn, on the days that have it at "
+        "every lag. Where a negative lag puts the whole exposure after the event, it is a negative control: an effect "
+        "there points to confounding, or to the exposure's own autocorrelation."
+    ]
+    section.draw(Picture([partial(plot.lags, table)], 3.2), "The estimate at each lag, with 95% intervals.")
+
+
+def _need_one_coefficient(analysis: Analysis) -> None:
+    if any(len(term) == 1 for term in analysis.kindred_terms):
+        raise DataError(f"This part compares one coefficient. {analysis.caveat}")
+    if analysis.caveat:
+        warn(analysis.caveat)
+
+
+def _cycles(analysis: Analysis, design: Design, section: Section) -> None:
+    spectra, reasons = [], []
+    for column in dict.fromkeys([*analysis.exposure_columns, *analysis.columns_of(analysis.parsed.response)]):
+        measure = partial(periodogram, analysis.data, column, site=analysis.keywords["site"])
+        try:
+            whole = measure()
+        except DataError as error:
+            reasons.append(str(error))
+            continue
+        short = whole[whole["period"] <= LONGEST_PERIOD]
+        spectra.append(short if len(short) > 1 else whole)
+    if not spectra:
+        raise DataError(" ".join(reasons))
+    for reason in reasons:
+        warn(f"One periodogram is missing. {reason}")
+    spacings = symmetric_spacings(design)
+    section.rows = peaks(spectra, spacings)
+    section.tables = [peak_cells(section.rows)]
+    section.paragraphs = [
+        "A short cycle in the exposure biases designs whose sets overlap. A cycle that the exposure and the counts "
+        "share can confound any design. Every series has some peaks by chance."
+    ]
+    longest = max(spectrum["period"].max() for spectrum in spectra)
+    section.draw(cycles_picture(spectra, spacings), f"Lomb–Scargle periodograms, up to a period of {longest:.0f} days.")
+
+
+def _residuals(findings: Findings | None, section: Section) -> None:
+    fit = _fitted(findings).fit
+    section.paragraphs = [
+        "A sound model leaves a level band. Spikes are outbreaks, heat waves or faulty records; waves are a cycle "
+        "that the model misses."
+    ]
+    if pd.notna(fit.dispersion):
+        section.paragraphs[0] += f" The dispersion is {fit.dispersion:.2f}, where Poisson counts have 1."
+    section.draw(Picture([partial(plot.residuals, fit)], 2.8), "Deviance residuals by date.")
+
+
+def _methods(findings: Findings | None, section: Section) -> None:
+    section.paragraphs = [methods(_fitted(findings))]
+
+
+def _fitted(findings: Findings | None) -> Findings:
+    if findings is None:
+        raise DataError("It needs the estimate, which could not be computed.")
+    return findings
