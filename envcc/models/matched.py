@@ -32,7 +32,8 @@ def conditional_logit(
         l(b) = sum over cases i of w_i [x_i'b + o_i - log sum over j in i's set of w_j exp(x_j'b + o_j)]
 
     Several cases in a set follow Breslow's rule, which is the right one for a shared exposure (Wang et al. 2011).
-    Sets without a case or without a control are left out, and the summary counts them.
+    Sets without a case or without a control are left out, and the summary counts them. (R keeps a set of cases
+    alone, which under Breslow's rule pulls the estimate toward zero.)
 
     Args:
         formula: `"case ~ exposure + ..."`, where `case` is 1 for a case and 0 for a control.

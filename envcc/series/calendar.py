@@ -103,7 +103,7 @@ def day_numbers(dates: pd.Series, name: Hashable) -> tuple[Array, Array]:
     """Each date's local calendar day as days since 1970-01-01, and where the date is missing."""
     if isinstance(dates.dtype, pd.CategoricalDtype):
         dates = pd.Series(np.asarray(dates), index=dates.index)
-    if isinstance(dates.dtype, pd.PeriodDtype) and dates.dt.freq.name == "D":
+    if isinstance(dates.dtype, pd.PeriodDtype) and dates.dtype == pd.PeriodDtype("D"):
         dates = dates.dt.to_timestamp()
     if not is_datetime64_any_dtype(dates.dtype):
         dates = _parse_dates(dates, name)

@@ -17,7 +17,7 @@ _TOKEN = re.compile(
     r"|(?<![\w.])(?P<name>[^\W\d][\w.]*)(?=(?P<after>\s*(?:\(|=(?!=)))?)"
 )
 _PLACEHOLDER = re.compile(r"\b_column(\d+)_\b")
-_POWER_OF_A_TERM = re.compile(r"_column\d+_\s*(\*\*|\^)")
+_ARITHMETIC = re.compile(r"_column\d+_#?\s*(\*\*|\^)|(/|:|(?<!\*)\*)\s*[\d.]|(?<!\w)[\d.]+\s*[*:/]")
 _MODULES = ("np", "contr")
 _EXAMPLE = "as in 'death ~ pm10 + ns(temp, 4)'"
 
@@ -109,6 +109,8 @@ def _restore(code: str, columns: tuple[str, ...]) -> str:
 @functools.lru_cache(maxsize=256)
 def _parse_terms(code: str) -> tuple[str, tuple[tuple[str, ...], ...]]:
     quoting = "Put a name with spaces or symbols in backticks, as in `PM2.5 mean`."
+    if _ARITHMETIC.search(_outside_brackets(code)):
+        raise ValueError("outside I(), operators combine terms. For arithmetic write I(pm10 / 10) or I(temp ** 2).")
     try:
         # Without this ordering formulaic sorts terms by degree, and the first term would not be the user's.
         parsed = formulaic.Formula(code, _ordering="none")
@@ -122,9 +124,6 @@ def _parse_terms(code: str) -> tuple[str, tuple[tuple[str, ...], ...]]:
     written = [term.factors for term in right if [factor.expr for factor in term.factors] != ["1"]]
     if not written:
         raise ValueError(f"it needs an exposure as the first term right of the ~, {_EXAMPLE}.")
-    is_arithmetic = any(factor.eval_method.name == "LITERAL" for term in written for factor in term)
-    if is_arithmetic or _POWER_OF_A_TERM.search(_outside_brackets(code)):
-        raise ValueError("outside I(), operators combine terms. For arithmetic write I(pm10 / 10) or I(temp ** 2).")
     response, terms = left[0].factors[0].expr, tuple(tuple(factor.expr for factor in term) for term in written)
     if any(response in term for term in terms):
         raise ValueError(f"{response} is both the outcome and a term.")

@@ -1,0 +1,85 @@
+"""Fits by site and their pooling."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import envcc
+
+CROSS = "crossbasis(temp, lag=3, argvar={'fun': 'ns', 'df': 3}, arglag={'fun': 'ns', 'df': 2})"
+
+
+@pytest.mark.parametrize("adjust", [None, "fixed-count", "calibrated"])
+def test_each_row_is_that_site_alone(adjust, towns):
+    formula, design = "death ~ lag(pm10, 1) + ns(temp, 3)", envcc.SymmetricBidirectional(7)
+    table = envcc.by_site(formula, towns[::-1], design, site="town", per=10, adjust=adjust, cov_type="quasi")
+    for (name, rows), row in zip(towns.groupby("town"), table.itertuples(), strict=True):
+        fit = envcc.case_crossover(formula, rows, design, cov_type="quasi")
+        effect = (fit.adjust(adjust) if adjust else fit).effect(per=10)
+        assert (row.site, row.coef, row.se) == (name, approx(effect.coef), approx(effect.se))
+
+
+@pytest.mark.parametrize("per", [1, "iqr"])
+def test_a_site_that_fails_is_listed_and_the_rest_are_pooled(per, towns):
+    north = towns[towns["town"] == "north"]
+    broken = [north.assign(town="empty", death=0), pd.concat([north, north[:1]]).assign(town="twice")]
+    with pytest.warns(envcc.EnvccWarning, match="2 sites could not be fitted: empty, twice"):
+        table = envcc.by_site("death ~ pm10", pd.concat([towns, *broken]), site="town", per=per)
+    reasons = table.set_index("site")["reason"]
+    assert "no events" in reasons["empty"]
+    assert "2015-01-01" in reasons["twice"]
+    with pytest.warns(envcc.EnvccWarning, match="without 2 sites"):
+        assert envcc.pool(table).n_sites == 2
+
+
+def test_the_iqr_is_one_for_all_sites(towns):
+    table = envcc.by_site("death ~ pm10", towns, site="town", per="iqr")
+    assert table.attrs["per"] == approx(towns["pm10"].quantile(0.75) - towns["pm10"].quantile(0.25))
+
+
+def test_a_fault_that_all_sites_share_is_an_error(towns):
+    with pytest.raises(envcc.DataError, match=r"No site could be fitted.*no events"):
+        envcc.by_site("death ~ pm10", towns.assign(death=0), site="town")
+    with pytest.raises(envcc.DataError, match="no column 'population'"):
+        envcc.by_site("death ~ pm10", towns, site="town", offset="population")
+
+
+def test_pooling_does_not_depend_on_the_unit():
+    table = pd.DataFrame({"coef": [1.0, 3, -1, 2.5], "se": [0.5, 1, 0.7, 0.2]})
+    big, small = envcc.pool(table), envcc.pool(table * 1e-6)
+    assert (small.coef * 1e6, small.tau2 * 1e12, small.i2) == approx((big.coef, big.tau2, big.i2))
+    assert envcc.pool(table[:1]).se == approx(0.5)
+
+
+@pytest.mark.parametrize("term", [CROSS, "ns(lag(temp, 1), 3)"])
+def test_copies_of_one_site_pool_to_its_own_curve(term, city):
+    at, formula = [-3, 10, 27], f"death ~ {term} + pm10"
+    copies = pd.concat(city.assign(town=name) for name in "abcd")
+    table = envcc.by_site(formula, copies, site="town")
+    pooled, joint = (
+        pickle.loads(pickle.dumps(envcc.pool_curves(table))),
+        envcc.case_crossover(formula, copies, site="town"),
+    )
+    expected = joint.curve(at, center=18)
+    assert pooled.curve(at, center=18).to_numpy() == approx(expected.to_numpy(), rel=1e-3)
+    assert table["curve"][0].curve(at, center=18)["se"].tolist() == approx(2 * expected["se"])
+    assert pooled.i2 == 0
+
+
+def test_pooled_curves_of_one_coefficient_equal_the_scalar_pooling(city):
+    rng = np.random.default_rng(2)
+    data = pd.concat(
+        city.assign(town=k, death=rng.poisson(50 * np.exp(rng.normal(0, 0.004) * city["temp"]))) for k in range(8)
+    )
+    scalar = envcc.pool(envcc.by_site("death ~ temp", data, site="town", per=10))
+    curves = envcc.by_site("death ~ ns(temp, 1)", data, site="town")
+    pooled = envcc.pool_curves(curves)
+    assert pooled.curve(20, center=10).loc[0, ["coef", "se"]].tolist() == approx([scalar.coef, scalar.se], rel=1e-4)
+    assert pooled.q == approx(scalar.q)
+    with pytest.raises(envcc.DataError, match="pool_curves"):
+        envcc.pool(curves)
+    with pytest.raises(envcc.DataError, match="separate calls"):
+        envcc.pool_curves(pd.concat([curves, envcc.by_site("death ~ ns(temp, 1)", data, site="town")]))
