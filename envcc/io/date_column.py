@@ -77,7 +77,7 @@ def _are_dates(sample: list[str], is_named: bool) -> bool:
             for cell, days in zip(digits, orders, strict=True)
         )
         return valid > len(digits) / 2 if is_named else valid == len(digits) > 1
-    return sum(map(looks_like_date, sample)) > len(sample) / 2
+    return sum(map(looks_like_date, sample)) > len(sample) / (10 if is_named else 2)
 
 
 def _are_serials(sample: list[str]) -> bool:

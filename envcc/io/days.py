@@ -28,7 +28,7 @@ def check_one_row_a_day(table: Table, site: Names = None) -> None:
     apart = [
         name
         for name in labels
-        if sample[name].nunique() <= 2 * len(rows) and not sample.duplicated([*keys, name]).any()
+        if sample[name].nunique() <= max(len(rows), len(sample) / 2) and not sample.duplicated([*keys, name]).any()
     ]
     example = f"site={apart[0]!r} (--site {apart[0]!r})" if apart else "site= (--site)"
     raise DataError(

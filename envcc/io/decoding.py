@@ -4,8 +4,12 @@ import codecs
 import re
 from itertools import islice
 
+import numpy as np
+import pyarrow as pa
+
 from envcc.errors import DataError, warn
 from envcc.io.table import quoted
+from envcc.io.unpack import Content
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,38 +28,52 @@ _LEGACY = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256",
 _LEGACY += ["mac_roman", "koi8_r", "cp932", "euc_jp", "gb18030", "big5", "cp949"]
 
 
-def to_utf8(data: bytes, name: str, encoding: str | None) -> bytes:
+def to_utf8(data: Content, name: str, encoding: str | None) -> Content:
     """The same text in UTF-8, with no byte-order mark and with lines that end in a line feed."""
-    encoding = next((marked for mark, marked in _MARKS if data.startswith(mark)), encoding or _wide(data))
-    if encoding is not None or not data.isascii():
-        try:
-            text = data.decode(encoding or "utf-8")
-        except UnicodeDecodeError as error:
-            if encoding is not None:
-                line = data.count(b"\n", 0, error.start) + 1
-                raise DataError(
-                    f"{name} is not {encoding} text at line {line}. Name its encoding with encoding= (--encoding)."
-                ) from None
-            _check_is_text(data, name)
-            text = _mixed(data, name) or data.decode(_legacy(data, name), errors="replace")
-        data = text.replace("\ufeff", "").encode()
-    data = data.rstrip(b"\x1a\0")
+    encoding = next((marked for mark, marked in _MARKS if data[:4].startswith(mark)), encoding or _wide(data[:4096]))
+    if encoding is not None or not _is_utf8(data):
+        data = _decode(data[:], name, encoding).replace("\ufeff", "").encode()
+    if data[-1:] in (b"\x1a", b"\0"):
+        data = data[:].rstrip(b"\x1a\0")
     _check_is_text(data, name)
-    return data if b"\n" in data else data.replace(b"\r", b"\n")
+    return data if data.find(b"\n") >= 0 else data[:].replace(b"\r", b"\n")
 
 
-def _check_is_text(data: bytes, name: str) -> None:
+def _is_utf8(data: Content) -> bool:
+    """Checked by Arrow, which makes no copy."""
+    ends = pa.py_buffer(np.array([0, len(data)], dtype=np.int64))
+    try:
+        pa.Array.from_buffers(pa.large_string(), 1, [None, ends, pa.py_buffer(data)]).validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
+
+
+def _decode(data: bytes, name: str, encoding: str | None) -> str:
+    if encoding is None:
+        _check_is_text(data, name)
+        return _mixed(data, name) or data.decode(_legacy(data, name), errors="replace")
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise DataError(
+            f"{name} is not {encoding} text at line {line}. Name its encoding with encoding= (--encoding)."
+        ) from None
+
+
+def _check_is_text(data: Content, name: str) -> None:
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", data[:4096])) > min(40, len(data) / 20):
         raise DataError(f"{name} is not text, nor an xlsx, Parquet, Stata, SAS or R file. Save the table as CSV.")
     if (at := data.find(b"\0")) >= 0:
-        line = data.count(b"\n", 0, at) + 1
+        line = data[:at].count(b"\n") + 1
         raise DataError(f"{name} has a zero byte on line {line}, which is a sign of damage. Check that line.")
 
 
 def _wide(data: bytes) -> str | None:
     """UTF-16 without a mark: digits and separators leave every other byte zero."""
-    even, odd = data[:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > max(min(len(data), 4096) / 8, 10 * min(even, odd)):
+    even, odd = data[::2].count(0), data[1::2].count(0)
+    if max(even, odd) > max(len(data) / 8, 10 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 

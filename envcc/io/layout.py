@@ -90,9 +90,26 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
     def is_full(index: int) -> bool:
         return sum(map(bool, cells[index])) > width / 2
 
+    def is_dated(index: int) -> bool:
+        """Data beyond doubt, unlike `Exported:,2024-05-01`."""
+        has_date = any(values.get(column) == kind == Kind.DATE for column, kind in enumerate(cells[index]))
+        return has_date and is_full(index) and not re.search(r"(?i):\s*$|\bdate\b", rows[index][0])
+
+    def is_new(index: int) -> bool:
+        """A name does not come again among the data, as the words of a row with a bad date do."""
+        below = (rows[i] for i in order[start : start + 50] if is_data(i))
+        return not any(
+            a == b and kind_of(a) == Kind.WORD for row in below for a, b in zip(rows[index], row, strict=False)
+        )
+
     order = list(cells)
-    runs = (at for at in range(len(order)) if all(is_data(i) and is_full(i) for i in order[at : at + 3]))
-    above = [index for index in order[: next(runs, len(order))] if not is_data(index) and words(index)]
+    runs = (
+        at
+        for at in range(len(order))
+        if all(is_data(i) and is_full(i) for i in order[at : at + 3]) or is_dated(order[at])
+    )
+    start = next(runs, len(order))
+    above = [index for index in order[:start] if not is_data(index) and words(index)]
     if not above:
         return None
 
@@ -105,7 +122,7 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
         return is_full(index - 1) and (has_unit or is_undated)
 
     units = [index for index in above if index - 1 in above and is_units(index)]
-    header = max((i for i in above if i not in units), key=lambda i: (is_full(i), words(i), i))
+    header = max((i for i in above if i not in units), key=lambda i: (is_full(i), words(i), is_new(i), i))
     return Layout(header, header + 1 + (header + 1 in units), values)
 
 
@@ -163,11 +180,17 @@ def _without_a_value(column: pa.ChunkedArray) -> np.ndarray:
     """The cells that start like neither a number nor a date."""
     found = [np.zeros(len(chunk), dtype=bool) for chunk in column.chunks]
     for chunk, wordy in zip(column.chunks, found, strict=True):
-        ends = pc.min_max(chunk).as_py()
-        if len(chunk) and (chunk.null_count or ends["min"] < "0" or ends["max"] >= ":"):  # not all start with a digit
+        if len(chunk) and (chunk.null_count or not _start_with_digits(chunk)):
             cells = pc.unique(chunk)
             wordy |= pc.is_in(chunk, cells.filter(~matches(cells, r"^\s*[-+]?\d|^\w+\W+\d+\W+\d"))).to_numpy(False)
     return np.concatenate(found) if found else np.zeros(0, dtype=bool)
+
+
+def _start_with_digits(cells: pa.Array) -> bool:
+    """A quick look at the first byte of each cell. Empty cells are null, so each has one."""
+    _, offsets, text = cells.buffers()
+    starts = np.frombuffer(offsets, np.int32)[cells.offset : cells.offset + len(cells)]
+    return bool((np.frombuffer(text, np.uint8).take(starts, mode="clip") - np.uint8(ord("0")) < 10).all())
 
 
 def _rows(column: pa.ChunkedArray, places: np.ndarray) -> pa.ChunkedArray:
@@ -190,7 +213,8 @@ def _is_note(row: Row, values: dict[int, Kind], is_last: bool) -> bool:
     if is_last and alone and first == 0 and len(row) > 1:
         return True
     if _TOTAL.match(label) and Kind.DATE not in agreeing:
-        return first in values or Kind.DATE in values.values() or len(agreeing) <= len(values) / 2
+        is_total = "total" in label.lower() and len(agreeing) <= len(values) / 2  # Max may be a person
+        return first in values or Kind.DATE in values.values() or is_total
     if not _NOTE.match(label):
         return False
     if first in values:

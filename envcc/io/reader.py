@@ -140,8 +140,8 @@ def _read_grid(file: Path, options: Options) -> Grid:
         with warnings.catch_warnings():  # about styles, labels and R classes, none of which is data
             warnings.simplefilter("ignore")
             if kind == "xlsx":
-                return read_workbook(data, file.name, sheet)
-            return read_typed(data, kind, file.name, replace(options, sheet=sheet))
+                return read_workbook(data[:], file.name, sheet)
+            return read_typed(data[:], kind, file.name, replace(options, sheet=sheet))
     except (EnvccError, EnvccWarning):
         raise
     except MemoryError:
@@ -156,12 +156,14 @@ def _read_grid(file: Path, options: Options) -> Grid:
 def _named_columns(grid: Grid, file: str) -> dict[str, Column]:
     """Tidy the names. Row numbers and empty columns without a name go, and a repeated name is numbered."""
     named: list[tuple[str, Column]] = []
+    first: dict[str, Column] = {}
     for place, (name, column) in enumerate(zip(map(tidy, grid.names), grid.columns, strict=True), 1):
         if not name and isinstance(column, pa.ChunkedArray):
             cells = column.to_pandas().fillna("").str.strip()
             if (cells == "").all() or (place == 1 and cells.is_unique and _are_row_numbers(cells)):
                 continue
-        if not any(name == other and type(column) is type(twin) and column.equals(twin) for other, twin in named):
+        twin = first.setdefault(name, column)
+        if twin is column or not (name and type(column) is type(twin) and column.equals(twin)):
             named.append((name or f"column {place}", column))
     times = Counter(name for name, _ in named)
     if repeated := [name for name in times if times[name] > 1]:

@@ -18,6 +18,7 @@ from envcc.io.layout import HEAD_ROWS, Grid, Kind, Layout, find_layout, kind_of,
 from envcc.io.options import Options
 from envcc.io.table import quoted
 from envcc.io.text_rows import long_line, parse_rows
+from envcc.io.unpack import Content
 
 _HEAD_BYTES = 2**18
 _QUOTED = rb'"(?:[^"\\\n]|\\.)*"'
@@ -43,10 +44,10 @@ class _Reading:
         self.is_even = all(len(row) == self.width for row in body) and self.merit[1]
 
 
-def read_text(data: bytes, name: str, options: Options) -> Grid:
+def read_text(data: Content, name: str, options: Options) -> Grid:
     """Read CSV and its relatives."""
     data = to_utf8(data, name, options.encoding)
-    if not data or data.isspace():
+    if not re.search(rb"\S", data):
         raise DataError(f"{name} is empty.")
     data, notes = _without_wonder_footer(data, name)
     data, reading = _find_separator(data, name, options.separator)
@@ -59,7 +60,7 @@ def read_text(data: bytes, name: str, options: Options) -> Grid:
     return grid
 
 
-def _without_wonder_footer(data: bytes, name: str) -> tuple[bytes, list[str]]:
+def _without_wonder_footer(data: Content, name: str) -> tuple[Content, list[str]]:
     """CDC WONDER ends with a line `"---"` and a description of the query."""
     start = max(0, len(data) - 2**20)
     found = re.search(rb'\n"?---"?[,\t]*\r?\n"?(Dataset|Query|Help|Messages|Caveats|Suggested)', data[start:])
@@ -74,16 +75,16 @@ def _without_wonder_footer(data: bytes, name: str) -> tuple[bytes, list[str]]:
     return data[:end], [f"{name}: skipped CDC WONDER's description of the query, under the table."]
 
 
-def _find_separator(data: bytes, name: str, sep: str | None) -> tuple[bytes, _Reading]:
+def _find_separator(data: Content, name: str, sep: str | None) -> tuple[Content, _Reading]:
     """The separator under which the header fits the rows and most cells are numbers or dates."""
     lines: list[bytes] = []
-    size, stream = 0, io.BytesIO(data)
+    size, stream = 0, io.BytesIO(data[: 3 * limits.MAX_LINE_BYTES])
     while len(lines) < HEAD_ROWS + 50 and (size < _HEAD_BYTES or len(lines) < 20):
         lines.append(stream.readline(limits.MAX_LINE_BYTES + 1))
         size += len(lines[-1])
         if len(lines[-1]) > limits.MAX_LINE_BYTES:
             raise long_line(name)
-    head = b"".join(lines)
+    head = b"".join(lines).decode(errors="ignore").encode()  # the cut may fall inside a character
     tried = [sep] if sep else [mark for mark in ",\t;|" if mark.encode() in head]
     readings = [found for mark in tried if mark != " " and (found := _split(head, mark, name))]
     best = max(readings, key=lambda reading: reading.merit, default=None)
@@ -107,7 +108,7 @@ def _is_one_column(head: bytes) -> bool:
     return all(kind_of(line) != Kind.WORD for line in head.decode().splitlines()[-2:])
 
 
-def _single_spaces(data: bytes) -> bytes:
+def _single_spaces(data: Content) -> bytes:
     squeezed = re.sub(rb"(" + _QUOTED + rb")|[ \t]+", lambda found: found[1] or b" ", data)
     return re.sub(rb"(?m)^ | (?=\r?$)", b"", squeezed)
 

@@ -12,12 +12,13 @@ import pyarrow.csv
 
 from envcc.errors import DataError
 from envcc.io import limits
+from envcc.io.unpack import Content
 
 _TAIL_BYTES = 2**16
 
 
 def parse_rows(
-    data: bytes, first_line: int, width: int, sep: str, escape: str | None, name: str
+    data: Content, first_line: int, width: int, sep: str, escape: str | None, name: str
 ) -> tuple[list[pa.ChunkedArray], np.ndarray, dict[int, int]]:
     """The columns, each row's line, and the number of cells on each line that has too few or too many."""
     start = 0
@@ -27,7 +28,7 @@ def parse_rows(
         raise DataError(f"{name} has no rows under its header.")
     body = np.frombuffer(data, np.uint8)[start:]
     count = sum(int(np.count_nonzero(body[at : at + 2**18] == 10)) for at in range(0, len(body), 2**18))
-    count += not data.endswith(b"\n")
+    count += data[-1:] != b"\n"
     limits.check_shape(name, count, width)
     names = [str(column) for column in range(width)]
     uneven: dict[int, list[str]] = {}
@@ -43,7 +44,7 @@ def parse_rows(
             pyarrow.csv.ParseOptions(
                 delimiter=sep,
                 escape_char=escape or False,
-                newlines_in_values=b'"' in data,
+                newlines_in_values=data.find(b'"') >= 0,
                 ignore_empty_lines=False,
                 invalid_row_handler=None if even else set_aside,
             ),
@@ -58,7 +59,7 @@ def parse_rows(
     # Arrow numbers uneven rows only on one thread. They are usually notes at the end, so try the rest on all threads.
     parts = []
     cut = data.rfind(b"\n", start, max(0, len(data) - _TAIL_BYTES)) + 1
-    if cut and data.count(b'"', cut) % 2 == 0:
+    if cut and data[cut:].count(b'"') % 2 == 0:
         with suppress(pa.ArrowInvalid):
             parts, start = [read(slice(start, cut), even=True)], cut
     try:

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import mmap
 import re
 import tarfile
 import zipfile
@@ -40,9 +41,12 @@ _UNSUPPORTED = {
     "JSON": rb'(\xef\xbb\xbf)?\s*(\[\s*)?\{\s*"',
 }
 _MAX_NESTING = 3
+MAPPED_BYTES = 2**26
+
+Content = bytes | mmap.mmap
 
 
-def format_of(data: bytes, name: str) -> str:
+def format_of(data: Content, name: str) -> str:
     """One of the keys of `_FORMATS`, or `text`."""
     for description, start in _UNSUPPORTED.items():
         if re.match(start, data[:1024]):
@@ -50,24 +54,28 @@ def format_of(data: bytes, name: str) -> str:
     return next((kind for kind, start in _FORMATS.items() if re.match(start, data[:64])), "text")
 
 
-def unpack(path: Path, sheet: str | int | None) -> tuple[bytes, str | int | None]:
+def unpack(path: Path, sheet: str | int | None) -> tuple[Content, str | int | None]:
     """The file's content, and `sheet` unless it served to choose a member of an archive."""
     name = path.name
     try:
         limits.check_size(name, path.stat().st_size)
         with path.open("rb") as stream:
-            data = stream.read() if path.is_file() else _drain(stream, name, None)
+            if path.is_file() and path.stat().st_size > MAPPED_BYTES:  # spares a copy of a large file
+                data: Content = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+            else:
+                data = _drain(stream, name, None)
     except OSError as error:
         raise DataError(f"Cannot read {quoted(str(path))}: {error.strerror or error}. Check the path.") from None
     packed = len(data)
     for _ in range(_MAX_NESTING + 1):
         if opener := next((opener for start, opener in _STREAMS.items() if re.match(start, data)), None):
-            data = _drain(opener(io.BytesIO(data)), name, packed)
+            source = io.BytesIO(data)
+            data = _drain(opener(source), name, packed, source)
         elif data[257:262] == b"ustar" and b"\0" in data[:100]:
             with tarfile.open(fileobj=io.BytesIO(data)) as tar:
                 member, sheet = _member([item.name for item in tar if item.isfile()], name, sheet)
                 data = _drain(tar.extractfile(member), name, packed)
-        elif data.startswith(b"PK\x03\x04"):
+        elif data[:4] == b"PK\x03\x04":
             archive = zipfile.ZipFile(io.BytesIO(data))
             members = archive.namelist()
             if "xl/workbook.xml" in members:
@@ -108,11 +116,11 @@ def _member(members: list[str], name: str, sheet: str | int | None) -> tuple[str
     return choose(members, likely, name, sheet), None
 
 
-def _drain(stream: Any, name: str, packed: int | None) -> bytes:
+def _drain(stream: Any, name: str, packed: int | None, source: io.BytesIO | None = None) -> bytes:
     content = io.BytesIO()
     while chunk := stream.read(2**24):
         content.write(chunk)
-        limits.check_size(name, content.tell(), packed)
+        limits.check_size(name, content.tell(), min(packed, source.tell()) if packed and source else packed)
     return content.getvalue()
 
 

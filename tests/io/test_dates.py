@@ -114,6 +114,13 @@ def test_a_table_without_dates(write):
         load(path)
 
 
+@pytest.mark.parametrize("row", range(6))
+def test_a_case_with_a_bad_date_is_not_taken_for_the_header_or_a_note(row, write):
+    rows = ["unknown,F" if at == row else "2020-03-14,F" for at in range(6)]
+    with pytest.raises(DataError, match=rf"'unknown' \(line {row + 2}\)"):
+        read_table(write("\n".join(["date,sex", *rows])))
+
+
 def test_a_case_list_keeps_every_case(write):
     table = load(write("sex,born,died\n" + "F,1950-01-01,2020-03-14\n" * 3 + "M,1951-01-01,\n")).dated()
     assert list(table.frame["date"].dt.day) == [14] * 3

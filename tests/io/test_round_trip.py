@@ -37,7 +37,9 @@ def table(rng):
 
 
 @pytest.mark.parametrize("seed", range(150))
-def test_text(seed, write):
+def test_text(seed, write, monkeypatch):
+    if seed % 2:
+        monkeypatch.setattr("envcc.io.unpack.MAPPED_BYTES", 0)
     rng = np.random.default_rng(seed)
 
     def pick(*choices):
@@ -77,7 +79,9 @@ WRITERS = {
 
 @pytest.mark.parametrize("name", WRITERS)
 @pytest.mark.parametrize("seed", range(4))
-def test_other_formats(name, seed, tmp_path):
+def test_other_formats(name, seed, tmp_path, monkeypatch):
+    if seed % 2:
+        monkeypatch.setattr("envcc.io.unpack.MAPPED_BYTES", 0)
     if name == "a.rds" and not hasattr(rdata, "write_rds"):
         pytest.skip("this rdata only reads")
     frame = table(np.random.default_rng(seed))

@@ -48,6 +48,10 @@ def test_lines_count_titles_blank_lines_and_breaks_in_cells(write):
     assert "'Source: x' (line 8)" in table.notes[1]
 
 
+def test_a_subject_named_like_a_summary_stays(write):
+    assert len(read_table(write("subject,period,ex\nMax,1,0\nMax,2,\nMin,1,NA\n"))) == 3
+
+
 def test_numbers_as_names(write):
     frame = read_table(write("Ozone\ndate,28079004,28079008\n2020-01-01,1,2\n2020-01-02,3,4\n"))
     assert list(frame) == ["date", "28079004", "28079008"]
