@@ -36,10 +36,10 @@ def to_days(column: Column, label: str, table: Table, options: Options, serial_o
     days = np.full(len(cells), _NO_DAY)
     counts = matches(cells, r"^(\d{1,5}([.,]\d+)?|\d{9}|1[0-8]\d{8}|1[0-8]\d{11})$") & ~absent
     if counts.any():
-        numbers = pc.replace_substring(cells.filter(counts), ",", ".").cast(pa.float64()).to_numpy()
+        numbers = pc.replace_substring(cells.filter(pa.array(counts)), ",", ".").cast(pa.float64()).to_numpy()
         days[counts] = _from_numbers(numbers, where, options, serial_origin, alone=bool((counts | absent).all()))
     if (spelled := ~counts & ~absent).any():
-        days[spelled] = _from_text(cells.filter(spelled), where, options)
+        days[spelled] = _from_text(cells.filter(pa.array(spelled)), where, options)
     if (bad := np.isnat(days) & ~absent).any():
         order = (
             ""

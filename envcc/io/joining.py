@@ -126,6 +126,7 @@ def _with_nearby_days(frame: pd.DataFrame, others: Sequence[Table], sites: list[
     """Add empty rows for the days, within `reach` of a site's own, that another file has."""
     keys = [*sites, "date"]
     days = pd.concat([other.frame[["date"]] for other in others]).drop_duplicates().sort_values("date")
+    days = days.astype(frame["date"].dtype)
     wanted = days.merge(frame[sites].drop_duplicates(), how="cross") if sites else days
     own = frame[keys].assign(**{"date ": frame["date"]}).sort_values("date")
     near = pd.merge_asof(

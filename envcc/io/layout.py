@@ -173,7 +173,7 @@ def trim(grid: Grid, layout: Layout, head: Sequence[Row], name: str) -> None:
         if keep[:count].all():  # only the end goes, which needs no copy
             grid.columns, grid.lines = [column[:count] for column in grid.columns], grid.lines[:count]
         else:
-            grid.columns, grid.lines = [column.filter(keep) for column in grid.columns], grid.lines[keep]
+            grid.columns, grid.lines = [column.filter(pa.array(keep)) for column in grid.columns], grid.lines[keep]
 
 
 def _without_a_value(column: pa.ChunkedArray) -> np.ndarray:
@@ -182,7 +182,9 @@ def _without_a_value(column: pa.ChunkedArray) -> np.ndarray:
     for chunk, wordy in zip(column.chunks, found, strict=True):
         if len(chunk) and (chunk.null_count or not _start_with_digits(chunk)):
             cells = pc.unique(chunk)
-            wordy |= pc.is_in(chunk, cells.filter(~matches(cells, r"^\s*[-+]?\d|^\w+\W+\d+\W+\d"))).to_numpy(False)
+            wordy |= pc.is_in(chunk, cells.filter(pa.array(~matches(cells, r"^\s*[-+]?\d|^\w+\W+\d+\W+\d")))).to_numpy(
+                False
+            )
     return np.concatenate(found) if found else np.zeros(0, dtype=bool)
 
 

@@ -137,7 +137,7 @@ def _from_distinct(name: str, column: pa.ChunkedArray, marks: list[str], usual: 
     if (wide := matches(cells, "^[-+.,0-9\uff0b-\uff19]+$") & matches(cells, "[^ -~]")).any():  # full-width digits
         cells = pc.if_else(wide, pc.utf8_normalize(cells, "NFKC"), cells)
     absent = is_missing(cells, marks)
-    present = cells.filter(~absent)
+    present = cells.filter(pa.array(~absent))
     if len(present) and matches(present, "(?i)^(true|false)$").all():
         truth = matches(cells, "(?i)^true$")[codes]
         return pd.Series(np.where(absent[codes], np.nan, truth) if absent[codes].any() else truth)
