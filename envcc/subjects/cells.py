@@ -24,22 +24,24 @@ def likelihoods(periods: Periods, columns: Callable[[Array], Array], weight: Arr
     rows = rows[np.argsort(periods.subject[rows], kind="stable")]
     starts = np.concatenate([[0], periods.count()[periods.used].cumsum()])
     cuts = np.unique([*starts[np.unique(starts // BLOCK_ROWS, return_index=True)[1]], starts[-1]])
-    blocks = (rows[start:stop] for start, stop in itertools.pairwise(cuts))
-    return [
-        _merged(
-            periods.subject[block],
-            columns(block),
-            periods.at_case[block],
-            np.ones(len(block)) if weight is None else weight[block],
-        )
-        for block in blocks
-    ]
+    pieces, waiting = [], []
+    for start, stop in itertools.pairwise(cuts):
+        block = rows[start:stop]
+        weights = np.ones(len(block)) if weight is None else weight[block]
+        waiting.append(_merged(periods.subject[block], columns(block), periods.at_case[block], weights))
+        # Merging can shrink a block to a few cells, and many small pieces would make each replicate slow.
+        if stop == len(rows) or sum(len(cells[0]) for cells in waiting) > BLOCK_ROWS / 2:
+            subject, values, counts, weights = map(np.concatenate, zip(*waiting, strict=True))
+            pieces.append(Likelihood.build(Sets.from_strata(subject - subject[0]), values, counts, np.log(weights)))
+            waiting = []
+    return pieces
 
 
-def _merged(subject: Array, columns: Array, at_case: Array, weight: Array) -> Likelihood:
+def _merged(subject: Array, columns: Array, at_case: Array, weight: Array) -> tuple[Array, Array, Array, Array]:
+    """The subject, columns, count and total weight of each cell."""
     order = np.lexsort([*columns.T, subject])
     subject, columns = subject[order], columns[order]
     differs = (subject[1:] != subject[:-1]) | (columns[1:] != columns[:-1]).any(axis=1)
     first = np.flatnonzero(np.concatenate([[True], differs]))
     counts, weight = (np.add.reduceat(values[order], first) for values in (at_case.astype(float), weight))
-    return Likelihood.build(Sets.from_strata(subject[first] - subject[0]), columns[first], counts, np.log(weight))
+    return subject[first], columns[first], counts, weight

@@ -93,7 +93,7 @@ class SubjectTable(Table):
         return name_subjects(self.subjects[chosen])
 
     def describe(self, where: Array) -> str:
-        return self.name(np.unique(self.subject[self._positions()][where]))
+        return self.name(np.unique(self.subject[self._positions()][np.flatnonzero(where)]))
 
     def count(self, where: Array | slice = slice(None)) -> Array:
         """Each subject's number of rows among `where`."""

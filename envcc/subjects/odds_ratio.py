@@ -81,13 +81,11 @@ def check_dependence(formula: str, data: pd.DataFrame, subject: Names, *, thresh
 
 def _matched(periods: Periods) -> Periods:
     """Only the periods that agree with their subject's case period in every term but the exposure."""
-    exposure, *others = periods.layout.terms
+    others = periods.layout.terms[1:]
     if not others:
         return periods
-    factors = {encoding.factor for encoding in exposure.encodings}
-    for term in others:
-        if factors <= {encoding.factor for encoding in term.encodings}:
-            raise DataError(f"Mantel–Haenszel gives one ratio, so it cannot fit {term.name}. Use weighted_logit.")
+    if terms := periods.interactions():
+        raise DataError(f"Mantel–Haenszel gives one ratio, so it cannot fit {terms[0].name}. Fit each group by itself.")
     kept = np.ones(len(periods.subject), dtype=bool)
     for column in periods.matrix.T[1:]:
         kept &= column == periods.at_case_period(column)[periods.subject]

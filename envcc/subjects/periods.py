@@ -10,9 +10,10 @@ import pandas as pd
 from envcc.engine.products import Array
 from envcc.errors import DataError, counted, warn
 from envcc.series.evaluator import Evaluator
-from envcc.series.layout import Layout
+from envcc.series.layout import Layout, Term
 from envcc.series.prepare import Request, prepare
 from envcc.series.shards import LocalShards
+from envcc.series.terms import Categories
 from envcc.subjects.checks import Names, NotEstimableError, SubjectTable
 
 
@@ -99,6 +100,25 @@ class Periods:
         """Whether each usable row is exposed."""
         return as_binary(self.matrix[:, self.layout.terms[0].span], self.subject, self.table, self.exposure)
 
+    def interactions(self) -> list[Term]:
+        """The other terms that contain the exposure."""
+        exposure, *others = self.layout.terms
+        return [term for term in others if _factors(exposure) <= _factors(term)]
+
+    def refuse_constant_modifiers(self) -> None:
+        """Shared weights would pass off a group's more frequent exposure as a larger effect."""
+        for term in self.interactions():
+            for factor in _factors(term) - _factors(self.layout.terms[0]):
+                value = self.evaluator.value(self.table, factor)
+                if isinstance(value, Categories):
+                    value = np.where(value.codes < 0, np.nan, value.codes)
+                if pd.DataFrame(value).groupby(self.table.subject).nunique().to_numpy().max() <= 1:
+                    raise DataError(
+                        f"{term.name} cannot be fitted: {self.evaluator.formula.name(factor)} is constant within "
+                        "subjects, and each of its groups needs weights of its own. Fit each group by itself, or use "
+                        "case_time_control."
+                    )
+
     def require_discordance(self, exposure: Array, among: Array, noun: str = "subject", where: str = "") -> None:
         """A finite estimate needs case periods both above and below some control period of the same subject."""
         own, counts = self.at_case_period(exposure)[self.subject], (self.used & among)[self.subject]
@@ -154,6 +174,10 @@ def as_binary(columns: Array, subject: Array, table: SubjectTable, name: str, wh
             f"{table.name(np.unique(subject[other]))}. Recode it, as in I(dose > 0), or use envcc.conditional_logit."
         )
     return first == 1
+
+
+def _factors(term: Term) -> set[str]:
+    return {encoding.factor for encoding in term.encodings}
 
 
 def _events(table: SubjectTable, outcome: Array, name: str) -> Array:

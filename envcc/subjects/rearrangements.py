@@ -49,6 +49,7 @@ def vines_farrington(
         periods.count() < periods.table.count(), "with a missing value", "A pattern needs all of its periods."
     )
     periods.require_discordance(exposed, periods.is_case)
+    periods.refuse_constant_modifiers()
     try:
         sample = _population(periods, SubjectTable.of(population, subject, "population"), period)
     except DataError as error:

@@ -44,6 +44,7 @@ def weighted_logit(
     replicates, rng = read_replicates(bootstrap), generator(seed)
     periods = Periods.read(formula, data, subject)
     periods.require_discordance(periods.binary_exposure(), periods.is_case)
+    periods.refuse_constant_modifiers()
     periods, weight, odds = _weights(periods, periods.layout.names[0])
     fit = regress(periods, Description("Weighted conditional logistic regression", _facts(odds)), weight)
     return resampled(fit, _resampler(fit, periods, odds), replicates, rng)
