@@ -5,7 +5,18 @@ Each function draws on `ax`, or on a new figure, and returns the Matplotlib Axes
 
 from envcc.plot.comparisons import designs, lags, spacings
 from envcc.plot.cycles import periodogram
+from envcc.plot.effect_periods import effect_periods
 from envcc.plot.fits import curve, lag_response, residuals
 from envcc.plot.sites import forest
 
-__all__ = ["curve", "designs", "forest", "lag_response", "lags", "periodogram", "residuals", "spacings"]
+__all__ = [
+    "curve",
+    "designs",
+    "effect_periods",
+    "forest",
+    "lag_response",
+    "lags",
+    "periodogram",
+    "residuals",
+    "spacings",
+]
