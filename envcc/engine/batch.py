@@ -39,12 +39,22 @@ def fit_naive(
 
 
 def fit_fixed_count(
-    likelihood: Likelihood, site: Array, penalty: Array | None = None, tolerance: float = BATCH_TOLERANCE
+    likelihood: Likelihood,
+    site: Array,
+    penalty: Array | None = None,
+    start: Array | None = None,
+    tolerance: float = BATCH_TOLERANCE,
 ) -> Array:
     """The fixed-count selection bias of each replicate. `site` numbers the days' sites in rising order."""
     if likelihood.sets.is_partition:
         return np.zeros(likelihood.totals.shape)
-    return fit_naive(likelihood.with_counts(fixed_counts(likelihood, site)), penalty, tolerance=tolerance).beta
+    counts = fixed_counts(likelihood, site)
+    shares_days = likelihood.columns.shape[1] == 1 and (likelihood.offset is None or likelihood.offset.shape[1] == 1)
+    if shares_days and penalty is None and site[0] == site[-1]:
+        # The replicates' null counts differ only by a factor, which moves no maximum: one fit serves them all.
+        bias = fit_naive(likelihood.with_counts(counts.mean(axis=1)), None, start, tolerance).beta
+        return np.where(likelihood.events()[:, None] > 0, bias, np.nan)
+    return fit_naive(likelihood.with_counts(counts), penalty, start, tolerance).beta
 
 
 def fit_calibrated(

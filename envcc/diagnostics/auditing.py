@@ -1,0 +1,173 @@
+"""How designs would fare on the user's own exposures, with counts simulated from a known effect."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from envcc.diagnostics.single_exposure import prepare_single_exposure
+from envcc.engine.batch import fit_fixed_count
+from envcc.engine.products import Array
+from envcc.engine.selection import SiteTotals
+from envcc.errors import ConvergenceError, DataError
+from envcc.models.blocks import Block, match
+from envcc.models.estimation import Columns, estimate
+from envcc.models.poisson import fit_poisson
+from envcc.referents import Design
+from envcc.referents.design import as_design, named_designs
+from envcc.series.prepare import Prepared, Rows
+from envcc.series.shards import LocalShards, one_blas_thread
+from envcc.simulate.replicates import (
+    ESTIMATORS,
+    batches,
+    fit_estimators,
+    read_number,
+    read_replicates,
+    read_seed,
+    report_failures,
+    stream,
+    summarize,
+)
+from envcc.simulate.running import Runner
+
+BATCH_CELLS = 400_000
+WIDEST_LOG_RATIO = 30.0
+FIGURES = [
+    "bias",
+    "sd",
+    "mean_se",
+    "coverage",
+    "power",
+    "bias_mcse",
+    "sd_mcse",
+    "coverage_mcse",
+    "power_mcse",
+    "failed",
+]
+
+
+def audit(
+    formula: str,
+    data: pd.DataFrame,
+    designs: Iterable[Design] | Mapping[str, Design],
+    *,
+    effect: float = 0,
+    per: float | str = 1,
+    replicates: int = 1000,
+    seed: int | np.random.Generator | None = None,
+    df_per_year: float = 4,
+    workers: int | None = None,
+    progress: bool = True,
+    date: Hashable = "date",
+    site: Hashable | Sequence[Hashable] = None,
+    offset: Hashable = None,
+) -> pd.DataFrame:
+    """Try designs on counts that are simulated for your own exposures, covariates and gaps.
+
+    `poisson_gam` is fitted to the real counts, its coefficient `b` of the exposure `x` is replaced by `effect / per`,
+    and each replicate draws independent Poisson counts with the means
+
+        m_t = c * fitted_t * exp((effect / per - b) * x_t)
+
+    where `c` keeps each site's total. Every design is fitted to the same counts, with model-based standard errors.
+    So the audit shows selection bias, and confounding by the fitted season. It cannot show what that baseline lacks:
+    shorter cycles, omitted covariates, overdispersion.
+
+    Args:
+        formula: As in `case_crossover`. The exposure must be one column.
+        data: One row for each day of each site.
+        designs: The designs, or a mapping from the rows' names to them.
+        effect: The true log rate ratio for an increase of `per`.
+        per: The increase in the exposure, or `"iqr"`.
+        replicates: The number of simulated series of counts.
+        seed: For the same table again, with any number of workers.
+        df_per_year: The flexibility of the baseline's smooth of time.
+        workers: The number of threads; by default one for each core, up to 8.
+        progress: Show a bar during a long run, in a terminal or a notebook.
+        date: The date column.
+        site: The column, or columns, of places or groups.
+        offset: A column on the log scale.
+
+    Returns:
+        One row for each `design` and `estimator` (`"naive"`, `"fixed-count"`, `"calibrated"`). `bias` is the mean
+        estimate less `effect`, `sd` the estimates' spread and `mean_se` their mean standard error, all for an
+        increase of `per`. `coverage` is the share of 95% intervals that hold `effect`, and `power` the share that
+        exclude zero: with no effect, the rate of false alarms. `bias_mcse`, `sd_mcse`, `coverage_mcse` and
+        `power_mcse` are Monte Carlo standard errors. `failed` counts the replicates that did not converge, which
+        the figures leave out.
+    """
+    named, effect, seed = named_designs(designs), read_number("effect", effect), read_seed(seed)
+    replicates, runner = read_replicates(replicates, 2), Runner(workers, progress)
+    if read_number("df_per_year", df_per_year, 0) > 365:
+        raise DataError(f"df_per_year must be 365 or less, such as 4 or 7, not {df_per_year!r}.")
+    prepared = prepare_single_exposure(formula, data, per, date, site, offset)
+    with one_blas_thread():
+        truth, per = _true_means(prepared, effect, per, df_per_year)
+        trials = [_Trial.build(prepared, truth, design) for design in named.values()]
+    runs = batches(replicates, truth.matrix.size, BATCH_CELLS)
+    results = np.concatenate(runner.run(_fit, [(trials, truth.counts, seed, run) for run in runs], "Auditing"), axis=-1)
+    rows = [
+        {"design": name, "estimator": estimator, **summarize(coef * per, se * abs(per), effect)}
+        for name, by_estimator in zip(named, results, strict=True)
+        for estimator, (coef, se) in zip(ESTIMATORS, by_estimator, strict=True)
+    ]
+    table = pd.DataFrame(rows)
+    table = table.assign(bias=table["mean"] - effect, bias_mcse=table["mean_mcse"])[["design", "estimator", *FIGURES]]
+    exposure = prepared.layout.terms[0].name
+    table.attrs = {"exposure": exposure, "per": per, "effect": effect, "replicates": replicates, "seed": seed}
+    report_failures(table, "design", replicates)
+    return table
+
+
+def _true_means(prepared: Prepared, effect: float, per: float | str, df_per_year: float) -> tuple[Rows, float]:
+    """All usable days with the means `m_t` as their counts, and `per` as a number."""
+    try:
+        baseline = fit_poisson(prepared, "model", df_per_year)
+    except ConvergenceError as error:
+        raise ConvergenceError(
+            f"The audit's seasonal baseline cannot be fitted; try a lower df_per_year. {error}"
+        ) from None
+    per, fitted = baseline.effect(per=per).per, baseline._inference.estimate
+    (block,), rows = fitted.pieces.gather(), Rows.join(prepared.rows.gather(), prepared.tables.gather()[0])
+    if (widest := abs(effect / per) * np.ptp(block.columns[:, 0, 0])) > WIDEST_LOG_RATIO:
+        raise DataError(
+            f"effect={effect:g} per {per:g} would make one day's rate e^{widest:.0f} times another's. The effect is "
+            "a log rate ratio for an increase of per: for 1% per 10 units, give effect=0.01, per=10."
+        )
+    exponent = block.columns[:, 0] @ np.array([effect / per, *fitted.beta[1:]]) + (
+        0 if rows.offset is None else rows.offset
+    )
+    means = SiteTotals.build(block, block.calendar.site).spread(exponent[:, None])[:, 0]
+    return Rows(rows.table, rows.matrix, means, rows.offset), per
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """One design's sets. Its fit to the true means settles the columns and the penalty, and starts each replicate."""
+
+    block: Block
+    penalty: Array | None
+    start: Array
+    null_start: Array
+
+    @classmethod
+    def build(cls, prepared: Prepared, truth: Rows, design: Design) -> Self:
+        matching = match(LocalShards([truth]), as_design(design), prepared.outcome)
+        try:
+            fitted = estimate(matching.blocks, Columns.of(prepared.layout))
+        except (ConvergenceError, DataError) as error:
+            raise type(error)(f"The {as_design(design)} design cannot be audited. {error}") from None
+        (block,) = fitted.pieces.gather()
+        null = fit_fixed_count(block, block.calendar.site, fitted.penalty)[0]
+        return cls(block, fitted.penalty, fitted.beta, np.nan_to_num(null))
+
+    def fit(self, counts: Array) -> Array:
+        likelihood, site = self.block.with_counts(counts), self.block.calendar.site
+        return fit_estimators(likelihood, site, ESTIMATORS, self.penalty, self.start, self.null_start)
+
+
+def _fit(trials: Sequence[_Trial], means: Array, seed: int, replicates: range) -> Array:
+    counts = np.column_stack([stream(seed, replicate).poisson(means) for replicate in replicates]).astype(float)
+    return np.array([trial.fit(counts) for trial in trials])

@@ -1,0 +1,169 @@
+"""The estimate and its selection bias as the series grows."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from envcc.diagnostics.single_exposure import prepare_single_exposure
+from envcc.engine.products import Array
+from envcc.errors import DataError, EnvccError, collecting_warnings, counted, first_few, warn
+from envcc.models.adjustment import fixed_count_bias
+from envcc.models.blocks import Block, Matching, match
+from envcc.models.crossover import fit_design
+from envcc.models.estimation import Columns, estimate
+from envcc.models.inference import Inference
+from envcc.referents import Design, SymmetricBidirectional, Unidirectional
+from envcc.referents.design import BuiltInDesign, UsersDesign, as_design
+from envcc.series.prepare import Prepared, Rows
+from envcc.series.shards import LocalShards
+from envcc.simulate.running import Runner
+from envcc.simulate.studies import read_lengths
+
+COLUMNS = ["length", "naive", "bias", "adjusted", "se", "n_days"]
+
+
+def bias_by_length(
+    formula: str,
+    data: pd.DataFrame,
+    design: Design,
+    lengths: Iterable[int],
+    *,
+    per: float | str = 1,
+    workers: int | None = None,
+    progress: bool = True,
+    date: Hashable = "date",
+    site: Hashable | Sequence[Hashable] = None,
+    offset: Hashable = None,
+) -> pd.DataFrame:
+    """Refit as if the study had ended earlier: Figures 8 and 9 of Bateson and Schwartz (2001).
+
+    A length counts calendar days of the hazard series, gaps included, from each site's first day that the design
+    allows as a case day. Splines keep the knots of the whole series. A length that cannot be fitted gives a warning
+    and a row of missing values.
+
+    Args:
+        formula: As in `case_crossover`. The exposure must be one column.
+        data: One row for each day of each site.
+        design: The rule that picks the referents.
+        lengths: Numbers of days, up to the longest site's hazard series. A shorter site gives all that it has.
+        per: The increase in the exposure, or `"iqr"` for that of the whole series.
+        workers: The number of threads; by default one for each core, up to 8.
+        progress: Show a bar during a long run, in a terminal or a notebook.
+        date: The date column.
+        site: The column, or columns, of places or groups.
+        offset: A column on the log scale.
+
+    Returns:
+        One row a `length`, on the log scale: the `naive` estimate, its fixed-count `bias` and their difference,
+        `adjusted`, with its model-based `se`; and `n_days`, the days that head a set.
+    """
+    wanted, runner, rule = read_lengths(lengths), Runner(workers, progress), as_design(design)
+    prepared = prepare_single_exposure(formula, data, per, date, site, offset)
+    series = _HazardSeries.build(prepared, rule)
+    if wanted[-1] > series.longest:
+        span = prepared.longest_span
+        raise DataError(
+            f"A length of {wanted[-1]:,} needs a series of {wanted[-1] + span - series.longest:,} days under the "
+            f"{rule} design, and this one spans {span:,}. Ask for a length of {series.longest:,} or less."
+        )
+    per = fit_design(prepared, design, "model").effect(per=per).per
+    rows = runner.run(series.row, [(length, per) for length in wanted], "Refitting")
+    if failed := [row for row in rows if "reason" in row]:
+        problem = (
+            f"{counted(len(failed), 'length')} could not be fitted: {first_few(row['length'] for row in failed)}. "
+            f"At {failed[-1]['length']:,} days: {failed[-1]['reason']}"
+        )
+        if len(failed) == len(rows):
+            raise DataError(f"{problem} Ask for longer lengths, up to {series.longest:,}.")
+        warn(problem)
+    if noted := [row for row in rows if row["warnings"]]:
+        warn(f"At the lengths {first_few(row['length'] for row in noted)}: {noted[0]['warnings'][0]}")
+    table = pd.DataFrame(rows, columns=COLUMNS)
+    table.attrs = {"exposure": prepared.layout.terms[0].name, "per": per, "design": str(rule)}
+    return table
+
+
+@dataclass(frozen=True)
+class _HazardSeries:
+    """A design's sets on the whole series, and the calendar days that may be case days.
+
+    Attributes:
+        first: Each site's first hazard day.
+        longest: The most hazard days that a site has.
+        keeps_referents: The design sets days aside to serve only as referents, so a shorter study keeps its whole
+            sets. Under the others a shorter study is the same design on fewer days.
+    """
+
+    design: BuiltInDesign
+    outcome: str
+    columns: Columns
+    matching: Matching
+    first: Array
+    longest: int
+    keeps_referents: bool
+
+    @classmethod
+    def build(cls, prepared: Prepared, design: BuiltInDesign) -> Self:
+        matching = match(prepared.rows, design, prepared.outcome)
+        calendar = prepared.tables.gather()[0].calendar
+        first, last = calendar.first.astype(int), calendar.last.astype(int)
+        if keeps_referents := isinstance(design, SymmetricBidirectional | Unidirectional):
+            direction = getattr(design, "direction", None)
+            first, last = (
+                first + design._margin * (direction != "after"),
+                last - design._margin * (direction != "before"),
+            )
+        elif keeps_referents := isinstance(design, UsersDesign) and not matching.is_partition:
+            first, last = last.copy(), first.copy()
+            for block in matching.blocks.gather():
+                heading = block.calendar.take(block.sets.share > 0)
+                np.minimum.at(first, heading.site, heading.day)
+                np.maximum.at(last, heading.site, heading.day)
+        longest = int((last - first).max()) + 1
+        return cls(design, prepared.outcome, Columns.of(prepared.layout), matching, first, longest, keeps_referents)
+
+    def row(self, length: int, per: float) -> dict[str, Any]:
+        with collecting_warnings() as messages:
+            try:
+                figures = self._fit(length, per)
+            except EnvccError as error:
+                figures = {"n_days": 0, "reason": str(error)}
+        return {"length": length, "warnings": messages, **figures}
+
+    def _fit(self, length: int, per: float) -> dict[str, Any]:
+        matching, end = self.matching, self.first + length
+        if self.keeps_referents:
+            blocks = [_with_case_days_before(block, end) for block in matching.blocks.gather()]
+            if not any(block.events().any() for block in blocks):
+                raise DataError(f"No set has an event of {self.outcome!r}.")
+        else:
+            matching = match(matching.rows.map(_days_before, end), self.design, self.outcome)
+            blocks = matching.blocks.gather()
+        fitted = estimate(LocalShards(blocks), self.columns)
+        naive, bias = fitted.beta[0] * per, 0.0 if matching.is_partition else fixed_count_bias(fitted)[0] * per
+        variance = Inference(fitted, "model", matching.is_partition, matching.splits_counts, length).covariance()[0, 0]
+        n_days = sum(np.count_nonzero(block.sets.share) for block in blocks)
+        return {
+            "naive": naive,
+            "bias": bias,
+            "adjusted": naive - bias,
+            "se": variance**0.5 * abs(per),
+            "n_days": n_days,
+        }
+
+
+def _with_case_days_before(block: Block, end: Array) -> Block:
+    is_early = (block.calendar.day < end[block.calendar.site]).astype(float)
+    heads = block.sets.heads @ sparse.diags_array(is_early)
+    return block.with_counts(block.counts, replace(block.sets, heads=heads, share=block.sets.share * is_early))
+
+
+def _days_before(rows: Rows, end: Array) -> Rows:
+    calendar = rows.table.calendar
+    kept = np.flatnonzero(calendar.day < end[calendar.site])
+    offset = None if rows.offset is None else rows.offset[kept]
+    return Rows(rows.table.take(kept), rows.matrix[kept], rows.counts[kept], offset)
