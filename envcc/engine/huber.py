@@ -63,7 +63,7 @@ def fit_huber(columns: Array, counts: Array, offset: Array | float, start: Array
         centred = np.clip(pearson, -HUBER, HUBER) - moments.mean
         bread = (columns.T * (moments.slope * mu)) @ columns + penalty
         step = np.linalg.solve(bread, columns.T @ (centred * np.sqrt(mu)) - penalty @ beta)
-        if np.abs(columns @ step).max() < 1e-10:
+        if np.abs(columns @ step).max() < 1e-9:
             return HuberFit(beta, mu, pearson, centred, moments)
         beta = beta + step
     return None

@@ -34,7 +34,7 @@ class Residuals:
         operator: The sparse `R`. A partition needs none.
     """
 
-    likelihood: Likelihood
+    groups: Array
     counts: Array
     expected: Array
     working: Array
@@ -48,13 +48,14 @@ class Residuals:
         share_of_group = risk / np.bincount(sets.groups, risk)[sets.groups]
         working = share_of_group * np.bincount(sets.groups, counts)[sets.groups]
         if is_partition:
-            return cls(likelihood, counts, working, working, (1 - share_of_group) * (working > 0), None)
+            return cls(sets.groups, counts, working, working, (1 - share_of_group) * (working > 0), None)
         heading = sets.share > 0
-        own_sets = sparse.diags_array(risk / np.where(heading, sets.share, 1)) @ sets.heads.T
-        absorbed = own_sets @ sparse.diags_array(1 / set_risk) @ sets.members
-        operator = sparse.csr_array(sparse.diags_array(heading.astype(float)) - absorbed)
+        heads = sets.heads.tocoo()
+        chances = heads.data / sets.share[heads.col] * risk[heads.col] / set_risk[heads.row]
+        absorbed = sparse.csr_array((chances, (heads.col, heads.row)), heads.shape[::-1]) @ sets.members
+        operator = _diagonal(heading.astype(float)) - absorbed
         retained = (operator.power(2) @ working) / np.where(working > 0, working, np.inf)
-        return cls(likelihood, counts, np.where(heading, absorbed @ counts, counts), working, retained, operator)
+        return cls(sets.groups, counts, np.where(heading, absorbed @ counts, counts), working, retained, operator)
 
     @property
     def raw(self) -> Array:
@@ -75,8 +76,8 @@ class Residuals:
     def covariance_within(self, time: Array, reach: int) -> Any:
         """The sparse `R diag(working) R'`, complete for the pairs of days that are at most `reach` apart in `time`."""
         if self.operator is not None and reach:
-            return sparse.coo_array(self.operator @ sparse.diags_array(self.working) @ self.operator.T)
-        groups, rows = self.likelihood.sets.groups, np.arange(len(time))
+            return sparse.coo_array(self.operator @ _diagonal(self.working) @ self.operator.T)
+        groups, rows = self.groups, np.arange(len(time))
         share = self.working / np.maximum(np.bincount(groups, self.working), 1e-300)[groups]
         first, second, values = [rows], [rows], [self.working * self.retained]
         for gap in range(1, reach + 1):
@@ -86,6 +87,10 @@ class Residuals:
             values += [-self.working[earlier] * share[earlier + gap]] * 2
         entries = np.concatenate(values), (np.concatenate(first), np.concatenate(second))
         return sparse.coo_array(entries, shape=(len(time), len(time)))
+
+
+def _diagonal(values: Array) -> Any:
+    return sparse.csr_array((values, np.arange(len(values)), np.arange(len(values) + 1)))
 
 
 def pearson(counts: Array, expected: Array) -> Array:

@@ -69,16 +69,16 @@ class Inference:
     @cached_property
     def residual_moments(self) -> Array:
         """The three sums behind the dispersion, then those of `lag_one_sums`."""
-        return self.estimate.pieces.total(_moments, self._residual_beta, self.is_partition)
+        return self.estimate.pieces.total(_moments, self._residuals())
 
     def by_day(self) -> pd.DataFrame:
         """The `count`, `fitted` and `expected` count of each day in a set; `expected` is NaN where it heads none."""
-        frames = self.estimate.pieces.collect(_by_day, self.estimate.beta[None], self._residual_beta, self.is_partition)
+        frames = self.estimate.pieces.collect(_by_day, self._residuals(), self.estimate.beta[None])
         return frames[0] if len(frames) == 1 else pd.concat(frames).sort_index()
 
     def deviance_residuals(self) -> Shards[Array]:
         """For every usable day of each block; zero on a day that heads no set."""
-        return self.estimate.pieces.map(_deviance_residuals, self._residual_beta, self.is_partition)
+        return self._residuals().map(_deviance_residuals)
 
     @property
     def _scale(self) -> float:
@@ -100,14 +100,19 @@ class Inference:
         uses = float(unbiased.total(Likelihood.events)[0] / estimate.events[0])
         return estimate.refit(unbiased, "The fit for the residuals", estimate.beta, uses)[None]
 
+    def _residuals(self) -> Shards[Residuals]:
+        return self.estimate.pieces.map(Residuals.build, self._residual_beta, self.is_partition)
+
     def _residual_variance(self) -> Array:
         estimate = self.estimate
-        at = (estimate.beta[None], self._residual_beta, self.is_partition)
-        working = estimate.pieces.total(_working_variance, *at)
+        residuals, scores = self._residuals().persist(), estimate.pieces.map(_scores, estimate.beta).persist()
+        working = residuals.total(working_variance, scores)
         inverse = invert((working if estimate.penalty is None else working + estimate.penalty)[None])[0][0]
         if np.isnan(inverse).any() or not self.dispersion > 0:
             raise DataError(f"cov_type={self.cov_type!r} needs more days with events than these. Use 'model'.")
-        sums, shares = zip(*estimate.pieces.collect(_residual_sums, *at, inverse, self.reach), strict=True)
+        sums, shares = zip(
+            *estimate.pieces.collect(_residual_sums, residuals, scores, inverse, self.reach), strict=True
+        )
         total, squares = np.sum(shares, axis=0)
         if len(next(iter(estimate.columns.terms.values()))) == 1 and total**2 / squares < FEW_EFFECTIVE_DAYS:
             warn(
@@ -125,32 +130,30 @@ def lag_one_sums(calendar: Calendar, residuals: Array) -> Array:
     return np.array([today @ yesterday, (today @ today + yesterday @ yesterday) / 2, paired.sum()])
 
 
-def _moments(block: Block, beta: Array, is_partition: bool) -> Array:
-    residuals = Residuals.build(block, beta, is_partition)
+def _moments(block: Block, residuals: Residuals) -> Array:
     correlation = lag_one_sums(block.calendar, pearson(residuals.counts, residuals.expected))
     return np.concatenate([residuals.dispersion_sums(), correlation])
 
 
-def _deviance_residuals(block: Block, beta: Array, is_partition: bool) -> Array:
-    residuals = Residuals.build(block, beta, is_partition)
+def _deviance_residuals(residuals: Residuals) -> Array:
     return deviance(residuals.counts, residuals.expected)
 
 
-def _by_day(block: Block, beta: Array, residual_beta: Array, is_partition: bool) -> pd.DataFrame:
+def _by_day(block: Block, residuals: Residuals, beta: Array) -> pd.DataFrame:
     sets = block.sets
-    expected = np.where(sets.share > 0, Residuals.build(block, residual_beta, is_partition).expected, np.nan)
+    expected = np.where(sets.share > 0, residuals.expected, np.nan)
     values = {"count": block.counts[:, 0], "fitted": block.fitted(*block.risks(beta)[:2])[:, 0], "expected": expected}
     return pd.DataFrame(values, block.calendar.index())[np.bincount(sets.groups)[sets.groups] > 1]
 
 
-def _working_variance(block: Block, beta: Array, residual_beta: Array, is_partition: bool) -> Array:
-    return working_variance(Residuals.build(block, residual_beta, is_partition), block.day_scores(beta)[:, 0])
+def _scores(block: Block, beta: Array) -> Array:
+    return block.day_scores(beta[None])[:, 0]
 
 
 def _residual_sums(
-    block: Block, beta: Array, residual_beta: Array, is_partition: bool, inverse: Array, reach: int
+    block: Block, residuals: Residuals, scores: Array, inverse: Array, reach: int
 ) -> tuple[Array, Array]:
-    residuals, scores = Residuals.build(block, residual_beta, is_partition), block.day_scores(beta)[:, 0]
+    """The sandwich's sums, and those that say over how many days the exposure's variance is spread."""
     share_of_variance = residuals.working * (scores @ inverse[0]) ** 2 / inverse[0, 0]
     shares = np.array([share_of_variance.sum(), share_of_variance @ share_of_variance])
     return residual_sums(residuals, scores, inverse, block.calendar.time(), reach), shares

@@ -35,6 +35,10 @@ class Sets:
     def members_by_day(self) -> Any:
         return self.members.T
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the transpose, which shares the matrix's memory here but would be a copy in a pickle."""
+        return {name: value for name, value in vars(self).items() if name != "members_by_day"}
+
     @classmethod
     def from_strata(cls, labels: Array) -> Self:
         """One set for each label, a whole number from zero. A day alone in its stratum heads nothing."""

@@ -2,11 +2,12 @@
 
 import uuid
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
+from dataclasses import is_dataclass, replace
 from itertools import compress
 from typing import Any
 
 import pandas as pd
+from scipy import sparse
 
 from envcc._extras import require
 from envcc.errors import DataError, EnvccError
@@ -49,7 +50,7 @@ class ClusterShards(Shards[T]):
         return ClusterShards(list(compress(self._pieces, flags)))
 
     def gather(self) -> list[T]:
-        return list(dask.compute(*self._pieces))
+        return [_unwrap(piece) for piece in dask.compute(*self._pieces)]
 
 
 _PIECE = Ellipsis
@@ -62,9 +63,36 @@ class _Call:
         self.function, self.arguments = function, arguments
 
     def __call__(self, *pieces: Any) -> Any:
-        remaining = iter(pieces)
+        remaining = map(_unwrap, pieces)
         with one_blas_thread():
-            return self.function(*(next(remaining) if each is _PIECE else each for each in self.arguments))
+            return _Sized(self.function(*(next(remaining) if each is _PIECE else each for each in self.arguments)))
+
+
+class _Sized:
+    """A piece that tells Dask its true size, so that a full worker moves it to disk."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def __sizeof__(self) -> int:
+        return _size(self.value, set())
+
+
+def _unwrap(piece: Any) -> Any:
+    return piece.value if isinstance(piece, _Sized) else piece
+
+
+def _size(value: Any, seen: set[int]) -> int:
+    if id(value) in seen:
+        return 0
+    seen.add(id(value))
+    if isinstance(value, pd.DataFrame):
+        return int(value.memory_usage().sum())
+    if isinstance(value, tuple):
+        return sum(_size(part, seen) for part in value)
+    if is_dataclass(value) or sparse.issparse(value):
+        return sum(_size(part, seen) for part in vars(value).values())
+    return getattr(value, "nbytes", 0)
 
 
 def shuffle_by_site(
