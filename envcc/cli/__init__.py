@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from envcc.cli import terminal
 from envcc.cli.app import app
 from envcc.errors import EnvccError
+from envcc.report.flags import with_flags
 
 __all__ = ["main"]
 
@@ -25,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     except EnvccError as error:
-        terminal.tell(f"Error: {error}")
+        terminal.tell(f"Error: {with_flags(str(error))}")
         return BAD_INPUT
     except MemoryError:
         terminal.tell("Error: The analysis does not fit in memory. Use fewer sites, years or model columns.")

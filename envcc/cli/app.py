@@ -16,11 +16,13 @@ from envcc.cli.options import (
     Exposure,
     Files,
     FillZeros,
+    FittedModel,
     Json,
     Model,
     Outcome,
     Output,
     Several,
+    Simulation,
     flag,
 )
 
@@ -74,7 +76,7 @@ def example(
 @command
 def fit(
     files: Files,
-    model: Model,
+    model: FittedModel,
     curve: Curve,
     output: Output,
     design: Annotated[str, flag("--design", "DESIGN", MODEL, DESIGNS)] = "time-stratified",
@@ -97,7 +99,7 @@ def fit(
 @command
 def spacings(
     files: Files,
-    model: Model,
+    model: FittedModel,
     output: Output,
     spacings: Annotated[str, flag("--spacings", "DAYS", MODEL, "The spacings, as in 7,14,21. Default: 6-14.")] = "6-14",
 ) -> None:
@@ -142,19 +144,7 @@ def periodogram(
 
 
 @command
-def audit(
-    files: Files,
-    model: Model,
-    output: Output,
-    design: Designs = None,
-    effect: Annotated[
-        float, flag("--effect", "NUMBER", MODEL, "The true log rate ratio to simulate, per --per. Default: 0.")
-    ] = 0,
-    replicates: Annotated[
-        int, flag("--replicates", "N", MODEL, "The number of simulated series. Default: 1000.")
-    ] = 1000,
-    seed: Annotated[int | None, flag("--seed", "N", MODEL, "Makes the result repeatable.")] = None,
-) -> None:
+def audit(files: Files, model: Model, simulation: Simulation, output: Output, design: Designs = None) -> None:
     """Test designs by simulation on your own exposure.
 
     Counts are simulated with a known effect, and each design's bias, coverage and power are measured.
@@ -166,14 +156,14 @@ def audit(
     """
     from envcc.cli.audit import run
 
-    run(files, model, output, design, effect, replicates, seed)
+    run(files, model, simulation, output, design)
 
 
 @command
 def report(
     ctx: typer.Context,
     files: Files,
-    model: Model,
+    model: FittedModel,
     curve: Curve,
     design: Designs = None,
     json: Json = False,

@@ -9,7 +9,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
-from envcc.cli.options import FILES, MODEL, OUTPUT, READING
+from envcc.cli.options import ARGUMENT, OUTPUT, SECTIONS
 from envcc.errors import DataError
 
 
@@ -24,11 +24,11 @@ class Command(TyperCommand):
         return rest
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Argument", MODEL, FILES, READING, OUTPUT)}
+        sections: dict[str, list[tuple[str, str]]] = {name: [] for name in SECTIONS}
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
                 is_argument = parameter.param_type_name == "argument"
-                section = "Argument" if is_argument else getattr(parameter, "rich_help_panel", None) or OUTPUT
+                section = ARGUMENT if is_argument else getattr(parameter, "rich_help_panel", None) or OUTPUT
                 sections[section].append(record)
         for section, records in sections.items():
             if records:
@@ -38,7 +38,7 @@ class Command(TyperCommand):
 
 def with_groups(function: Callable[..., None]) -> Callable[..., None]:
     """Show Typer the fields of each dataclass among the parameters, and hand `function` the dataclasses."""
-    parameters, groups = [], {}
+    parameters, groups = list[inspect.Parameter](), dict[str, Any]()
     for name, parameter in inspect.signature(function).parameters.items():
         if dataclasses.is_dataclass(parameter.annotation):
             groups[name] = parameter.annotation

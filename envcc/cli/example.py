@@ -1,9 +1,12 @@
 """`envcc example`: the Cook County analysis of Bateson and Schwartz (2001), on the public series."""
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import pandas as pd
 
+import envcc
 from envcc import datasets
 from envcc.cli import terminal
 from envcc.cli.options import Output
@@ -13,11 +16,12 @@ from envcc.diagnostics import compare_spacings
 from envcc.errors import DataError
 from envcc.report.analysis import Analysis
 from envcc.report.cells import Cells, interval, percentage
+from envcc.report.pictures import Picture
 
 FORMULA = "death ~ lag_mean(pm10, 0, 1) + ns(temp, 4) + ns(lag(temp, 1), 4) + ns(rhum, 4) + C(dow)"
 PICTURE = "cook-county-spacings.png"
 INCREASE = "100 µg/m³ of two-day mean PM10"
-WHY_THEY_DIFFER = "They differ because the public series has reconstructed PM10 and no air pressure."
+WHY_THEY_DIFFER = "They differ as the public series is not their file: other PM10, no air pressure."
 LABELS = {
     ("pooled", "adjusted"): "pooled, adjusted (95% CI)",
     ("poisson", "adjusted"): "Poisson (theirs robust)",
@@ -39,7 +43,8 @@ def run(name: str, output: Output) -> None:
     model = Analysis(FORMULA, data).record
     ours = spacing_result(table, heading, model, INCREASE, decimals=4)
     blocks = [*ours.blocks, terminal.table(_side_by_side(table, published)), terminal.prose(WHY_THEY_DIFFER)]
-    result = replace(ours, blocks=blocks, record={**ours.record, "published": published})
+    picture = Picture([partial(_draw, table)])
+    result = replace(ours, blocks=blocks, record={**ours.record, "published": published}, picture=lambda: picture)
     sentences = destination.save(result)
     destination.show(result)
     for sentence in sentences:
@@ -47,6 +52,10 @@ def run(name: str, output: Output) -> None:
             terminal.tell(sentence)
         else:
             terminal.show(f"\n{terminal.harmless(sentence)}")
+
+
+def _draw(table: pd.DataFrame, ax: Any) -> None:
+    envcc.plot.spacings(table, ax).set_ylabel("Log rate ratio per 100 µg/m³ of PM10")
 
 
 def _side_by_side(table: pd.DataFrame, published: pd.DataFrame) -> Cells:

@@ -17,11 +17,9 @@ def run(files: Files, model: Model, curve: Curve, output: Output, design: str, a
     whole_number("--autocorrelation", autocorrelation, 0, MAX_AUTOCORRELATION)
     rule, points, destination = read_design(design), read_curve(curve), Destination.of(output, files.paths)
     findings = find(read_analysis(files, model, [rule]), rule, autocorrelation=autocorrelation, **points)
-    facts = findings.facts + [("Autocorrelation", f"residuals up to lag {autocorrelation}")] * bool(autocorrelation)
     closing = f"{sentence(findings)} {CONFOUNDING_NOTE}" if findings.has_bias else sentence(findings)
-    blocks = [terminal.facts(facts), terminal.table(estimates(findings)), terminal.prose(closing)]
-    record = {**findings.record, "autocorrelation": autocorrelation}
-    destination.deliver(Result(blocks, record, findings.table, findings.picture))
+    blocks = [terminal.facts(findings.facts), terminal.table(estimates(findings)), terminal.prose(closing)]
+    destination.deliver(Result(blocks, findings.record, findings.table, findings.picture))
 
 
 def read_curve(curve: Curve) -> dict[str, Any]:

@@ -5,9 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-import pandas as pd
-
-from envcc.cli.options import Files, Model
+from envcc.cli.options import Files, FittedModel, Model
 from envcc.cli.sources import column_names, daily_table, joined_name, read_files
 from envcc.cli.values import read_per, read_run
 from envcc.errors import DataError, missing_column
@@ -16,8 +14,8 @@ from envcc.models.inference import COV_TYPES
 from envcc.referents import Design, TimeStratified
 from envcc.report.analysis import Analysis
 from envcc.series.calendar import MAX_SPAN
+from envcc.series.evaluator import Evaluator
 from envcc.series.formula import Formula, quote
-from envcc.series.prepare import Request
 
 _NAME = re.compile(r"`([^`]*)`|(?<![\w.])([^\W\d][\w.]*)(?![\w.]|\s*\()")
 _PLAIN_CATEGORY = re.compile(r"C\(\s*\w+\s*[,)]")
@@ -26,35 +24,22 @@ _LAGGING = ("lag", "lag_mean", "crossbasis")
 
 def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) -> Analysis:
     """Read and check the files for this model. Names are matched whatever their letter case and stray spaces."""
-    _check(model)
+    cov_type = model.cov_type if isinstance(model, FittedModel) else "model"
+    _check(model, cov_type)
     per, lags = read_per(model.per), read_run("0" if model.lags is None else model.lags, "--lags", "0 or 0-1")
     tables = read_files(files)
     known = column_names(tables)
-    text = model.formula or _written(model, lags, known)
-    spellings = {name: name for name in known} | _other_spellings(text, known)
-    formula = Formula.parse(text, spellings)
-    if (
-        model.adjust
-        and formula.terms[0] != Formula.parse(_written(replace(model, adjust=None), lags, known), known).terms[0]
-    ):
-        raise DataError("--adjust may only add terms, and this one removes the exposure.")
-    Request.parse(text, pd.DataFrame(columns=known).assign(**dict.fromkeys(formula.columns)))  # names an unknown one
+    formula = _formula(model, lags, known)
     matched = [name for design in designs if isinstance(design, TimeStratified) for name in design.match or ()]
     offset = [] if model.offset is None else [find_column(model.offset, known)]
-    used = {name: spellings[name] for name in formula.columns} | {name: find_column(name, known) for name in matched}
-    outcome, counts = formula.bare_column(formula.response), formula.placeholders(formula.response).values()
-    numeric = [
-        name
-        for factor in formula.factors
-        if not _PLAIN_CATEGORY.match(factor)
-        for name in formula.placeholders(factor).values()
-    ]
+    used = {name: find_column(name, known) for name in [*formula.columns, *matched]}
+    measured = [factor for factor in formula.factors if not _PLAIN_CATEGORY.match(factor)]
     table = daily_table(
         tables,
         files,
-        [used[name] for name in numeric + matched],
-        outcome=None if outcome is None else used[outcome],
-        required=[*(used[name] for name in counts), *offset],
+        [*(name for factor in measured for name in formula.placeholders(factor).values()), *matched],
+        counts=list(formula.placeholders(formula.response).values()),
+        required=offset,
         fill_zeros=model.fill_zeros,
         max_lag=min(max(_reach(ast.parse(factor.strip())) for factor in formula.factors), MAX_SPAN),
     )
@@ -62,25 +47,39 @@ def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) ->
     for name, column in used.items():
         frame[name] = table.frame[joined_name(column, table.frame.columns)]
     analysis = Analysis(
-        text,
+        formula.text,
         frame,
         per=per,
-        cov_type=model.cov_type,
-        site=tuple(find_column(name, table.frame.columns) for name in dict.fromkeys(files.site or ())),
+        has_per=model.per is not None,
+        cov_type=cov_type,
+        site=tuple(dict.fromkeys(find_column(name, table.frame.columns) for name in files.site or ())),
         offset=joined_name(offset[0], table.frame.columns) if offset else None,
         notes=table.notes,
     )
     return analysis if model.formula else replace(analysis, lags=lags, same_day=_written(model, range(1), known))
 
 
-def _check(model: Model) -> None:
+def _formula(model: Model, lags: range, known: list[str]) -> Formula:
+    text = model.formula or _written(model, lags, known)
+    formula = Formula.parse(text, [*known, *_other_spellings(text, known)])
+    Evaluator.capture(formula, known)  # refuses a name that is neither a column nor a function
+    if not formula.placeholders(formula.response):
+        raise DataError(f"The outcome, left of the ~, must be a column of counts, not {formula.response}.")
+    if model.adjust:
+        alone = Formula.parse(_written(replace(model, adjust=None), lags, known), known)
+        if formula.terms[0] != alone.terms[0]:
+            raise DataError("--adjust may only add terms, and this one removes the exposure.")
+    return formula
+
+
+def _check(model: Model, cov_type: str) -> None:
     parts = {"--outcome": model.outcome, "--exposure": model.exposure, "--lags": model.lags, "--adjust": model.adjust}
     if model.formula is not None and (given := [name for name, value in parts.items() if value is not None]):
         raise DataError(f"--formula is the whole model, so it cannot go with {' or '.join(given)}. Use one way.")
     if not model.formula and not (model.outcome and model.exposure):
         raise DataError('Name the columns with --outcome and --exposure, or give --formula "death ~ pm10".')
-    if model.cov_type not in COV_TYPES:
-        raise DataError(f"--cov-type cannot take {model.cov_type!r}. Use one of {', '.join(COV_TYPES)}.")
+    if cov_type not in COV_TYPES:
+        raise DataError(f"--cov-type cannot take {cov_type!r}. Use one of {', '.join(COV_TYPES)}.")
     if not all(term.strip() for term in model.adjust or ()):
         raise DataError('--adjust needs a column or a term, such as "ns(temp, 4)".')
 
@@ -98,13 +97,13 @@ def _written(model: Model, lags: range, known: list[str]) -> str:
     return f"{outcome} ~ {' + '.join([exposure, *adjusted])}"
 
 
-def _other_spellings(text: str, known: list[str]) -> dict[str, str]:
-    """The columns that the formula names in another letter case."""
+def _other_spellings(text: str, known: list[str]) -> list[str]:
+    """The formula's names that are columns in another letter case."""
     names = set[str]()
     for quoted, bare in _NAME.findall(text):
         parts = bare.split(".")
         names |= {quoted, *(".".join(parts[:length]) for length in range(1, len(parts) + 1))}
-    return {name: found for name in names - {"", *known} if (found := match_column(name, known))}
+    return [name for name in sorted(names - {"", *known}) if match_column(name, known)]
 
 
 def _reach(node: ast.AST) -> int:

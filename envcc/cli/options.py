@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-MODEL, FILES, READING, OUTPUT = "Model", "Files", "Reading (only where a file leaves it open)", "Output"
+SECTIONS = ("Argument", "Model", "Simulation", "Files", "Reading (only where a file leaves it open)", "Output")
+ARGUMENT, MODEL, SIMULATION, FILES, READING, OUTPUT = SECTIONS
 
 
 def flag(names: str, metavar: str | None, section: str, text: str) -> Any:
@@ -90,10 +91,31 @@ class Model:
         str | None, flag("--per", "NUMBER", MODEL, "The increase that effects are given for, or iqr. Default: 1.")
     ] = None
     offset: Annotated[str | None, flag("--offset", "NAME", MODEL, "A column on the log scale.")] = None
+    fill_zeros: FillZeros = None
+
+
+@dataclass(frozen=True)
+class FittedModel(Model):
+    """A model of the real counts, which need not be Poisson as an audit's are."""
+
     cov_type: Annotated[
         str, flag("--cov-type", "KIND", MODEL, "Standard errors: model (the default), quasi, robust or hac.")
     ] = "model"
-    fill_zeros: FillZeros = None
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """The keywords of `envcc.audit`."""
+
+    effect: Annotated[
+        float, flag("--effect", "NUMBER", SIMULATION, "The true log rate ratio for an increase of --per. Default: 0.")
+    ] = 0
+    replicates: Annotated[int, flag("--replicates", "N", SIMULATION, "The series to simulate. Default: 1000.")] = 1000
+    seed: Annotated[int | None, flag("--seed", "N", SIMULATION, "Makes the result repeatable.")] = None
+    df_per_year: Annotated[
+        float, flag("--df-per-year", "NUMBER", SIMULATION, "The flexibility of the fitted season. Default: 4.")
+    ] = 4
+    workers: Annotated[int | None, flag("--workers", "N", SIMULATION, "Threads. Default: the cores, up to 8.")] = None
 
 
 @dataclass(frozen=True)

@@ -29,8 +29,8 @@ def run(
         raise DataError("envcc periodogram takes only a symmetric --design, such as symmetric:7.")
     destination, tables = Destination.of(output, files.paths), read_files(files)
     names = [find_column(name, column_names(tables)) for name in (exposure, outcome) if name is not None]
-    counts = None if outcome is None else names[-1]
-    table = daily_table(tables, files, [], outcome=counts, required=names, fill_zeros=fill_zeros)
+    counts = [] if outcome is None else names[-1:]
+    table = daily_table(tables, files, [], counts=counts, required=names, fill_zeros=fill_zeros)
     frame, site = table.frame, list(dict.fromkeys(table.sites(files.site))) or None
     spectra = [
         periodogram(frame, joined_name(name, frame.columns), max_period=max_period, site=site)

@@ -21,7 +21,7 @@ TABLES, PICTURES = (".csv", ".json"), (".png", ".svg", ".pdf")
 
 @dataclass(frozen=True)
 class Result:
-    """`blocks` of text for a reader, a `record` for JSON, a `table` for CSV, and a `picture`, made only if asked for."""
+    """`blocks` of text for a reader, a `record` for JSON, a `table` for CSV, and a `picture` made on request."""
 
     blocks: Sequence[str]
     record: Mapping[str, Any]

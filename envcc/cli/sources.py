@@ -55,32 +55,25 @@ def daily_table(
     files: Files,
     numeric: Sequence[str],
     *,
-    outcome: str | None = None,
+    counts: Sequence[str] = (),
     required: Sequence[str] = (),
     fill_zeros: bool | None = None,
     max_lag: int = 0,
 ) -> Table:
-    """Check the `numeric` columns, settle each file's days, and join the others to the file with the outcome."""
-    if outcome is None and fill_zeros is not None:
-        raise DataError("--fill-zeros and --no-fill-zeros need an outcome that is one column of a file.")
-    first = _main_file(tables, outcome, files.site or [])
+    """Check the columns, settle each file's days, and join the others to the file with the outcome.
+
+    `counts` are the columns of the outcome. They and `required` must hold numbers; `numeric` may be words alone.
+    """
+    if fill_zeros is not None and not counts:
+        raise DataError("--fill-zeros and --no-fill-zeros are about the counts, so they need --outcome.")
+    homes = {name: next(table for table in tables if own_names(table, [name])) for name in counts}
+    first = homes[counts[0]] if counts else max(tables, key=lambda table: len(table.sites(files.site)))
     settled = []
     for table in [first, *(table for table in tables if table is not first)]:
-        io.check_numbers(
-            table,
-            [name for name in own_names(table, numeric) if name not in table.sites(files.site)],
-            required=own_names(table, required),
-            genuine=files.genuine or (),
-        )
-        counts = next(iter(own_names(table, [outcome] if outcome and table is first else [])), None)
-        if files.daily_mean:
-            table = io.mean_by_day(table, files.site, outcome=counts)
-        io.check_one_row_a_day(table, files.site)
-        if counts and fill_zeros:
-            table = io.fill_zero_days(table, counts, files.site)
-        elif counts and fill_zeros is None:
-            io.check_zero_days(table, counts, files.site)
-        settled.append(table)
+        own_counts = own_names(table, [name for name in counts if homes[name] is table])
+        measured = [name for name in own_names(table, numeric) if name not in table.sites(files.site)]
+        io.check_numbers(table, measured, required=own_counts + own_names(table, required), genuine=files.genuine or ())
+        settled.append(_one_row_a_day(table, files, own_counts, fill_zeros))
     joined, _ = io.join(settled[0], settled[1:], files.site, max_lag=max_lag)
     tell_notes(joined)
     return joined
@@ -116,11 +109,16 @@ def _has(columns: Iterable[str], name: str) -> bool:
     return name.casefold() in map(str.casefold, columns)
 
 
-def _main_file(tables: Sequence[Table], outcome: str | None, sites: list[str]) -> Table:
-    """The first that has the outcome; without one, the first that has every site column."""
-    if outcome is not None:
-        return next(table for table in tables if own_names(table, [outcome]))
-    return max(tables, key=lambda table: len(table.sites(sites)))
+def _one_row_a_day(table: Table, files: Files, counts: list[str], fill_zeros: bool | None) -> Table:
+    outcomes: Sequence[str | None] = counts or [None]
+    if files.daily_mean:  # each call refuses a mean of that count, and all give the same table
+        table, *_ = [io.mean_by_day(table, files.site, outcome=name) for name in outcomes]
+    io.check_one_row_a_day(table, files.site)
+    if counts and fill_zeros:
+        return io.fill_zero_days(table, counts, files.site)
+    for name in counts if fill_zeros is None else ():
+        io.check_zero_days(table, name, files.site)
+    return table
 
 
 def _given(values: list[str] | None) -> bool:

@@ -15,6 +15,7 @@ class Analysis:
     """The arguments that every function on a daily series shares.
 
     Attributes:
+        has_per: Whether the user gave `per`.
         notes: What was skipped, averaged or added when the files were read.
         lags: The exposure's lags, where the options gave them and not a formula.
         same_day: In that case, the formula with the exposure at lag 0.
@@ -23,6 +24,7 @@ class Analysis:
     formula: str
     data: pd.DataFrame
     per: float | str = 1
+    has_per: bool = False
     cov_type: str = "model"
     site: tuple[str, ...] = ()
     offset: str | None = None
@@ -50,7 +52,7 @@ class Analysis:
         return Formula.parse(self.formula, self.data.columns)
 
     @property
-    def outcome(self) -> str:
+    def outcome_in_words(self) -> str:
         return self.parsed.name(self.parsed.response)
 
     @property
@@ -79,6 +81,12 @@ class Analysis:
         exposure, *others = self.parsed.terms
         inputs = compile_factor(exposure[0]).inputs
         return [term for term in others if any(inputs & compile_factor(factor).inputs for factor in term)]
+
+    @property
+    def bending_terms(self) -> list[tuple[str, ...]]:
+        """Those of them that read nothing else, and so make one curve with it."""
+        inputs = compile_factor(self.parsed.terms[0][0]).inputs
+        return [term for term in self.kindred_terms if len(term) == 1 and compile_factor(term[0]).inputs == inputs]
 
     @property
     def caveat(self) -> str | None:

@@ -13,11 +13,13 @@ from envcc.errors import ConvergenceError, DataError, warn
 from envcc.models import CaseCrossoverFit, Effect, case_crossover
 from envcc.referents import Design
 from envcc.report.analysis import Analysis
+from envcc.report.cells import increase
 from envcc.report.pictures import Picture
 
 ESTIMATORS = {"naive": None, "adjusted": "fixed-count", "calibrated": "calibrated"}
 PERCENTILES = [1, 10, 25, 75, 90, 99]
 CURVE_POINTS = 200
+TALLEST_INCHES = 40
 
 
 class UselessOptionError(DataError):
@@ -41,6 +43,7 @@ class Findings:
     table: pd.DataFrame
     effects: Mapping[str, Effect] = field(default_factory=dict)
     center: float | None = None
+    autocorrelation: int = 0
 
     @property
     def fit(self) -> CaseCrossoverFit:
@@ -59,7 +62,9 @@ class Findings:
     @property
     def facts(self) -> list[tuple[str, str]]:
         dropped = "\n".join(f"{name} {why}" for name, why in self.fit.dropped.items())
-        return [*self.fit._describe().facts, *([("Columns dropped", dropped)] if dropped else [])]
+        lagged = f"residuals up to lag {self.autocorrelation} are columns" if self.autocorrelation else ""
+        more = {"Autocorrelation": lagged, "Columns dropped": dropped}
+        return [*self.fit._describe().facts, *((label, text) for label, text in more.items() if text)]
 
     @property
     def record(self) -> dict[str, Any]:
@@ -75,26 +80,35 @@ class Findings:
             "n_days": self.fit.n_days,
             "dispersion": self.fit.dispersion,
             "dropped": self.fit.dropped,
+            "autocorrelation": self.autocorrelation,
             "center": self.center,
             "rows": self.table,
         }
 
+    @property
+    def shown(self) -> pd.DataFrame:
+        """Without a selection bias the estimators agree, so a long table shows one of them."""
+        return self.table if self.has_bias or self.kind == "slope" else self.table[self.table["estimator"] == "naive"]
+
     def picture(self) -> Picture:
-        if self.center is not None:
-            grid = np.linspace(*_exposure_values(self.analysis).agg(["min", "max"]), CURVE_POINTS)
-            return Picture([partial(envcc.plot.curve, self.fits[self.headline].curve(grid, center=self.center))], 3.6)
-        return Picture([self._draw_intervals], min(1.2 + 0.3 * len(self.table), 40))
+        if self.center is None:
+            return Picture([self._draw_intervals], min(1.2 + 0.3 * len(self.shown), TALLEST_INCHES))
+        values = _exposure_values(self.analysis)
+        curve = self.fits[self.headline].curve(
+            np.linspace(values.min(), values.max(), CURVE_POINTS), center=self.center
+        )
+        return Picture([partial(envcc.plot.curve, curve)], 3.6)
 
     def _draw_intervals(self, ax: Any) -> None:
-        rows, places = self.table, -np.arange(len(self.table))
-        label = {"groups": "group", "columns": "term"}.get(self.kind)
+        from envcc.plot import style
+
+        rows, label = self.shown, {"groups": "group", "columns": "term"}.get(self.kind)
         names = rows["estimator"] if label is None else rows[label].astype(str) + ", " + rows["estimator"]
-        ax.errorbar(rows["rr"], places, xerr=[rows["rr"] - rows["rr_low"], rows["rr_high"] - rows["rr"]], fmt="o")
-        ax.axvline(1, color="0.5", linewidth=0.8)
-        ax.set_yticks(places, names, parse_math=False)
-        ax.set_ylim(places[-1] - 0.6, 0.6)
-        per = f"per {rows['per'].iloc[0]:g} of {self.analysis.exposure}"
-        ax.set_xlabel(f"Rate ratio {per}, with 95% interval", parse_math=False)
+        rr, low, high = style.numbers(rows, "rr", "rr_low", "rr_high")
+        style.intervals(ax, np.arange(len(rows)), rr, low, high, horizontal=True)
+        style.reference(ax, 1, vertical=True)
+        style.name_rows(ax, names.tolist())
+        style.label(ax, f"Rate ratio per {increase(rows['per'].iloc[0], self.analysis.exposure)} (95% CI)")
 
 
 def find(
@@ -112,7 +126,7 @@ def find(
     fits = _adjusted(fit)
     for note in fit._describe().notes[len(fit._description.notes) :]:
         warn(note)
-    if analysis.caveat and (kind != "curve" or any(len(term) > 1 for term in analysis.kindred_terms)):
+    if analysis.caveat and (kind != "curve" or analysis.kindred_terms != analysis.bending_terms):
         warn(analysis.caveat)
     if kind == "curve":
         values = _exposure_values(analysis)
@@ -123,18 +137,26 @@ def find(
             )
         points = at or np.unique([float(f"{value:.4g}") for value in np.percentile(values, PERCENTILES)])
         return Findings(
-            analysis, fits, kind, _stacked(fits, lambda each: each.curve(points, center=center)), {}, center
+            analysis,
+            fits,
+            kind,
+            _stacked(fits, lambda each: each.curve(points, center=center)),
+            {},
+            center,
+            autocorrelation,
         )
     columns = fit._find(None)[1]
     effects = {name: each.effect(per=analysis.per) for name, each in fits.items()} if len(columns) == 1 else {}
     rows = _group_rows if kind == "groups" else _column_rows
-    return Findings(analysis, fits, kind, _stacked(fits, partial(rows, per=analysis.per)), effects)
+    return Findings(
+        analysis, fits, kind, _stacked(fits, partial(rows, per=analysis.per)), effects, None, autocorrelation
+    )
 
 
 def _kind(analysis: Analysis, fit: CaseCrossoverFit) -> str:
     if _modifiers(fit):
         return "groups"
-    bends = len(fit._find(None)[1]) > 1 or any(len(term) == 1 for term in analysis.kindred_terms)
+    bends = len(fit._find(None)[1]) > 1 or analysis.bending_terms
     if _is_category(fit):
         return "columns"
     if bends:
@@ -156,9 +178,9 @@ def _refuse_useless_options(analysis: Analysis, kind: str, fit: CaseCrossoverFit
         raise UselessOptionError(
             f"--at and --center are for a curve, and {analysis.exposure} is not one. Leave them out."
         )
-    if analysis.per != 1 and kind == "curve":
+    if analysis.has_per and kind == "curve":
         raise UselessOptionError(f"--per is for a slope, and {analysis.exposure} gives a curve. Use --at and --center.")
-    if analysis.per != 1 and _is_category(fit):
+    if analysis.has_per and _is_category(fit):
         raise UselessOptionError(f"--per is for a slope, and {analysis.exposure} is a category. Leave it out.")
 
 

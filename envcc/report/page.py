@@ -29,10 +29,10 @@ def render(analysis: Analysis, sections: Sequence[Section], arguments: Sequence[
     libraries = [*LIBRARIES, *(name for call, name in OPTIONAL_LIBRARIES.items() if call in analysis.formula)]
     versions = [f"envcc {__version__}", f"Python {platform.python_version()}"]
     return templates.get_template("report.html").render(
-        outcome=analysis.parsed.bare_column(analysis.parsed.response) or analysis.outcome,
+        outcome=analysis.outcome_in_words,
         exposure=" and ".join(analysis.exposure_columns),
         sections=sections,
-        command=shlex.join(["envcc", *arguments]),
+        command=list(map(shlex.quote, ["envcc", *arguments])),
         versions=", ".join([*versions, *filter(None, map(_version, libraries))]),
         files=[(Path(path).name, _checksum(Path(path).expanduser())) for path in dict.fromkeys(inputs)],
     )

@@ -19,8 +19,10 @@ from envcc.report.cells import HOW_TO_READ, Cells, comparison
 from envcc.report.coverage import Coverage
 from envcc.report.cycles import cycles_picture, peak_cells, peaks, symmetric_spacings
 from envcc.report.findings import Findings, UselessOptionError, find
+from envcc.report.flags import with_flags
+from envcc.report.methods import methods
 from envcc.report.pictures import Picture
-from envcc.report.wording import estimates, methods, sentence
+from envcc.report.wording import estimates, sentence
 
 USUAL_DESIGNS = (
     TimeStratified(),
@@ -29,7 +31,8 @@ USUAL_DESIGNS = (
     SymmetricBidirectional(range(6, 15)),
     SemiSymmetric(7),
 )
-LAGS = range(-2, 6)
+# Every lag is fitted on the days that have them all, so each further lag costs days where the exposure has gaps.
+FIRST_LAG, LAST_LAG, FARTHEST_LAG = -2, 3, 7
 LONGEST_PERIOD = 60
 
 
@@ -61,7 +64,7 @@ class Section:
             except UselessOptionError:
                 raise
             except EnvccError as error:
-                self.failure = str(error)
+                self.failure = with_flags(str(error))
         self.cautions = list(dict.fromkeys(warned))
 
 
@@ -72,13 +75,13 @@ def build(analysis: Analysis, designs: Sequence[Design], **curve: Any) -> tuple[
         findings = find(analysis, designs[0], **curve)
         estimate.lead, estimate.facts, estimate.tables = sentence(findings), findings.facts, [estimates(findings)]
         if findings.kind != "slope":
-            estimate.draw(findings.picture(), f"The rate ratio by {analysis.exposure}, with 95% intervals.")
+            estimate.draw(findings.picture(), "The rate ratios, with 95% intervals.")
     if findings and findings.effects:  # one interquartile range for the whole page
         analysis = replace(analysis, per=findings.effects["naive"].per)
     others = {
         ("data", "The data and their gaps"): partial(_data, analysis),
-        ("designs", "Designs and their bias"): partial(_designs, analysis, designs),
-        ("lags", "Lags"): partial(_lags, analysis, designs[0]),
+        ("designs", "Designs and their bias"): partial(_designs, analysis, findings, designs),
+        ("lags", "Lags"): partial(_lags, analysis, findings, designs[0]),
         ("periodogram", "Periodogram"): partial(_cycles, analysis, designs[0]),
         ("residuals", "Residuals"): partial(_residuals, findings),
         ("methods", "Methods"): partial(_methods, findings),
@@ -98,11 +101,11 @@ def _data(analysis: Analysis, section: Section) -> None:
         section.draw(picture, "The daily series. Orange marks along the foot are days without a value.")
 
 
-def _designs(analysis: Analysis, asked: Sequence[Design], section: Section) -> None:
+def _designs(analysis: Analysis, findings: Findings | None, asked: Sequence[Design], section: Section) -> None:
     def compare(designs: Sequence[Design]) -> pd.DataFrame:
         return compare_designs(analysis.formula, analysis.data, designs, per=analysis.per, **analysis.keywords)
 
-    _need_one_coefficient(analysis)
+    _need_one_coefficient(analysis, findings)
     designs = list(dict.fromkeys([*asked, *USUAL_DESIGNS]))
     try:
         table = compare(designs)
@@ -126,11 +129,17 @@ def _designs(analysis: Analysis, asked: Sequence[Design], section: Section) -> N
     section.draw(picture, "Each design's estimates, with 95% intervals. Fixed-count is the adjusted estimate.")
 
 
-def _lags(analysis: Analysis, design: Design, section: Section) -> None:
-    _need_one_coefficient(analysis)
+def _lags(analysis: Analysis, findings: Findings | None, design: Design, section: Section) -> None:
+    _need_one_coefficient(analysis, findings)
     # With the lags of the options, a lead of a mean would overlap the event's own day and be no control.
     formula = analysis.formula if analysis.same_day is None or analysis.caveat else analysis.same_day
-    table = compare_lags(formula, analysis.data, LAGS, design, per=analysis.per, **analysis.keywords)
+    lags = range(FIRST_LAG, min(max(LAST_LAG, analysis.lags[-1] if analysis.lags else 0), FARTHEST_LAG) + 1)
+    try:
+        table = compare_lags(formula, analysis.data, lags, design, per=analysis.per, **analysis.keywords)
+    except DataError as error:
+        raise DataError(
+            f"It needs days that have the exposure at every lag from {lags[0]} to {lags[-1]}. {error}"
+        ) from None
     section.rows, section.tables = table, [comparison(table, label="Lag")]
     section.paragraphs = [
         f"The {design} design with {table.attrs['exposure']} moved by each lag in turn, on the days that have it at "
@@ -140,9 +149,12 @@ def _lags(analysis: Analysis, design: Design, section: Section) -> None:
     section.draw(Picture([partial(plot.lags, table)], 3.2), "The estimate at each lag, with 95% intervals.")
 
 
-def _need_one_coefficient(analysis: Analysis) -> None:
-    if any(len(term) == 1 for term in analysis.kindred_terms):
-        raise DataError(f"This part compares one coefficient. {analysis.caveat}")
+def _need_one_coefficient(analysis: Analysis, findings: Findings | None) -> None:
+    if analysis.bending_terms or (findings and not findings.effects):
+        shape = "gives a curve" if findings is None or findings.kind == "curve" else "has several columns"
+        raise DataError(
+            f"It compares one coefficient, and {analysis.exposure} {shape}. Make one report for each choice instead."
+        )
     if analysis.caveat:
         warn(analysis.caveat)
 
