@@ -39,7 +39,7 @@ class CaseCrossoverFit(SeriesFit):
     _offset: Hashable
 
     def adjust(self, method: str = "fixed-count") -> "AdjustedFit":
-        """Remove the selection bias that overlapping sets cause. On a partition there is none.
+        """Remove the selection bias that overlapping sets cause. A partition has none, nor has `SemiSymmetric`.
 
         `"fixed-count"` (Bateson and Schwartz 2001) fits the same sets with every count equal, subtracts those
         coefficients and keeps the standard errors. It takes the bias to be additive, which holds for small effects.
@@ -53,7 +53,7 @@ class CaseCrossoverFit(SeriesFit):
         """
         check_option("method", method, ADJUSTMENTS)
         inference, covariance = self._inference, self._covariance
-        if inference.is_partition:
+        if not inference.has_selection_bias:
             bias = np.zeros(len(self.params))
         elif method == "fixed-count":
             bias = fixed_count_bias(inference.estimate)
@@ -161,7 +161,7 @@ def fit_design(prepared: Prepared, design: Design, cov_type: str, autocorrelatio
     if not prepared.rows.is_local:
         inference.residual_moments  # noqa: B018 (now, so that the summary outlives the cluster)
     notes = []
-    if not (matching.is_partition or matching.splits_counts):
+    if inference.has_selection_bias:
         notes.append("These sets overlap, so the estimate has a selection bias. adjust() measures and removes it.")
     facts = [("Design", str(rule)), *data_facts(prepared, matching.tally)]
     return CaseCrossoverFit(

@@ -36,6 +36,11 @@ class Inference:
         return self.estimate.beta
 
     @property
+    def has_selection_bias(self) -> bool:
+        """There is none when each set is headed alike by all of its days."""
+        return not (self.is_partition or self.splits_counts)
+
+    @property
     def reach(self) -> int:
         return newey_west_reach(self.longest_span) if self.cov_type == "hac" else 0
 
@@ -94,7 +99,7 @@ class Inference:
     @cached_property
     def _residual_beta(self) -> Array:
         estimate = self.estimate
-        if self.is_partition or self.splits_counts:
+        if not self.has_selection_bias:
             return estimate.beta[None]
         unbiased = estimate.pieces.map(with_every_member_heading).persist()
         uses = float(unbiased.total(Likelihood.events)[0] / estimate.events[0])

@@ -151,7 +151,7 @@ def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepar
     evaluated = tables.map(_evaluate, replace(request, evaluator=evaluator))
     if tables.is_local:
         evaluated = evaluated.persist()
-    surveys = evaluated.collect(_survey)
+    surveys = evaluated.collect(_survey, request.formula.columns)
     left_out = sum((survey.left_out for survey in surveys), Counter[str]())
     if not any(survey.n_usable for survey in surveys):
         reasons = "; ".join(f"{number:,} {reason}" for reason, number in left_out.items())
@@ -159,6 +159,8 @@ def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepar
             f"No row has the outcome and every term ({reasons}). Drop a term that is mostly missing, or, "
             "if a variable is not measured daily, use a single lag of it."
         )
+    for message in {name: text for survey in surveys for name, text in survey.suspect.items() if text}.values():
+        warn(message)
     layout = Layout.build(evaluator, [survey.shapes for survey in surveys if survey.n_usable])
     evaluated = evaluated.keep([survey.n_usable > 0 for survey in surveys])
     if tables.is_local:
@@ -199,6 +201,7 @@ class _Evaluated:
 @dataclass(frozen=True)
 class _Survey:
     shapes: Mapping[str, Shape]
+    suspect: Mapping[str, str | None]
     left_out: Counter[str]
     n_usable: int
     n_sites: int
@@ -242,14 +245,15 @@ def _check_counts(table: Table, counts: Array, name: str) -> None:
             )
 
 
-def _survey(evaluated: _Evaluated) -> _Survey:
+def _survey(evaluated: _Evaluated, columns: tuple[str, ...]) -> _Survey:
+    suspect = {name: evaluated.table.find_missing_code(name) for name in columns}
     shapes = {factor: shape_of(value, evaluated.usable) for factor, value in evaluated.values.items()}
     calendar, n_usable = evaluated.table.days, int(evaluated.usable.sum())
     if calendar is None:
-        return _Survey(shapes, evaluated.left_out, n_usable, 1, 0)
+        return _Survey(shapes, suspect, evaluated.left_out, n_usable, 1, 0)
     spans = (calendar.last - calendar.first + 1).astype(int)
     left_out = Counter({"with no row in the data": int(spans.sum()) - len(calendar.day)}) + evaluated.left_out
-    return _Survey(shapes, left_out, n_usable, len(spans), int(spans.max()))
+    return _Survey(shapes, suspect, left_out, n_usable, len(spans), int(spans.max()))
 
 
 def _assemble(evaluated: _Evaluated, layout: Layout) -> Rows:

@@ -13,6 +13,7 @@ from envcc.errors import DataError, first_few, missing_column
 from envcc.series.calendar import Array, Calendar, day_numbers, number_labels, order_days
 
 LOOKS_NUMERIC = re.compile(r"\s*[<>≤≥]?\s*[-+−]?(\d[\d., ]*|[.,]\d+)([eE][-+]?\d+)?\s*")
+MISSING_CODES = (-999, -999.9, -9999, -9999.9, -99999)
 NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
 
 
@@ -155,6 +156,19 @@ class Table:
                 f"{name!r} is infinite at {self.describe(infinite.reshape(len(self), -1).sum(axis=1))}. "
                 "Correct those values or set them to missing."
             )
+
+    def find_missing_code(self, name: Hashable) -> str | None:
+        """A warning if the column's lowest value is a customary code for a missing one."""
+        values = self.column(name)
+        if not holds_numbers(values):
+            return None
+        numbers = as_floats(values)
+        if (lowest := np.fmin.reduce(numbers)) not in MISSING_CODES:
+            return None
+        return (
+            f"{name!r} is {lowest:g} at {self.describe(numbers == lowest)}, and was fitted as a measurement. "
+            "If that is a code for a missing value, replace it with NaN."
+        )
 
     def refuse_numbers_as_text(self, values: pd.Series, name: Hashable) -> None:
         """Text with numbers among it is a damaged numeric column. Fitted as categories it would give nonsense."""

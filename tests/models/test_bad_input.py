@@ -112,6 +112,11 @@ def test_a_huge_but_finite_effect_is_no_separation(city):
     assert fit.effect().rr == pytest.approx(1e7)
 
 
+def test_a_code_for_missing_values_is_pointed_out(city):
+    with pytest.warns(envcc.EnvccWarning, match="'pm10' is -999 at 2015-01-05"):
+        envcc.case_crossover("death ~ lag(pm10, 1)", spoiled(city, "pm10", -999))
+
+
 def test_a_repeat_of_the_exposure_is_not_dropped_quietly(city):
     with pytest.warns(envcc.EnvccWarning, match="exposure 'temp' is not its own effect"):
         envcc.case_crossover("death ~ temp + ns(temp, 3)", city)
