@@ -70,7 +70,7 @@ def _estimates(
 ) -> None:
     """Each row's three estimates side by side. A row without selection bias has one estimate, and shows one."""
     naive, adjusted, low, high = style.numbers(table, *NEEDED)
-    biased = (naive != adjusted) & ~np.isnan(adjusted)
+    biased = np.abs(naive - adjusted) > 1e-6 * (high - low)  # a semi-symmetric design's is zero but for rounding
     calibrated = margin = np.full(len(table), np.nan)
     if has_calibrated := {"calibrated", "calibrated_se"} <= set(table.columns):
         calibrated, se = style.numbers(table, "calibrated", "calibrated_se")

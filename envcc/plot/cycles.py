@@ -42,7 +42,7 @@ def periodogram(
         ax.annotate(text, (peak, height), (0, 3), textcoords="offset points", ha="center", fontsize="small")
     low, high, top = period[0] / 1.02, period[-1] * 1.02, 1.1 * np.nanmax(power)
     ax.set_xscale("log")
-    ticks = [tick for tick in FAMILIAR_PERIODS if low <= tick <= high]
+    ticks: list[float] = [tick for tick in FAMILIAR_PERIODS if low <= tick <= high]
     if len(ticks) < 3:
         ticks = [tick for tick in MaxNLocator(5).tick_values(low, high) if low <= tick <= high]
     ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])

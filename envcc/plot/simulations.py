@@ -1,0 +1,140 @@
+"""The tables of the simulation studies, of the audit and of the bias by length."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from envcc.errors import check_option
+from envcc.models.effect import critical_value
+from envcc.plot import style
+
+MOST_MARKERS = 60
+DASHES = ("-", "--", ":", "-.")
+HAZARD_DAYS = "Length of the hazard series (days)"
+STATISTICS = {
+    "coverage": "Coverage of the true effect by 95% intervals",
+    "power": "Power: 95% intervals that exclude zero",
+    "bias": "Bias in the log rate ratio",
+    "sd": "Standard deviation of the log rate ratio",
+}
+
+
+def audit(table: pd.DataFrame, ax: Axes | None = None, *, statistic: str = "coverage") -> Axes:
+    """One figure of `envcc.audit` for each design and estimator. Lines are 95% Monte Carlo intervals.
+
+    Args:
+        table: From `envcc.audit`.
+        ax: Where to draw; by default a new figure.
+        statistic: `"coverage"`, `"bias"`, `"sd"` or `"power"`.
+    """
+    check_option("statistic", statistic, STATISTICS)
+    style.check_table(table, ("design", "estimator", statistic), "audit")
+    rows, names = pd.factorize(table["design"])
+    ax, is_share = style.axes(ax, height=1.6 + 0.55 * len(names)), statistic in ("coverage", "power")
+    (values,), margin = style.numbers(table, statistic), _margin(table, f"{statistic}_mcse")
+    estimators = table["estimator"].unique()
+    for place, name in enumerate(estimators):
+        own = (table["estimator"] == name).to_numpy(dtype=bool)
+        at = rows[own] + 0.24 * (place - (len(estimators) - 1) / 2)
+        low, high = values[own] - margin[own], values[own] + margin[own]
+        style.intervals(ax, at, values[own], low, high, horizontal=True, label=name, **_look(name))
+    style.name_rows(ax, names.tolist())
+    if is_share:
+        ax.set_xlim(-0.03, 1.03)
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
+    is_false_alarms = statistic == "power" and table.attrs.get("effect") == 0
+    if is_false_alarms or statistic != "power":
+        style.reference(ax, {"coverage": 0.95, "power": 0.05}.get(statistic, 0), vertical=True)
+    text = "False alarms: 95% intervals that exclude zero" if is_false_alarms else STATISTICS[statistic]
+    style.label(ax, text if is_share else style.effect_label(table, text))
+    style.legend(ax)
+    return ax
+
+
+def bias_by_length(table: pd.DataFrame, ax: Axes | None = None, *, show: str | None = None) -> Axes:
+    """The table of `envcc.bias_by_length`: the bias swings with the series' end, and the adjusted estimate should not.
+
+    Args:
+        table: From `envcc.bias_by_length`.
+        ax: Where to draw; by default a new figure.
+        show: Only `"naive"`, `"bias"` or `"adjusted"`. By default all three, the last with its 95% interval.
+    """
+    looks = {"naive": _look("naive"), "bias": {"color": style.INK, "marker": "^"}, "adjusted": _look("fixed-count")}
+    check_option("show", show, (None, *looks))
+    shown = [show] if show else list(looks)
+    style.check_table(table, ("length", *shown), "bias_by_length")
+    ax, table = style.axes(ax), table.sort_values("length")
+    for name in shown:
+        lengths, values = style.numbers(table, "length", name)
+        margin = _margin(table, "se") * (name == "adjusted" and not show)
+        _trace(ax, lengths, values, margin, label=name, **looks[name])
+    if show != "adjusted":
+        style.reference(ax)
+    quantity = {"naive": "Naive log rate ratio", "bias": "Selection bias", "adjusted": "Adjusted log rate ratio"}
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    style.label(ax, HAZARD_DAYS, style.effect_label(table, quantity[show] if show else "Log rate ratio"))
+    if not show:
+        style.legend(ax)
+    return ax
+
+
+def spacing_study(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The mean estimates of `simulate.spacing_study`, in 95% Monte Carlo bands, against the true effect.
+
+    Tables of several effects can be joined with `pd.concat`.
+    """
+    style.check_table(table, ("spacing", "estimator", "mean"), "simulate.spacing_study")
+    return _study(table, ax, "spacing", "Symmetric spacing (days)")
+
+
+def length_study(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+    """The mean estimates of `simulate.length_study`, in 95% Monte Carlo bands, against the true effect.
+
+    Tables of several effects or spacings can be joined with `pd.concat`.
+    """
+    style.check_table(table, ("length", "estimator", "mean"), "simulate.length_study")
+    return _study(table, ax, "length", HAZARD_DAYS)
+
+
+def _study(table: pd.DataFrame, ax: Axes | None, along: str, x_label: str) -> Axes:
+    """A line for each estimator, effect and spacing. The effects need no key: each lies by its own true value."""
+    ax, named = style.axes(ax), set()
+    spacings = sorted(table["spacing"].unique()) if along != "spacing" and "spacing" in table.columns else []
+    dashes = dict(zip(spacings, cycle(DASHES))) if len(spacings) > 1 else {}
+    keys = ["estimator", *["spacing"] * bool(dashes), *["log_rr"] * ("log_rr" in table.columns)]
+    for key, rows in table.groupby(keys, sort=False):
+        rows, name = rows.sort_values(along), f"{key[0]}, spacing {key[1]}" if dashes else str(key[0])
+        look = {
+            **_look(key[0]),
+            "linestyle": dashes[key[1]] if dashes else "-",
+            "label": None if name in named else name,
+        }
+        x, mean = style.numbers(rows, along, "mean")
+        _trace(ax, x, mean, _margin(rows, "mean_mcse"), **look)
+        named.add(name)
+    for number, truth in enumerate(table["log_rr"].unique() if "log_rr" in table.columns else ()):
+        ax.axhline(truth, color=style.GREY, linewidth=0.8, zorder=1, label=None if number else "true effect")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    is_mean = "sd" in table.columns and table["sd"].notna().any()
+    style.label(ax, x_label, f"{'Mean log' if is_mean else 'Log'} rate ratio per unit of exposure")
+    style.legend(ax, columns=3 if dashes else 4)
+    return ax
+
+
+def _trace(ax: Axes, x: np.ndarray, values: np.ndarray, margin: np.ndarray, **look: Any) -> None:
+    if (margin > 0).any():
+        ax.fill_between(x, values - margin, values + margin, color=look["color"], alpha=0.18, linewidth=0)
+    ax.plot(x, values, linewidth=1.1, markersize=4, **(look if len(x) <= MOST_MARKERS else look | {"marker": ""}))
+
+
+def _margin(table: pd.DataFrame, error: str) -> np.ndarray:
+    """Half of a 95% interval, or NaN where the table lacks the column."""
+    return critical_value(0.05) * style.numbers(table.reindex(columns=[error]), error)[0]
+
+
+def _look(estimator: object) -> dict[str, Any]:
+    return style.ESTIMATORS.get(str(estimator), {"color": style.PURPLE, "marker": "v"})
