@@ -4,6 +4,7 @@ import numpy as np
 
 from envcc.engine.products import Array, sandwich
 from envcc.engine.selection import Calibration, calibrate, fixed_counts
+from envcc.errors import ConvergenceError
 from envcc.models.blocks import Block
 from envcc.models.estimation import Estimate
 from envcc.models.inference import Inference
@@ -27,7 +28,12 @@ def calibrated(inference: Inference) -> tuple[Array, Array]:
         estimate.events,
         estimate.penalty,
     )
-    estimate.checked(solution, "The calibration")
+    if not solution.converged[0]:
+        raise ConvergenceError(
+            f"The calibration does not converge: no effect of {estimate.names[solution.culprit[0]]!r} would give the "
+            "naive estimate on these sets. They are too few, or the term follows a trend. Use the fixed-count "
+            "adjustment or the time-stratified design."
+        )
     return solution.beta[0], sandwich(solution.inverse[0], inference.score_variance)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from envcc.engine.likelihood import Likelihood
-from envcc.errors import DataError, first_few
+from envcc.errors import DataError, counted, first_few
 from envcc.referents.design import BuiltInDesign
 from envcc.referents.spaced import SpacedDesign, SymmetricBidirectional
 from envcc.series.calendar import Calendar
@@ -90,7 +90,7 @@ def _nothing_to_fit(rows: Shards[Rows], design: BuiltInDesign, outcome: str, tal
             ways.append(prefix + first_few(working, shown=7).replace(", spacing=", ", "))
     problem = f"has no event of {outcome!r} in any set" if tally["heading"] else "finds no usable set"
     return DataError(
-        f"The {design} design {problem} among the {tally['usable']:,} days that have the outcome and every term. "
+        f"The {design} design {problem} among the {counted(tally['usable'], 'day')} with the outcome and every term. "
         + (f"These would work: {'; or '.join(ways)}." if ways else "The series is too short or has too many gaps.")
     )
 

@@ -90,10 +90,8 @@ class Estimate:
         """The coefficients for the same columns and penalty, with other counts."""
         penalty = None if self.penalty is None else self.penalty * penalty_scale
         evaluate = penalized(lambda beta: pieces.total(Likelihood.evaluate, beta), penalty)
-        return self.checked(newton(evaluate, start[None], self.span, self.events), purpose).beta[0]
-
-    def checked(self, solution: Solution, purpose: str) -> Solution:
-        return _checked(solution, self.columns, self.names, purpose)
+        solution = newton(evaluate, start[None], self.span, self.events)
+        return _checked(solution, self.columns, self.names, purpose).beta[0]
 
 
 def estimate(pieces: Shards[Any], columns: Columns, within: str = "the matched sets") -> Estimate:
@@ -162,7 +160,7 @@ def _checked(solution: Solution, columns: Columns, names: list[str], purpose: st
     name = names[solution.culprit[0]]
     term = columns.term_of(name)
     raise ConvergenceError(
-        f"{purpose} does not converge: the coefficient of {name!r} grows without limit. This is separation: the "
-        f"events fall only on the highest or only on the lowest values of their sets. Remove {term!r}, merge its "
-        "rare levels, or give it fewer degrees of freedom."
+        f"{purpose} does not converge: the coefficient of {name!r} grows without limit. The usual cause is "
+        "separation: the events fall only on the highest, or only on the lowest, values of their sets. Nearly "
+        f"collinear columns do it too. Remove {term!r}, merge its rare levels, or give it fewer degrees of freedom."
     )

@@ -18,6 +18,7 @@ from envcc.series.calendar import Calendar
 from envcc.series.shards import Shards
 
 COV_TYPES = ("model", "quasi", "robust", "hac")
+EXACT_FIT = 1e-16
 FEW_EFFECTIVE_DAYS = 15
 
 
@@ -89,12 +90,15 @@ class Inference:
     def _scale(self) -> float:
         if self.cov_type == "model":
             return 1.0
-        if not self.dispersion > 0:
+        self._need_residuals()
+        return self.dispersion
+
+    def _need_residuals(self) -> None:
+        if not self.dispersion > EXACT_FIT:
             raise DataError(
-                f"cov_type={self.cov_type!r} needs residuals, and this model leaves none to spare. "
+                f"cov_type={self.cov_type!r} needs residuals, and this model fits the counts exactly. "
                 "Use more days, fewer columns or cov_type='model'."
             )
-        return self.dispersion
 
     @cached_property
     def _residual_beta(self) -> Array:
@@ -109,11 +113,12 @@ class Inference:
         return self.estimate.pieces.map(Residuals.build, self._residual_beta, self.is_partition)
 
     def _residual_variance(self) -> Array:
+        self._need_residuals()
         estimate = self.estimate
         residuals, scores = self._residuals().persist(), estimate.pieces.map(_scores, estimate.beta).persist()
         working = residuals.total(working_variance, scores)
         inverse = invert((working if estimate.penalty is None else working + estimate.penalty)[None])[0][0]
-        if np.isnan(inverse).any() or not self.dispersion > 0:
+        if np.isnan(inverse).any():
             raise DataError(f"cov_type={self.cov_type!r} needs more days with events than these. Use 'model'.")
         sums, shares = zip(
             *estimate.pieces.collect(_residual_sums, residuals, scores, inverse, self.reach), strict=True

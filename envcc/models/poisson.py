@@ -88,8 +88,6 @@ def fit_poisson(
 
 def _with_time(prepared: Prepared, df_per_year: float, smoother: str) -> tuple[Rows, Columns]:
     """All usable days as one piece, with each site's spline of time."""
-    if not prepared.tables.is_local:
-        raise DataError("The Poisson model needs the data in memory. Pass data.compute(), or use by_site.")
     (table,), pieces = prepared.tables.gather(), prepared.rows.gather()
     whole = table.calendar
     df = np.round(df_per_year * (whole.last - whole.first + 1) / 365.25).astype(int)

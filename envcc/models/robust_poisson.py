@@ -32,6 +32,7 @@ class RobustInference(Inference):
         fit, columns, moments = self._fit, self._columns, self._fit.moments
         days, slope, spread = len(fit.mu), 1.0, 1.0
         if self.cov_type != "model":
+            self._need_residuals()
             slope = (np.abs(fit.pearson) <= HUBER).sum() / moments.inside.sum()
             spread = (fit.centred**2).sum() / moments.variance.sum() * days / self.residual_df
         if self.cov_type in ("model", "quasi"):

@@ -10,6 +10,7 @@ from envcc.engine.residuals import deviance, pearson
 from envcc.errors import counted
 from envcc.models.fit import Description, Fit
 from envcc.models.inference import Inference
+from envcc.models.summary import number
 from envcc.series.prepare import Prepared
 
 NOTABLE_DISPERSION = 1.1
@@ -67,7 +68,11 @@ class SeriesFit(Fit):
         products, squares, pairs = inference.residual_moments[3:]
         correlation = products / squares if squares else 0.0
         errors = f"{self.cov_type}, over {inference.reach} days" if inference.reach else self.cov_type
-        facts = [*self._description.facts, ("Standard errors", errors), ("Dispersion", f"{self.dispersion:.3f}")]
+        facts = [
+            *self._description.facts,
+            ("Standard errors", errors),
+            ("Dispersion", number(self.dispersion) or "unknown"),
+        ]
         excess = (self.dispersion - 1) * np.sqrt(max(inference.residual_df, 0) / 2)
         if self.cov_type == "model" and self.dispersion > NOTABLE_DISPERSION and excess > CLEAR_Z:
             notes.append(

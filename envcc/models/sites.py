@@ -67,13 +67,17 @@ def by_site(
     frames = frames_of_whole_sites(request, data, as_design(design)._columns)
     exposure, is_iqr = request.formula.terms[0], isinstance(per, str) and per == "iqr"
     if is_iqr or any(compile_factor(factor).learned for factor in exposure):
+        frames = frames.persist()
         tables = _readable_sites(frames, request)
         request = replace(request, evaluator=request.evaluator.learn(exposure, tables))
         if is_iqr:
             low, high = Sample(tables.map(request.evaluator.numbers, exposure[0])).quantiles([0.25, 0.75])
             per = float(high - low)
     job = _Job(request, design, read_per(per), adjust, cov_type, autocorrelation)
-    table = _tabulate([row for rows in frames.collect(job.fit_sites) for row in rows])
+    results = frames.collect(job.fit_sites)
+    if messages := [message for _, messages in results for message in messages]:
+        warn(first_few(messages))
+    table = _tabulate([row for rows, _ in results for row in rows])
     table.attrs = {"exposure": request.formula.name(*exposure), "per": job.per, "cov_type": cov_type}
     return table
 
@@ -88,17 +92,18 @@ class _Job:
     autocorrelation: int
     batch: str = field(default_factory=lambda: uuid.uuid4().hex)
 
-    def fit_sites(self, frame: pd.DataFrame) -> list[dict[str, Any]]:
+    def fit_sites(self, frame: pd.DataFrame) -> tuple[list[dict[str, Any]], list[str]]:
+        """A row for each site, and the warnings, which a worker could not show the user."""
         rows = []
-        with one_blas_thread():
+        with one_blas_thread(), collecting_warnings() as messages:
             for label, positions in _split(frame, self.request):
-                with collecting_warnings() as messages:
-                    try:
-                        row = self._fit(frame.iloc[positions])
-                    except EnvccError as error:
-                        row = {"reason": str(error), "n_events": 0, "n_days": 0}
-                rows.append({"site": label, "warnings": messages, **row})
-        return rows
+                earlier = len(messages)
+                try:
+                    rows.append({"site": label, **self._fit(frame.iloc[positions])})
+                except EnvccError as error:
+                    rows.append({"site": label, "reason": str(error), "n_events": 0, "n_days": 0})
+                messages[earlier:] = [f"In {label}: {message}" for message in messages[earlier:]]
+        return rows, messages
 
     def _fit(self, frame: pd.DataFrame) -> dict[str, Any]:
         prepared = prepare_series(replace(self.request, site=()), frame)
@@ -109,9 +114,8 @@ class _Job:
             if self.per != 1:
                 raise DataError("per has no meaning for a non-linear exposure. Leave it out.")
             return row | {"curve": SiteCurve.of(fit, prepared.layout, self.batch)}
-        if prepared.layout.terms[0].encodings[0].levels:
-            raise DataError("The exposure must be numeric, since sites may differ in their levels. Code it 0 and 1.")
-        return row | fit.effect(per=self.per).to_dict()
+        levels = tuple(prepared.layout.terms[0].encodings[0].levels or ())
+        return row | fit.effect(per=self.per).to_dict() | {"levels": levels}
 
 
 def _split(frame: pd.DataFrame, request: Request) -> list[tuple[Any, np.ndarray]]:
@@ -154,13 +158,13 @@ def _without_faulty_sites(frame: pd.DataFrame, request: Request) -> Table | str:
 def _tabulate(rows: list[dict[str, Any]]) -> pd.DataFrame:
     if not rows:
         raise DataError("The data have no rows.")
+    if len(levels := {row["levels"] for row in rows if "levels" in row}) > 1:
+        raise DataError(f"The sites differ in the exposure's levels: {first_few(levels)}. Code it as 0 and 1.")
     table = pd.DataFrame(rows, columns=COLUMNS + ["curve"] * any("curve" in row for row in rows))
     table = table.iloc[np.argsort(pd.factorize(table["site"], sort=True)[0])].reset_index(drop=True)
     failed = table[table["reason"].notna()]
     if len(failed) == len(table):
         raise DataError(f"No site could be fitted. In {failed['site'].iloc[0]}: {failed['reason'].iloc[0]}")
-    if notes := [f"In {row['site']}: {message}" for row in rows for message in row["warnings"]]:
-        warn(first_few(notes))
     if len(failed):
         warn(
             f"{counted(len(failed), 'site')} could not be fitted: {first_few(failed['site'])}. See the column 'reason'."

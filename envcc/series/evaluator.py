@@ -17,7 +17,7 @@ from envcc.errors import DataError, calling_frame, missing_column
 from envcc.series.bases import LEARNERS, Basis
 from envcc.series.calendar import Array
 from envcc.series.crossbasis import crossbasis
-from envcc.series.expressions import LAGS, Expression, LearnedCall, compile_factor
+from envcc.series.expressions import CALLED, LAGS, Expression, LearnedCall, compile_factor
 from envcc.series.formula import Formula
 from envcc.series.sample import Sample
 from envcc.series.shards import Shards
@@ -59,9 +59,11 @@ class Evaluator:
         frame = calling_frame()[0]
         scope, context = {**frame.f_globals, **frame.f_locals}, {}
         for factor in (formula.response, *formula.factors):
+            if _is_number(factor):
+                raise DataError(f"{factor} in the formula is a number. For a column of that name, write `{factor}`.")
             for expression in cls(formula, {})._expressions(factor, available):
                 for name in expression.functions - _FUNCTIONS.keys() - set(LAGS):
-                    context[name] = _function(name, scope)
+                    context[CALLED + name] = _function(name, scope)
                 for name in sorted(expression.variables - VARIABLES.keys() - formula.placeholders(factor).keys()):
                     if name == "_sample":
                         continue
@@ -145,8 +147,9 @@ class Evaluator:
             columns = self.bases[key](as_array(values), lags)
             return pd.Series(columns, copy=False) if columns.ndim == 1 else columns
 
-        namespace = {**self.context, **VARIABLES, **_FUNCTIONS, **self.learners, **HELPERS, **variables}
-        namespace |= {"lag": lags.lag, "lag_mean": lags.lag_mean, "_basis": basis}
+        functions = {**_FUNCTIONS, **self.learners, "lag": lags.lag, "lag_mean": lags.lag_mean}
+        namespace = {CALLED + name: function for name, function in functions.items()}
+        namespace |= {**self.context, **VARIABLES, **HELPERS, **variables, "_basis": basis}
         with np.errstate(invalid="raise", divide="ignore", over="ignore"):  # infinities are named with their dates
             return eval(compile_factor(source).code, namespace)
 
@@ -203,6 +206,10 @@ def _function(name: str, scope: Mapping[str, Any]) -> Any:
     nearest = difflib.get_close_matches(name.lower(), known, n=1)
     hint = R_HABITS.get(name) or (f"Did you mean {nearest[0]}()?" if nearest else f"Formulas know {', '.join(known)}.")
     raise DataError(f"There is no function {name}() for a formula. {hint}")
+
+
+def _is_number(source: str) -> bool:
+    return source.replace(".", "", 1).isdigit()
 
 
 def _is_constant(value: Any) -> bool:

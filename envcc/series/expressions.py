@@ -8,6 +8,7 @@ from types import CodeType
 import numpy as np
 
 LEARNED = ("ns", "ps", "crossbasis", "scale", "center", "standardize", "bs", "cr", "cs", "cc", "poly")
+CALLED = "_called_"  # functions get a prefix, so that `lag(x, lag)` can mean a function and a variable
 LAGS = ("lag", "lag_mean")
 ROW_WISE_FUNCTIONS = frozenset((*LEARNED, *LAGS, "I", "C", "abs", "log", "log2", "log10", "exp", "exp2", "sqrt"))
 ROW_WISE_NUMPY = frozenset(("where", "clip", "round"))
@@ -148,11 +149,12 @@ class _Rewriter(ast.NodeTransformer):
             return _call("_basis", ast.Constant(key), rewritten)
         if name is not None:
             self.functions.add(name)
+            node.func = ast.Name(CALLED + name, ast.Load())
         elif ast.unparse(node.func) == "np.where":
             node.func = ast.Name("_where", ast.Load())
-        elif isinstance(node.func, ast.Attribute) and node.func.attr == "between":
+        elif isinstance(node.func, ast.Attribute) and node.func.attr in ("between", "astype"):
             node.args = [node.func.value, *node.args]
-            node.func = ast.Name("_between", ast.Load())
+            node.func = ast.Name(f"_{node.func.attr}", ast.Load())
         else:
             node.func = self.visit(node.func)
         node.args = [self.visit(argument) for argument in node.args]

@@ -73,7 +73,8 @@ class Formula:
         """The exposure read `days` days earlier, in every term that has it."""
         exposure = self.terms[0][0]
         moved = _PLACEHOLDER.sub(rf"lag(\g<0>, {days})", exposure)
-        return replace(self, terms=tuple(tuple(moved if f == exposure else f for f in term) for term in self.terms))
+        terms = (tuple(moved if factor == exposure else factor for factor in term) for term in self.terms)
+        return replace(self, terms=tuple(dict.fromkeys(terms)))
 
 
 def _set_columns_aside(text: str, available: list[str]) -> tuple[str, tuple[str, ...]]:
@@ -109,6 +110,8 @@ def _restore(code: str, columns: tuple[str, ...]) -> str:
 @functools.lru_cache(maxsize=256)
 def _parse_terms(code: str) -> tuple[str, tuple[tuple[str, ...], ...]]:
     quoting = "Put a name with spaces or symbols in backticks, as in `PM2.5 mean`."
+    if re.search(r"[~+]\s*\.(?!\d)", _outside_brackets(code)):
+        raise ValueError("a dot does not stand for the other columns here. Write the terms out, the exposure first.")
     if _ARITHMETIC.search(_outside_brackets(code)):
         raise ValueError("outside I(), operators combine terms. For arithmetic write I(pm10 / 10) or I(temp ** 2).")
     try:

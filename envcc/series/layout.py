@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -95,7 +96,10 @@ class Layout:
             names = [":".join(reversed(parts)) for parts in combinations]
             terms.append(Term(name, encodings, names, slice(start, start + width)))
             start += width
-        return cls(evaluator.without_functions(), terms)
+        layout = cls(evaluator.without_functions(), terms)
+        if repeated := [name for name, times in Counter(layout.names).items() if times > 1]:
+            raise DataError(f"Two columns of the model would both be named {repeated[0]!r}. Rename one in the data.")
+        return layout
 
     @property
     def names(self) -> list[str]:

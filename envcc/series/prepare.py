@@ -14,7 +14,7 @@ from envcc.series.evaluator import Evaluator, Value
 from envcc.series.formula import Formula
 from envcc.series.layout import Layout, Shape, shape_of
 from envcc.series.shards import LocalShards, Shards
-from envcc.series.table import Table, as_names, check_columns, check_frame
+from envcc.series.table import Table, as_names, check_columns, check_frame, is_dask_frame
 from envcc.series.terms import Categories
 
 BLOCK_ROWS = 60_000
@@ -105,10 +105,6 @@ class Prepared:
     def persist(self) -> "Prepared":
         """Keep the model's columns, for several fits."""
         return replace(self, rows=self.rows.persist())
-
-
-def is_dask_frame(data: object) -> bool:
-    return type(data).__module__.startswith("dask") and hasattr(data, "columns")
 
 
 def frames_of_whole_sites(request: Request, data: Any, more_columns: tuple[Hashable, ...] | None) -> Shards[Any]:

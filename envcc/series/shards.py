@@ -3,6 +3,7 @@
 import functools
 import operator
 import os
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,6 +15,9 @@ T = TypeVar("T")
 U = TypeVar("U")
 
 MAX_THREADS = 8
+
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
 
 
 class Shards(ABC, Generic[T]):
@@ -79,8 +83,15 @@ def available_cores() -> int:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Keep BLAS from starting threads of its own, which only contend with ours on such narrow matrices."""
-    with _blas_controller().limit(limits=1, user_api="blas"):
+    with _blas_lock:  # the limit is the whole process's, so the first thread in sets it and the last out lifts it
+        _blas_limits.append(_blas_limits[0] if _blas_limits else _blas_controller().limit(limits=1, user_api="blas"))
+    try:
         yield
+    finally:
+        with _blas_lock:
+            limit = _blas_limits.pop()
+            if not _blas_limits:
+                limit.restore_original_limits()
 
 
 @functools.cache

@@ -24,7 +24,13 @@ def as_names(names: Any) -> tuple[Hashable, ...]:
     return tuple(names) if isinstance(names, list | tuple | pd.Index) else (names,)
 
 
+def is_dask_frame(data: object) -> bool:
+    return type(data).__module__.startswith("dask") and hasattr(data, "columns")
+
+
 def check_frame(data: object) -> None:
+    if is_dask_frame(data):
+        raise DataError("Only case_crossover and by_site take a Dask DataFrame. Pass data.compute(), or a part of it.")
     if not isinstance(data, pd.DataFrame):
         raise DataError(
             f"The data must be a pandas DataFrame, not {type(data).__name__}. envcc.read_table loads one from a file."

@@ -115,13 +115,19 @@ def _between(values: pd.Series, left: Any, right: Any, inclusive: Any = "both") 
     return _missing_with(values.between(left, right, inclusive), values, left, right)
 
 
+def _astype(values: pd.Series, kind: Any) -> pd.Series:
+    if kind in (int, "int"):
+        return pd.Series(np.trunc(as_array(values)))
+    return values.dropna().astype(kind).reindex(values.index)
+
+
 def _where(condition: Any, chosen: Any, otherwise: Any) -> pd.Series:
     condition = pd.Series(condition)
     picked = pd.Series(np.where(condition.fillna(False).to_numpy(dtype=bool), _number(chosen), _number(otherwise)))
     return picked.mask(condition.isna())
 
 
-HELPERS = {"_number": _number, "_compare": _compare, "_between": _between, "_where": _where}
+HELPERS = {"_number": _number, "_compare": _compare, "_between": _between, "_astype": _astype, "_where": _where}
 FUNCTIONS: dict[str, Any] = {
     "C": categories,
     "I": lambda values: values,

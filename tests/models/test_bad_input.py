@@ -68,6 +68,8 @@ def test_faults_in_the_data(spoil, message, city):
         (lambda d: envcc.case_crossover(FORMULA, d).group_effects(), "No category modifies pm10"),
         (lambda d: envcc.case_crossover(FORMULA, d).lag_response(1, center=2), "no crossbasis"),
         (lambda d: envcc.case_crossover("death ~ pm10 + ps(temp, 3):rhum", d), "a term of its own"),
+        (lambda d: envcc.case_crossover(FORMULA, d.assign(death=3), cov_type="quasi"), "fits the counts exactly"),
+        (lambda d: envcc.poisson_gam("death ~ pm10", d[:2], robust=True), "fits the counts exactly"),
         (lambda d: envcc.poisson_gam(FORMULA, d, smoother="loess"), "'natural', 'penalized'"),
         (lambda d: envcc.poisson_gam(FORMULA, d, robust="yes"), "False, True"),
         (lambda d: envcc.poisson_gam(FORMULA, d, df_per_year=-1), "from 0 to 365"),

@@ -35,6 +35,14 @@ def test_a_site_that_fails_is_listed_and_the_rest_are_pooled(per, towns):
         assert envcc.pool(table).n_sites == 2
 
 
+def test_a_categorical_exposure_must_have_the_same_levels_everywhere(towns):
+    high = towns["temp"] > 20
+    coded, named = (envcc.by_site("death ~ hot", towns.assign(hot=hot), site="town") for hot in (high, high.map(str)))
+    pd.testing.assert_frame_equal(coded, named)
+    with pytest.raises(envcc.DataError, match="differ in the exposure's levels"):
+        envcc.by_site("death ~ hot", towns.assign(hot=towns["town"].where(high, "no")), site="town")
+
+
 def test_the_iqr_is_one_for_all_sites(towns):
     table = envcc.by_site("death ~ pm10", towns, site="town", per="iqr")
     assert table.attrs["per"] == approx(towns["pm10"].quantile(0.75) - towns["pm10"].quantile(0.25))

@@ -58,7 +58,15 @@ def test_the_exposure_is_the_first_term_written(city):
 
 @pytest.mark.parametrize(
     "term",
-    ["I(pm10 > 40)", "np.where(pm10 > 40, 1, 0)", "C(pm10 > 40)", "I(pm10.between(40.05, 999))", "I(~(pm10 <= 40))"],
+    [
+        "I(pm10 > 40)",
+        "np.where(pm10 > 40, 1, 0)",
+        "C(pm10 > 40)",
+        "I((pm10 > 40).astype(int))",
+        "C((pm10 > 40).astype(str))",
+        "I(pm10.between(40.05, 999))",
+        "I(~(pm10 <= 40))",
+    ],
 )
 def test_a_comparison_with_a_missing_value_is_missing(term, city):
     assert columns(f"death ~ {term}", city).iloc[:, 0].tolist() == (city["pm10"].dropna() > 40).tolist()
@@ -95,6 +103,12 @@ def test_dotted_names_dates_and_the_callers_constants(city):
     ]
 
 
+def test_a_callers_variable_may_share_a_functions_name(city):
+    lag = 2
+    named, written = envcc.case_crossover("death ~ lag(pm10, lag)", city), columns(f"death ~ lag(pm10, {lag})", city)
+    assert named.effect(per="iqr").per == approx(np.ptp(written.quantile([0.25, 0.75])))
+
+
 def test_a_callers_array_never_stands_in_for_a_column(city):
     ozone = city["pm10"].to_numpy()  # noqa: F841 (the formula must not read it)
     for term in ("ozone", "I(temp * ozone)"):
@@ -111,6 +125,8 @@ def test_knots_that_fall_on_the_boundary_are_reported(city):
     ("formula", "message"),
     [
         ("pm10", "one outcome"),
+        ("1 ~ pm10", "is a number"),
+        ("death ~ .", "Write the terms out"),
         ("death ~ 1", "needs an exposure"),
         ("death + rare ~ pm10", "exactly one outcome"),
         ("death ~ pm10 | dow", "site="),
