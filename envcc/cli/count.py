@@ -22,7 +22,7 @@ def run(files: Files, by: Sequence[str], output: Output) -> None:
     destination = Destination.of(output, files.paths, TABLES)
     cases, *others = read_files(files)
     tell_notes(cases)
-    sites = [_name_in(cases, name) for name in dict.fromkeys(files.site or ())]
+    sites = [_name_in(cases, name) for name in files.site or ()]
     groups = list(dict.fromkeys(_name_in(cases, name) for name in by))
     if lacking := [name for name in sites if not any(table.sites(name) for table in others)]:
         raise DataError(f"No exposure file has the column {lacking[0]!r}. If all places share one series, use --by.")

@@ -52,7 +52,7 @@ def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) ->
         per=per,
         has_per=model.per is not None,
         cov_type=cov_type,
-        site=tuple(dict.fromkeys(find_column(name, table.frame.columns) for name in files.site or ())),
+        site=tuple(find_column(name, table.frame.columns) for name in files.site or ()),
         offset=joined_name(offset[0], table.frame.columns) if offset else None,
         notes=table.notes,
     )

@@ -31,7 +31,7 @@ def run(
     names = [find_column(name, column_names(tables)) for name in (exposure, outcome) if name is not None]
     counts = [] if outcome is None else names[-1:]
     table = daily_table(tables, files, [], counts=counts, required=names, fill_zeros=fill_zeros)
-    frame, site = table.frame, list(dict.fromkeys(table.sites(files.site))) or None
+    frame, site = table.frame, table.sites(files.site) or None
     spectra = [
         periodogram(frame, joined_name(name, frame.columns), max_period=max_period, site=site)
         for name in dict.fromkeys(names)

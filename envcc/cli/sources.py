@@ -31,8 +31,9 @@ def read_files(files: Files) -> list[Table]:
     for name in io.parse_missing(files.missing or ()):
         if name is not None and io.match_column(name, files.date or ()) is None:
             io.find_column(name, known)
-    for name in files.site or ():
-        io.find_column(name, known)
+    sites = [io.find_column(name, known) for name in files.site or ()]
+    if len({*sites, "date"}) <= len(sites):
+        raise DataError("--site takes columns of places or groups, each once, and not the date.")
     return tables
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 import envcc
 from envcc.errors import ConvergenceError, DataError, warn
@@ -160,7 +161,8 @@ def _kind(analysis: Analysis, fit: CaseCrossoverFit) -> str:
     if _is_category(fit):
         return "columns"
     if bends:
-        return "curve" if len(analysis.exposure_columns) == 1 else "columns"
+        first, *others = analysis.exposure_columns
+        return "columns" if others or not is_numeric_dtype(analysis.data[first]) else "curve"
     return "slope"
 
 

@@ -75,7 +75,8 @@ def build(analysis: Analysis, designs: Sequence[Design], **curve: Any) -> tuple[
         findings = find(analysis, designs[0], **curve)
         estimate.lead, estimate.facts, estimate.tables = sentence(findings), findings.facts, [estimates(findings)]
         if findings.kind != "slope":
-            estimate.draw(findings.picture(), "The rate ratios, with 95% intervals.")
+            shown = f"{findings.headline} curve" if findings.kind == "curve" else "rate ratios"
+            estimate.draw(findings.picture(), f"The {shown}, with 95% intervals.")
     if findings and findings.effects:  # one interquartile range for the whole page
         analysis = replace(analysis, per=findings.effects["naive"].per)
     others = {

@@ -149,6 +149,11 @@ def test_a_category_lists_its_levels(data):
     assert "category" in refusal("fit city.csv --outcome death --exposure air --per 10")
 
 
+def test_a_spline_of_the_date_lists_its_columns():
+    rows = run("fit city.csv --formula 'death ~ ns(date.dt.dayofyear, 3)' --design full-stratum --json").json["rows"]
+    assert [row["term"][-3:] for row in rows if row["estimator"] == "naive"] == ["[1]", "[2]", "[3]"]
+
+
 def test_warnings_are_plain_lines_on_standard_error(city):
     save(city)
     done = run("fit city.csv --outcome noisy --exposure pm10 --json")

@@ -4,7 +4,7 @@ from cli.running import MODEL, refusal, save
 FIT = f"fit city.csv {MODEL}"
 REFUSED = {
     f"fit absent.csv {MODEL}": "absent.csv",
-    f"fit . {MODEL}": "folder",
+    f"fit . {MODEL}": "Check the path",
     "fit city.csv --outcome death": "--exposure",
     "fit city.csv --outcome deaths --exposure pm10": "Did you mean 'death'",
     "fit city.csv --outcome dow --exposure pm10": "words",
@@ -31,6 +31,8 @@ REFUSED = {
     f"{FIT} --cov-type sandwich": "model, quasi, robust, hac",
     f"{FIT} --autocorrelation 61": "60",
     f"{FIT} --site town": "'town'",
+    f"{FIT} --site date --join city.csv": "not the date",
+    f"{FIT} --site dow --site DOW": "each once",
     f"{FIT} --offset pop": "'pop'",
     f"{FIT} --missing pm25=-1": "'pm25'",
     f"{FIT} --date day": "'day'",
