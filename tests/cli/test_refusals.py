@@ -12,7 +12,7 @@ REFUSED = {
     "fit city.csv --outcome death --exposure death": "both the outcome",
     "fit city.csv --outcome death --exposure 'ns(temp, 4)'": "--formula",
     "fit city.csv --formula 'death ~'": "exposure",
-    "fit city.csv --formula '1 ~ pm10'": "outcome",
+    "fit city.csv --formula 'np.pi ~ pm10'": "outcome",
     "fit city.csv --formula 'death ~ pm10' --lags 1": "cannot go with --lags",
     "fit city.csv --formula 'death ~ ns(temp, 4)' --per 1": "--per is for a slope",
     "fit city.csv --formula 'death ~ ns(temp, 4)' --at warm": "--at",
