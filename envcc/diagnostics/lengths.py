@@ -144,8 +144,9 @@ class _HazardSeries:
             matching = match(matching.rows.map(_days_before, end), self.design, self.outcome)
             blocks = matching.blocks.gather()
         fitted = estimate(LocalShards(blocks), self.columns)
-        naive, bias = fitted.beta[0] * per, 0.0 if matching.is_partition else fixed_count_bias(fitted)[0] * per
-        variance = Inference(fitted, "model", matching.is_partition, matching.splits_counts, length).covariance()[0, 0]
+        inference = Inference(fitted, "model", matching.is_partition, matching.splits_counts, length)
+        naive, bias = fitted.beta[0] * per, fixed_count_bias(fitted)[0] * per if inference.has_selection_bias else 0.0
+        variance = inference.covariance()[0, 0]
         n_days = sum(np.count_nonzero(block.sets.share) for block in blocks)
         return {
             "naive": naive,

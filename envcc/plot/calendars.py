@@ -53,11 +53,14 @@ def calendar(
         colour = {"case": "white", "referent": "black", "other": "#555555", "absent": "#BBBBBB"}[role]
         weight = "bold" if role in ("case", "referent") else "normal"
         ax.text(number % 7, number // 7, str(each.day), ha="center", va="center", color=colour, fontweight=weight)
+    for week, weekday in (divmod(number, 7) for number in np.flatnonzero(dates.day == 1)):
+        steps = np.array([(0, week + 1), (weekday, week + 1), (weekday, week), (7, week)]) - 0.5
+        ax.plot(*steps[0 if weekday else 2 :].T, color=style.GREY, linewidth=1)
     sundays = dates[6::7]
     new_months = [week for week, sunday in enumerate(sundays) if week == 0 or sunday.day <= 7]
     ax.set_yticks(new_months, [f"{sundays[week]:%b %Y}" for week in new_months])
     ax.set_xticks(range(7), WEEKDAYS)
-    ax.set_ylim(weeks - 0.5, -0.5)
+    ax.set(xlim=(-0.5, 6.5), ylim=(weeks - 0.5, -0.5))
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import numpy as np
 from joblib import Parallel, delayed
 
 from envcc.errors import check_option, whole_number
@@ -16,6 +17,7 @@ T = TypeVar("T")
 
 QUIET_SECONDS = 1.0
 REDRAW_SECONDS = 0.2
+REUSED_BYTES = 30_000_000
 
 
 @dataclass(frozen=True)
@@ -39,11 +41,21 @@ class Runner:
         workers = int(self.workers or min(MAX_THREADS, available_cores()))
         parallel = Parallel(min(workers, len(tasks)), prefer="threads", return_as="generator")
         results = []
+        _keep_freed_memory()
         with one_blas_thread(), _progress_bar(description, len(tasks), self.progress) as advance:
             for result in parallel(delayed(function)(*task) for task in tasks):
                 results.append(result)
                 advance()
         return results
+
+
+def _keep_freed_memory() -> None:
+    """Free one large block, so that the batches' arrays are reused and not mapped afresh at every step.
+
+    glibc returns freed memory to the system once it exceeds twice the largest block freed so far (see mallopt(3)).
+    The page faults that follow can cost as much as the fits.
+    """
+    np.empty(REUSED_BYTES, dtype=np.uint8)
 
 
 @contextmanager
@@ -87,12 +99,15 @@ class _NotebookOutput:
         self._bar = bar
         self._output: Any = None
 
+    def _picture(self) -> Any:
+        return self._bar.make_tasks_table(self._bar.tasks)
+
     def start(self) -> None:
         if self._output is None:
-            self._output = sys.modules["IPython"].display.display(self._bar.get_renderable(), display_id=True)
+            self._output = sys.modules["IPython"].display.display(self._picture(), display_id=True)
 
     def refresh(self) -> None:
-        self._output.update(self._bar.get_renderable())
+        self._output.update(self._picture())
 
     def stop(self) -> None:
         if self._output is not None:
