@@ -11,6 +11,7 @@ from types import FrameType
 
 __all__ = ["ConvergenceError", "DataError", "EnvccError", "EnvccWarning"]
 
+_INTERNAL = ("envcc", "functools", "contextlib")
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
@@ -20,6 +21,10 @@ class EnvccError(Exception):
 
 class DataError(EnvccError, ValueError):
     """The data, the formula or an option cannot be used. The message names the cause and the way out."""
+
+
+class MissingColumnError(DataError):
+    """A column that was named is not in the data."""
 
 
 class ConvergenceError(EnvccError):
@@ -33,7 +38,7 @@ class EnvccWarning(UserWarning):
 def calling_frame() -> tuple[FrameType, int]:
     """The nearest stack frame outside envcc, and how many frames up from the caller it lies."""
     frame, depth = sys._getframe(1), 0
-    while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "envcc":
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _INTERNAL:
         frame, depth = frame.f_back, depth + 1
     return frame, depth
 
@@ -77,7 +82,7 @@ def missing_column(name: object, columns: Iterable[object], advice: str = "") ->
     nearest = difflib.get_close_matches(str(name).casefold(), names, n=1)
     hint = f"Did you mean {names[nearest[0]]!r}?" if nearest else ""
     listing = f"The columns are {first_few(map(repr, names.values()), shown=15)}."
-    return DataError(" ".join(filter(None, [f"There is no column {name!r}.", hint, listing, advice])))
+    return MissingColumnError(" ".join(filter(None, [f"There is no column {name!r}.", hint, listing, advice])))
 
 
 def check_option(name: str, value: object, allowed: Collection[object]) -> None:

@@ -43,14 +43,14 @@ def run(files: Files, by: Sequence[str], output: Output) -> None:
         terminal.tell(sentence)
 
 
-def _name_in(table: io.Table, name: str) -> str:
+def _name_in(table: io.FileTable, name: str) -> str:
     try:
         return io.find_column(name, table.frame.columns)
     except DataError as error:
         raise DataError(f"In {table.name}: {error}") from None
 
 
-def _without_faults(table: io.Table, files: Files) -> io.Table:
+def _without_faults(table: io.FileTable, files: Files) -> io.FileTable:
     """A mean would hide a code such as -999 from the fit's checks, so a column that has one is left out."""
     faulty = []
     for name in table.frame.columns.drop(["date", *table.sites(files.site)]):

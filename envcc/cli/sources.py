@@ -9,14 +9,14 @@ from pathlib import Path
 from envcc import io
 from envcc.cli import terminal
 from envcc.cli.options import Files
-from envcc.errors import DataError, missing_column
-from envcc.io import Table
+from envcc.errors import DataError, MissingColumnError, missing_column
+from envcc.io import FileTable
 
 PER_FILE = ("date", "timezone", "origin", "sep", "decimal", "encoding", "sheet")
 AUTO = "auto"
 
 
-def read_files(files: Files) -> list[Table]:
+def read_files(files: Files) -> list[FileTable]:
     """Each file as it is. An option that none of them has a use for is refused."""
     options = _options(files)
     if files.join and len(files.date or ()) == 1:
@@ -37,7 +37,7 @@ def read_files(files: Files) -> list[Table]:
     return tables
 
 
-def column_names(tables: Sequence[Table]) -> list[str]:
+def column_names(tables: Sequence[FileTable]) -> list[str]:
     """The names that the joined table can have. A column that files share also goes by `name (file)`."""
     names, qualified = list[str](), list[str]()
     for table in tables:
@@ -52,7 +52,7 @@ def column_names(tables: Sequence[Table]) -> list[str]:
 
 
 def daily_table(
-    tables: Sequence[Table],
+    tables: Sequence[FileTable],
     files: Files,
     numeric: Sequence[str],
     *,
@@ -60,7 +60,7 @@ def daily_table(
     required: Sequence[str] = (),
     fill_zeros: bool | None = None,
     max_lag: int = 0,
-) -> Table:
+) -> FileTable:
     """Check the columns, settle each file's days, and join the others to the file with the outcome.
 
     `counts` are the columns of the outcome. They and `required` must hold numbers; `numeric` may be words alone.
@@ -80,7 +80,7 @@ def daily_table(
     return joined
 
 
-def own_names(table: Table, names: Iterable[str]) -> list[str]:
+def own_names(table: FileTable, names: Iterable[str]) -> list[str]:
     """This file's spelling of those of `names` that it has."""
     found = (
         io.match_column(name, table.frame.columns)
@@ -101,7 +101,7 @@ def joined_name(name: str, columns: Iterable[str]) -> str:
     raise missing_column(name, columns)
 
 
-def tell_notes(table: Table) -> None:
+def tell_notes(table: FileTable) -> None:
     for note in table.notes:
         terminal.tell(f"Note: {note}")
 
@@ -110,7 +110,7 @@ def _has(columns: Iterable[str], name: str) -> bool:
     return name.casefold() in map(str.casefold, columns)
 
 
-def _one_row_a_day(table: Table, files: Files, counts: list[str], fill_zeros: bool | None) -> Table:
+def _one_row_a_day(table: FileTable, files: Files, counts: list[str], fill_zeros: bool | None) -> FileTable:
     outcomes: Sequence[str | None] = counts or [None]
     if files.daily_mean:  # each call refuses a mean of that count, and all give the same table
         table, *_ = [io.mean_by_day(table, files.site, outcome=name) for name in outcomes]
@@ -126,7 +126,7 @@ def _given(values: list[str] | None) -> bool:
     return any(value != AUTO for value in values or ())
 
 
-def _can_hold_several(path: str, table: Table) -> bool:
+def _can_hold_several(path: str, table: FileTable) -> bool:
     file = Path(path).expanduser()
     if table.unit != "line":
         return file.suffix.lower() not in (".parquet", ".dta", ".sas7bdat", ".xpt", ".rds")
@@ -148,15 +148,13 @@ def _options(files: Files) -> list[io.Options]:
     return options
 
 
-def _load_with_shared_date(paths: Sequence[str], options: Sequence[io.Options]) -> list[Table]:
+def _load_with_shared_date(paths: Sequence[str], options: Sequence[io.Options]) -> list[FileTable]:
     """One `--date` serves the files that have that column. The others find their own."""
     tables, lacking = {}, {}
     for place, (path, option) in enumerate(zip(paths, options, strict=True)):
         try:
             tables[place] = io.load(path, option)
-        except DataError as error:
-            if not str(error).startswith("There is no column"):
-                raise
+        except MissingColumnError as error:
             lacking[place] = error
     if not tables:
         raise lacking[0]

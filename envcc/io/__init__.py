@@ -1,6 +1,6 @@
 """A user's file becomes a typed frame. Only `read_table` is public; the rest serves the command line.
 
-`load(path, Options(...))` gives a `Table`: its `frame`, the file's `name`, each row's line in the file, and `notes`
+`load(path, Options(...))` gives a `FileTable`: its `frame`, the file's `name`, each row's line in the file, and `notes`
 (sentences on what was skipped, averaged or added, for standard error and the report). It needs a date column unless
 `dated=False`, allows many rows a day, and judges no other column, so it reads a case list too. Then, for each file:
 
@@ -40,7 +40,7 @@ from envcc.io.output import csv_bytes as csv_bytes
 from envcc.io.output import write_output as write_output
 from envcc.io.reader import load as load
 from envcc.io.reader import read_table
-from envcc.io.table import Table as Table
+from envcc.io.table import FileTable as FileTable
 from envcc.io.table import find_column as find_column
 from envcc.io.table import match_column as match_column
 from envcc.io.zero_days import check_zero_days as check_zero_days

@@ -8,7 +8,7 @@ import pandas as pd
 
 from envcc.errors import DataError
 from envcc.io.numbers import NUMBER, distinct, matches
-from envcc.io.table import Table, match_column, quoted
+from envcc.io.table import FileTable, match_column, quoted
 
 _SUPPRESSED = (
     r"(?i)^(suppr.*|censored|masked|redacted|confidential|\*+|\[?[xcs]\]?"
@@ -21,7 +21,7 @@ _SENTINELS = np.array([*_LARGE, *(-code for code in _LARGE), -9, -88, -77, -200]
 
 
 def check_numbers(
-    table: Table, columns: Iterable[str], *, required: Iterable[str] = (), genuine: Iterable[float] = ()
+    table: FileTable, columns: Iterable[str], *, required: Iterable[str] = (), genuine: Iterable[float] = ()
 ) -> None:
     """Refuse the first fault in those of `columns` and `required` that the table has.
 
@@ -38,7 +38,7 @@ def check_numbers(
                 raise DataError(fault)
 
 
-def find_fault(table: Table, name: str, genuine: Iterable[float] = (), required: bool = False) -> str | None:
+def find_fault(table: FileTable, name: str, genuine: Iterable[float] = (), required: bool = False) -> str | None:
     """What is wrong with a column of numbers, with the lines and the way out."""
     values = table.frame[name]
     if values.dtype.kind in "bMm":
@@ -56,7 +56,7 @@ def _declare(name: str, mark: object) -> str:
     return f"missing={{{name!r}: [{value}]}} (--missing {shlex.quote(f'{name}={text}')})"
 
 
-def _words(table: Table, name: str, required: bool) -> str | None:
+def _words(table: FileTable, name: str, required: bool) -> str | None:
     values = table.frame[name]
     cells, codes = distinct(values)
     number, suppressed = matches(cells, NUMBER), matches(cells, _SUPPRESSED)
@@ -95,7 +95,7 @@ def _words(table: Table, name: str, required: bool) -> str | None:
     )
 
 
-def _sentinel(table: Table, name: str, genuine: Iterable[float]) -> str | None:
+def _sentinel(table: FileTable, name: str, genuine: Iterable[float]) -> str | None:
     """A customary code counts as one when it lies well apart from all the other values."""
     values = np.asarray(table.frame[name])
     if not len(values):

@@ -10,7 +10,7 @@ from envcc.errors import DataError, first_few
 from envcc.io.dates import EXCEL_SERIALS, Column, to_days
 from envcc.io.options import Options
 from envcc.io.spellings import looks_like_date, readings
-from envcc.io.table import Table, as_list, find_column, folded, match_column, quoted, words
+from envcc.io.table import FileTable, as_list, find_column, folded, match_column, quoted, words
 
 _DATE_NAME = re.compile(r"\b(date|dates|datetime|timestamp|fecha|datum|data|dato|dt)\b|日期|日付|年月日|дата")
 _PERIOD_NAME = re.compile(r"^(day|time|dia|jour|tag|giorno)$")
@@ -31,7 +31,9 @@ def is_date_name(name: str) -> bool:
     return _DATE_NAME.search(words(name)) is not None
 
 
-def find_date(columns: Mapping[str, Column], table: Table, options: Options, serial_origin: str | None) -> list[str]:
+def find_date(
+    columns: Mapping[str, Column], table: FileTable, options: Options, serial_origin: str | None
+) -> list[str]:
     """The one column of dates, the columns of their parts, or nothing."""
     if asked := as_list(options.date):
         if len(asked) == 1 and match_column(asked[0], columns) is None and "," in asked[0]:

@@ -12,7 +12,7 @@ from envcc.errors import DataError, warn
 from envcc.io.numbers import distinct, is_missing, matches
 from envcc.io.options import Options
 from envcc.io.spellings import MONTHS, TIME, YEARS, readings
-from envcc.io.table import Table, quoted, words
+from envcc.io.table import FileTable, quoted, words
 
 EXCEL_ORIGIN = "1899-12-30"
 # Excel's numbers for 1970 to 2099. R, Stata and SAS give smaller ones to the days of this century.
@@ -25,7 +25,7 @@ _UTC = r"(?i)^\(?(Z|UTC|GMT|(UTC|GMT)?\s?[-+]00?(:?00)?)\)?$"
 Column: TypeAlias = pd.Series | pa.ChunkedArray
 
 
-def to_days(column: Column, label: str, table: Table, options: Options, serial_origin: str | None) -> np.ndarray:
+def to_days(column: Column, label: str, table: FileTable, options: Options, serial_origin: str | None) -> np.ndarray:
     """The local calendar day of each cell. `serial_origin` is the day zero of the workbook, if the file is one."""
     where = f"Column {quoted(label)} of {table.name}"
     if isinstance(column, pd.Series) and column.dtype.kind == "M":
@@ -53,7 +53,7 @@ def to_days(column: Column, label: str, table: Table, options: Options, serial_o
     return days.astype(STAMP)[codes]
 
 
-def from_parts(parts: pd.DataFrame, table: Table) -> np.ndarray:
+def from_parts(parts: pd.DataFrame, table: FileTable) -> np.ndarray:
     """Days from the columns year, month and day, or year and day of the year."""
     numbers = []
     for _, values in parts.items():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from envcc.errors import DataError, counted, first_few, warn
-from envcc.io.table import Names, Table, match_column, quoted, words
+from envcc.io.table import FileTable, Names, match_column, quoted, words
 
 # In a long file such a column says what was measured, and a mean across it would mix pollutants or units.
 _QUANTITY = re.compile(r"(parameter|pollutant|variable|species|element|magnitud)( name| code)?|units?( of measure)?")
@@ -14,7 +14,7 @@ _QUANTITY = re.compile(r"(parameter|pollutant|variable|species|element|magnitud)
 _EPA_REPEATS = ("pollutant standard", "event type", "sample duration")
 
 
-def check_one_row_a_day(table: Table, site: Names = None) -> None:
+def check_one_row_a_day(table: FileTable, site: Names = None) -> None:
     """Refuse a date that comes twice at one site."""
     table = table.dated()
     frame, keys = table.frame, [*table.sites(site), "date"]
@@ -39,7 +39,7 @@ def check_one_row_a_day(table: Table, site: Names = None) -> None:
     )
 
 
-def mean_by_day(table: Table, site: Names = None, *, outcome: str | None = None) -> Table:
+def mean_by_day(table: FileTable, site: Names = None, *, outcome: str | None = None) -> FileTable:
     """One row for each site and day: the mean of the readings present, and the text that is the same all day."""
     table = table.dated()
     frame, keys = table.frame, [*table.sites(site), "date"]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from envcc.errors import DataError, counted, first_few
 from envcc.io.days import check_one_row_a_day
-from envcc.io.table import Names, Table, as_list, find_column, folded, match_column, quoted
+from envcc.io.table import FileTable, Names, as_list, find_column, folded, match_column, quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,9 @@ class Match:
         return text
 
 
-def join(main: Table, others: Sequence[Table], site: Names = None, *, max_lag: int = 0) -> tuple[Table, list[Match]]:
+def join(
+    main: FileTable, others: Sequence[FileTable], site: Names = None, *, max_lag: int = 0
+) -> tuple[FileTable, list[Match]]:
     """Add the columns of `others` to the days of `main`. Each `Match` is also among the result's notes.
 
     A file without the site column serves every site. Days up to `max_lag` from one of `main`'s are kept, with a
@@ -72,10 +74,10 @@ def join(main: Table, others: Sequence[Table], site: Names = None, *, max_lag: i
                 label += "'"
             new[label], sources[label] = values, other.name
         frame = pd.concat([frame, pd.DataFrame(new, index=frame.index)], axis=1)
-    return (Table(frame, main.name, notes=tuple(notes)) if others else main), reports
+    return (FileTable(frame, main.name, notes=tuple(notes)) if others else main), reports
 
 
-def match_sites(table: Table, like: Table, site: Names) -> Table:
+def match_sites(table: FileTable, like: FileTable, site: Names) -> FileTable:
     """Spell the site columns and their values as `like` does: ` LONDON` as `London`, `06037` as 6037."""
     frame = table.frame
     for name in like.sites(site):
@@ -102,7 +104,7 @@ def _agree(first: pd.Series, second: pd.Series) -> bool:
     return bool((first[both].astype(object) == second[both].astype(object)).all())
 
 
-def _compare(main: Table, other: Table, sites: list[str], keys: list[str]) -> Match:
+def _compare(main: FileTable, other: FileTable, sites: list[str], keys: list[str]) -> Match:
     def found_in(rows: pd.DataFrame, among: pd.DataFrame) -> np.ndarray:
         return pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(among[keys]))
 
@@ -122,7 +124,7 @@ def _compare(main: Table, other: Table, sites: list[str], keys: list[str]) -> Ma
     )
 
 
-def _with_nearby_days(frame: pd.DataFrame, others: Sequence[Table], sites: list[str], reach: int) -> pd.DataFrame:
+def _with_nearby_days(frame: pd.DataFrame, others: Sequence[FileTable], sites: list[str], reach: int) -> pd.DataFrame:
     """Add empty rows for the days, within `reach` of a site's own, that another file has."""
     keys = [*sites, "date"]
     days = pd.concat([other.frame[["date"]] for other in others]).drop_duplicates().sort_values("date")

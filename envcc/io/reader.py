@@ -19,7 +19,7 @@ from envcc.io.days import mean_by_day
 from envcc.io.layout import Grid
 from envcc.io.numbers import blank_numbers, is_code, type_columns
 from envcc.io.options import Options, listed
-from envcc.io.table import Table, as_list, find_column, no_date, quoted, tidy
+from envcc.io.table import FileTable, as_list, find_column, no_date, quoted, tidy
 from envcc.io.text import read_text
 from envcc.io.typed_files import read_typed
 from envcc.io.unpack import format_of, unpack
@@ -95,7 +95,7 @@ def read_table(
     return (table if fill_zeros is None else fill_zero_days(table, fill_zeros, sites)).frame
 
 
-def load(path: str | os.PathLike[str], options: Options | None = None, *, dated: bool = True) -> Table:
+def load(path: str | os.PathLike[str], options: Options | None = None, *, dated: bool = True) -> FileTable:
     """Read one file, with any number of rows a day. Unless `dated` is false, it must have dates."""
     options = options or Options()
     if not isinstance(path, str | os.PathLike):
@@ -106,7 +106,7 @@ def load(path: str | os.PathLike[str], options: Options | None = None, *, dated:
     grid = _read_grid(file, options)
     if not len(grid.lines):
         raise DataError(f"{file.name} has no rows under its header.")
-    table = Table(pd.DataFrame(), file.name, grid.lines, grid.unit, tuple(grid.notes))
+    table = FileTable(pd.DataFrame(), file.name, grid.lines, grid.unit, tuple(grid.notes))
     columns = _named_columns(grid, file.name)
     source = find_date(columns, table, options, grid.serial_origin)
     whole = source[0] if len(source) == 1 else None

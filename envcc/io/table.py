@@ -14,7 +14,7 @@ Names = str | Sequence[str] | None
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class FileTable:
     """A file's rows. `lines` holds each row's line (or row, as `unit` says) in the file, where that is known."""
 
     frame: pd.DataFrame
@@ -23,7 +23,7 @@ class Table:
     unit: str = "line"
     notes: tuple[str, ...] = ()
 
-    def rebuilt(self, frame: pd.DataFrame, *notes: str) -> "Table":
+    def rebuilt(self, frame: pd.DataFrame, *notes: str) -> "FileTable":
         """The same file with other rows, which have no lines."""
         return replace(self, frame=frame.reset_index(drop=True), lines=None, notes=(*self.notes, *notes))
 
@@ -40,7 +40,7 @@ class Table:
         """This file's spelling of the site columns that it has."""
         return [found for name in as_list(site) if (found := match_column(name, self.frame.columns))]
 
-    def dated(self) -> "Table":
+    def dated(self) -> "FileTable":
         """Without the rows that have no date, which a note counts."""
         if "date" not in self.frame:
             raise no_date(self)
@@ -55,7 +55,7 @@ class Table:
         return replace(table, lines=None if self.lines is None else self.lines[known])
 
 
-def no_date(table: Table) -> DataError:
+def no_date(table: FileTable) -> DataError:
     """The error for a table in which no date was found."""
     return DataError(
         f"{table.name} has no column of dates. Its columns are {first_few(map(quoted, table.frame), shown=15)}. "

@@ -6,13 +6,13 @@ import pandas as pd
 from envcc.errors import DataError, counted, first_few, warn
 from envcc.io import limits
 from envcc.io.days import check_one_row_a_day
-from envcc.io.table import Names, Table, as_list, find_column, quoted
+from envcc.io.table import FileTable, Names, as_list, find_column, quoted
 
 # A gap of more than four weeks and twenty typical gaps is no run of zeros: it is winter in a summer series.
 _LONG_GAP_DAYS, _LONG_GAP_RATIO = 28, 20
 
 
-def check_zero_days(table: Table, outcome: str, site: Names = None) -> None:
+def check_zero_days(table: FileTable, outcome: str, site: Names = None) -> None:
     """Refuse counts that are often 1 but never 0, in a file from which days are absent."""
     table = table.dated()
     frame, name = table.frame, find_column(outcome, table.frame.columns)
@@ -44,7 +44,7 @@ def check_zero_days(table: Table, outcome: str, site: Names = None) -> None:
         )
 
 
-def fill_zero_days(table: Table, outcome: Names, site: Names = None) -> Table:
+def fill_zero_days(table: FileTable, outcome: Names, site: Names = None) -> FileTable:
     """Add a row with a count of zero for each absent day, except in the long gaps between seasons or periods."""
     table = table.dated()
     check_one_row_a_day(table, site)
@@ -83,7 +83,7 @@ def _first_days(rows: pd.DataFrame) -> str:
     return first_few(rows["date"].iloc[:3].dt.strftime("%Y-%m-%d"), len(rows))
 
 
-def _absent_days(table: Table, sites: list[str]) -> pd.DataFrame:
+def _absent_days(table: FileTable, sites: list[str]) -> pd.DataFrame:
     """The sites and days without a row, within the periods that the file, and then each site, covers."""
     frame = table.frame
     day = frame["date"].to_numpy().astype("datetime64[D]").astype(int)

@@ -53,7 +53,7 @@ class Findings:
     @property
     def has_bias(self) -> bool:
         """Whether the design has a selection bias at all."""
-        return not (self.fit._inference.is_partition or self.fit._inference.splits_counts)
+        return self.fit._inference.has_selection_bias
 
     @property
     def headline(self) -> str:

@@ -6,8 +6,8 @@ import pytest
 
 from envcc import DataError, EnvccWarning, read_table
 from envcc.io import (
+    FileTable,
     Options,
-    Table,
     check_numbers,
     check_one_row_a_day,
     check_zero_days,
@@ -65,7 +65,7 @@ def test_genuine_values_and_marks_for_one_column(write):
 
 
 def test_categories_pass_unless_numbers_are_required():
-    table = Table(pd.DataFrame({"dow": ["Mon", "Tue"], "x": pd.Categorical(["1.5", "off"]), "no": np.nan}), "a")
+    table = FileTable(pd.DataFrame({"dow": ["Mon", "Tue"], "x": pd.Categorical(["1.5", "off"]), "no": np.nan}), "a")
     check_numbers(table, ["dow"])
     for columns, required, message in [([], ["dow"], "'Mon'"), (["x"], [], "'off'"), (["no"], [], "is empty")]:
         with pytest.raises(DataError, match=message):
@@ -125,22 +125,22 @@ def test_zero_days_come_back_but_not_winters_or_years_a_site_lacks(seed, write):
 def test_gaps_are_not_zeros_where_counts_are_large_or_zeros_are_written():
     days = pd.date_range("2001-01-01", periods=700)
     for mean in (1, 30):
-        assert check_zero_days(Table(counts(mean, days[days.day != 5]), "a"), "deaths") is None
+        assert check_zero_days(FileTable(counts(mean, days[days.day != 5]), "a"), "deaths") is None
 
 
 def test_zero_days_with_a_column_for_each_age():
     frame = counts(0.5, pd.date_range("2001-01-01", periods=700))
     frame["old"] = np.random.default_rng(1).poisson(0.5, 700)
     with pytest.raises(DataError, match="omit the days"):
-        check_zero_days(Table(frame.query("deaths + old > 0"), "a"), "old")
+        check_zero_days(FileTable(frame.query("deaths + old > 0"), "a"), "old")
 
 
 def test_empty_counts_that_may_be_zeros():
     frame = counts(1, pd.date_range("2001-01-01", periods=99)).replace({"deaths": {0: np.nan}})
     with pytest.warns(EnvccWarning, match="write 0 there"):
-        check_zero_days(Table(frame, "a"), "deaths")
+        check_zero_days(FileTable(frame, "a"), "deaths")
 
 
 def test_added_days_without_an_exposure_are_reported(city):
     with pytest.warns(EnvccWarning, match="no value for 'pm10'"):
-        assert fill_zero_days(Table(city.drop(index=3), "a"), "deaths").frame["deaths"][3] == 0
+        assert fill_zero_days(FileTable(city.drop(index=3), "a"), "deaths").frame["deaths"][3] == 0

@@ -4,18 +4,21 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from envcc import DataError
-from envcc.io import Table, join
+from envcc.io import FileTable, join
 
 
 def test_split_files_join_to_the_whole(city):
-    air = Table(city[["date", "pm10"]].sample(frac=1, random_state=0), "air.csv")
-    table, [match] = join(Table(city[["date", "deaths"]], "deaths.csv"), [air])
+    air = FileTable(city[["date", "pm10"]].sample(frac=1, random_state=0), "air.csv")
+    table, [match] = join(FileTable(city[["date", "deaths"]], "deaths.csv"), [air])
     assert_frame_equal(table.frame, city)
     assert str(match) == "air.csv: 60 days matched deaths.csv."
 
 
 def test_unmatched_days_are_reported_and_lags_reach_earlier_days(city):
-    deaths, air = Table(city[["date", "deaths"]][5:], "deaths.csv"), Table(city[["date", "pm10"]][:58], "air.csv")
+    deaths, air = (
+        FileTable(city[["date", "deaths"]][5:], "deaths.csv"),
+        FileTable(city[["date", "pm10"]][:58], "air.csv"),
+    )
     table, [match] = join(deaths, [air], max_lag=2)
     assert (match.matched, len(match.absent), len(match.extra)) == (53, 2, 5)
     assert "Only in deaths.csv: 2 days (2020-02-16, 2020-02-17)" in table.notes[-1]
@@ -34,26 +37,28 @@ def test_unmatched_days_are_reported_and_lags_reach_earlier_days(city):
 )
 def test_sites_match_however_spelled_and_a_file_without_them_serves_all(ours, theirs, max_lag):
     day = pd.Timestamp("2020-01-01")
-    deaths = Table(pd.DataFrame({"site": ours, "date": day, "n": [1, 2]}), "a")
-    air = Table(pd.DataFrame({"SITE": theirs, "date": day, "x": [20, 10, 30]}), "b")
-    weather = Table(pd.DataFrame({"date": [day], "t": [5]}), "c")
+    deaths = FileTable(pd.DataFrame({"site": ours, "date": day, "n": [1, 2]}), "a")
+    air = FileTable(pd.DataFrame({"SITE": theirs, "date": day, "x": [20, 10, 30]}), "b")
+    weather = FileTable(pd.DataFrame({"date": [day], "t": [5]}), "c")
     table, matches = join(deaths, [air, weather], "Site", max_lag=max_lag)
     assert table.frame[["site", "n", "x", "t"]].to_numpy().tolist() == [[ours[0], 1, 10, 5], [ours[1], 2, 20, 5]]
     assert [len(match.extra) for match in matches] == [1, 0]
 
 
 def test_a_column_in_two_files(city):
-    table, _ = join(Table(city, "a"), [Table(city.assign(pm10=1.0), "b"), Table(city.assign(pm10=2.0), "c")])
+    table, _ = join(
+        FileTable(city, "a"), [FileTable(city.assign(pm10=1.0), "b"), FileTable(city.assign(pm10=2.0), "c")]
+    )
     assert list(table.frame) == ["date", "deaths", "pm10 (a)", "pm10 (b)", "pm10 (c)"]
 
 
 def test_files_for_successive_years_complete_each_other(city):
-    parts = [Table(city[["date", "pm10"]][rows], "air") for rows in (slice(0, 12), slice(12, 60))]
-    assert_frame_equal(join(Table(city[["date", "deaths"]], "a"), parts)[0].frame, city)
+    parts = [FileTable(city[["date", "pm10"]][rows], "air") for rows in (slice(0, 12), slice(12, 60))]
+    assert_frame_equal(join(FileTable(city[["date", "deaths"]], "a"), parts)[0].frame, city)
 
 
 def test_refused(city):
     with pytest.raises(DataError, match="no day in common: a runs from 2019-12-20"):
-        join(Table(city[:9], "a"), [Table(city[9:], "b")])
+        join(FileTable(city[:9], "a"), [FileTable(city[9:], "b")])
     with pytest.raises(DataError, match="b has several rows"):
-        join(Table(city, "a"), [Table(pd.concat([city, city]), "b")])
+        join(FileTable(city, "a"), [FileTable(pd.concat([city, city]), "b")])
