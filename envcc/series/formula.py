@@ -12,9 +12,10 @@ import formulaic
 from envcc.errors import DataError, missing_column
 
 _STRING = r"""(?:"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')"""
+_NOT_ASCII = r"[^\x00-\x7f\s]"  # \w lacks the combining marks that many scripts write words with
 _TOKEN = re.compile(
     rf"\bQ\(\s*(?P<escaped>{_STRING})\s*\)|{_STRING}|`(?P<quoted>[^`]*)`"
-    r"|(?<![\w.])(?P<name>[^\W\d][\w.]*)(?=(?P<after>\s*(?:\(|=(?!=)))?)"
+    rf"|(?<![\w.])(?P<name>(?![\d.])(?:[\w.]|{_NOT_ASCII})+)(?=(?P<after>\s*(?:\(|=(?!=)))?)"
 )
 _PLACEHOLDER = re.compile(r"\b_column(\d+)_\b")
 _ARITHMETIC = re.compile(r"_column\d+_#?\s*(\*\*|\^)|(/|:|(?<!\*)\*)\s*[\d.]|(?<!\w)[\d.]+\s*[*:/]")

@@ -83,7 +83,7 @@ def test_arithmetic_does_not_wrap_or_saturate(city):
 @settings(max_examples=150, deadline=None, derandomize=True)
 @given(
     st.text(min_size=1, max_size=12)
-    | st.sampled_from(["lag", "np", "C", "Q", "in", "PM2.5", "µg", "1", "_column0_", "a`b", "exit()", "None"])
+    | st.sampled_from(["lag", "np", "C", "Q", "in", "PM2.5", "µg", "तापमान", "1", "_column0_", "a`b", "exit()", "None"])
 )
 def test_any_column_name_stays_a_name(name):
     data = pd.DataFrame({"date": pd.date_range("2020", periods=4), "death": 1, name: [1.0, 2, 4, 8]})
