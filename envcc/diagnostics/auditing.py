@@ -7,14 +7,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from envcc.diagnostics.baseline import true_means
 from envcc.diagnostics.single_exposure import prepare_single_exposure
 from envcc.engine.batch import fit_fixed_count
 from envcc.engine.products import Array
-from envcc.engine.selection import SiteTotals
 from envcc.errors import ConvergenceError, DataError
 from envcc.models.blocks import Block, match
 from envcc.models.estimation import Columns, estimate
-from envcc.models.poisson import fit_poisson
 from envcc.referents import Design
 from envcc.referents.design import as_design, named_designs
 from envcc.series.prepare import Prepared, Rows
@@ -33,7 +32,6 @@ from envcc.simulate.replicates import (
 from envcc.simulate.running import Runner
 
 BATCH_CELLS = 400_000
-WIDEST_LOG_RATIO = 30.0
 FIGURES = [
     "bias",
     "sd",
@@ -73,7 +71,8 @@ def audit(
 
     where `c` keeps each site's total. Every design is fitted to the same counts, with model-based standard errors.
     So the audit shows selection bias, and confounding by the fitted season. It cannot show what that baseline lacks:
-    shorter cycles, omitted covariates, overdispersion.
+    shorter cycles, omitted covariates, overdispersion. With more than ten sites the baseline is fitted in two steps:
+    the terms within calendar months, and then each site's smooth of time.
 
     Args:
         formula: As in `case_crossover`. The exposure must be one column.
@@ -104,7 +103,7 @@ def audit(
         raise DataError(f"df_per_year must be 365 or less, such as 4 or 7, not {df_per_year!r}.")
     prepared = prepare_single_exposure(formula, data, per, date, site, offset)
     with one_blas_thread():
-        truth, per = _true_means(prepared, effect, per, df_per_year)
+        truth, per = true_means(prepared, effect, per, df_per_year)
         trials = [_Trial.build(prepared, truth, design) for design in named.values()]
     runs = batches(replicates, truth.matrix.size, BATCH_CELLS)
     results = np.concatenate(runner.run(_fit, [(trials, truth.counts, seed, run) for run in runs], "Auditing"), axis=-1)
@@ -119,28 +118,6 @@ def audit(
     table.attrs = {"exposure": exposure, "per": per, "effect": effect, "replicates": replicates, "seed": seed}
     report_failures(table, "design", replicates)
     return table
-
-
-def _true_means(prepared: Prepared, effect: float, per: float | str, df_per_year: float) -> tuple[Rows, float]:
-    """All usable days with the means `m_t` as their counts, and `per` as a number."""
-    try:
-        baseline = fit_poisson(prepared, "model", df_per_year)
-    except ConvergenceError as error:
-        raise ConvergenceError(
-            f"The audit's seasonal baseline cannot be fitted; try a lower df_per_year. {error}"
-        ) from None
-    per, fitted = baseline.effect(per=per).per, baseline._inference.estimate
-    (block,), rows = fitted.pieces.gather(), Rows.join(prepared.rows.gather(), prepared.tables.gather()[0])
-    if (widest := abs(effect / per) * np.ptp(block.columns[:, 0, 0])) > WIDEST_LOG_RATIO:
-        raise DataError(
-            f"effect={effect:g} per {per:g} would make one day's rate e^{widest:.0f} times another's. The effect is "
-            "a log rate ratio for an increase of per: for 1% per 10 units, give effect=0.01, per=10."
-        )
-    exponent = block.columns[:, 0] @ np.array([effect / per, *fitted.beta[1:]]) + (
-        0 if rows.offset is None else rows.offset
-    )
-    means = SiteTotals.build(block, block.calendar.site).spread(exponent[:, None])[:, 0]
-    return Rows(rows.table, rows.matrix, means, rows.offset), per
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ def residuals(fit: SeriesFit, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax, width=8.5, height=3.6)
     dots = {"linestyle": "none", "marker": ".", "markersize": 3, "markeredgewidth": 0, "rasterized": len(values) > 5000}
     ax.plot(dates, values.to_numpy(), color=style.BLUE, alpha=0.6, label="one day", **dots)  # type: ignore[arg-type]
-    running = values.groupby(dates).mean().asfreq("D").rolling(RUNNING_DAYS, center=True, min_periods=4).mean()
+    running = values.groupby(dates).mean().asfreq("D").rolling(RUNNING_DAYS, center=True, min_periods=5).mean()
     ax.plot(running.index, running.to_numpy(), color=style.INK, linewidth=0.7, label=f"{RUNNING_DAYS}-day mean")
     style.reference(ax)
     ax.xaxis.set_major_locator(locator := AutoDateLocator())

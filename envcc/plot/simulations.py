@@ -43,6 +43,7 @@ def audit(table: pd.DataFrame, ax: Axes | None = None, *, statistic: str = "cove
         low, high = values[own] - margin[own], values[own] + margin[own]
         style.intervals(ax, at, values[own], low, high, horizontal=True, label=name, **_look(name))
     style.name_rows(ax, names.tolist())
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if is_share:
         ax.set_xlim(-0.03, 1.03)
         ax.xaxis.set_major_formatter(PercentFormatter(1))

@@ -19,7 +19,8 @@ LARGEST_MEAN_COUNT = 1e12
 
 
 def read_estimators(estimators: str | Iterable[str]) -> tuple[str, ...]:
-    names = list(estimators) if isinstance(estimators, Iterable) and not isinstance(estimators, str) else [estimators]
+    is_several = isinstance(estimators, Iterable) and not isinstance(estimators, str)
+    names: list[Any] = list(estimators) if is_several else [estimators]
     for name in names or [estimators]:
         check_option("estimators", name, ESTIMATORS)
     return tuple(dict.fromkeys(names))

@@ -4,6 +4,8 @@ import pytest
 from pytest import approx
 
 import envcc
+from envcc.diagnostics.baseline import true_means
+from envcc.diagnostics.single_exposure import prepare_single_exposure
 from envcc.simulate.replicates import stream
 
 FORMULA = "death ~ pm10 + temp"
@@ -65,6 +67,18 @@ def test_a_seed_fixes_the_table_whatever_the_workers_and_the_other_designs(city)
     together = envcc.audit(FORMULA, city, designs, replicates=300, seed=seed, workers=3)
     pd.testing.assert_frame_equal(alone, together[:3], check_exact=True)
     pd.testing.assert_frame_equal(city, before)
+
+
+@pytest.mark.parametrize("number", [4, 12], ids=["jointly", "in two steps"])
+def test_the_baseline_recovers_each_sites_season_and_takes_the_chosen_effect(city, number):
+    data = pd.concat((city.dropna().assign(town=n) for n in range(number)), ignore_index=True)
+    season = 0.2 * np.cos(2 * np.pi * data["date"].dt.day_of_year / 365.25 + data["town"])
+    rate = (data["town"] % 4) * np.exp(data["log_pop"] + season + 0.01 * data["temp"])
+    data["death"] = (rate * np.exp(0.002 * data["pm10"])).round()
+    expected = rate * np.exp(0.005 * data["pm10"])
+    expected *= (data["death"].groupby(data["town"]).sum() / expected.groupby(data["town"]).sum())[data["town"]].values
+    prepared = prepare_single_exposure(FORMULA, data, 10, "date", "town", "log_pop")
+    assert true_means(prepared, 0.05, 10, 8)[0].counts == approx(expected.fillna(0).to_numpy(), rel=0.02)
 
 
 def test_failed_replicates_are_counted(city):
