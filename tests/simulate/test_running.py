@@ -1,5 +1,6 @@
 import io
 import sys
+from unittest.mock import Mock
 
 import pytest
 
@@ -33,13 +34,9 @@ def test_a_log_a_refusal_and_a_short_run_get_none(monkeypatch, stream, options):
 
 
 def test_a_notebook_gets_a_bar_that_is_cleared(monkeypatch):
-    shell = pytest.importorskip("IPython.core.interactiveshell").InteractiveShell.instance()
-    shown = []
-    monkeypatch.setattr(shell, "kernel", None, raising=False)
-    monkeypatch.setattr(shell.display_pub, "publish", lambda data, **_: shown.append(data["text/plain"]))
-    try:
-        assert written(monkeypatch, io.StringIO()) == ""
-    finally:
-        shell.clear_instance()
-    assert "Working" in shown[0]
-    assert shown[-1] == ""
+    ipython = Mock()  # a real shell would change sys.path and __main__ for the other tests
+    monkeypatch.setitem(sys.modules, "IPython", ipython)
+    assert written(monkeypatch, io.StringIO()) == ""
+    (bar,) = ipython.display.display.call_args.args
+    assert "Working" in bar._repr_mimebundle_(None, None)["text/html"]
+    ipython.display.display.return_value.update.assert_called_with({"text/plain": ""}, raw=True)
