@@ -3,7 +3,7 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
@@ -83,19 +83,3 @@ def missing_column(name: object, columns: Iterable[object], advice: str = "") ->
     hint = f"Did you mean {names[nearest[0]]!r}?" if nearest else ""
     listing = f"The columns are {first_few(map(repr, names.values()), shown=15)}."
     return MissingColumnError(" ".join(filter(None, [f"There is no column {name!r}.", hint, listing, advice])))
-
-
-def check_option(name: str, value: object, allowed: Collection[object]) -> None:
-    """Refuse a value that is not one of `allowed`, and list those."""
-    if not any(isinstance(value, type(option)) and value == option for option in allowed):
-        raise DataError(f"{name}={value!r} is not allowed. Use one of {', '.join(map(repr, allowed))}.")
-
-
-def whole_number(name: str, value: object, least: int | None = None, most: int | None = None) -> int:
-    """`value` as an int, or an error that says what is allowed."""
-    is_number = hasattr(value, "__float__") and not getattr(value, "ndim", 0) and "bool" not in type(value).__name__
-    number = float(value) if is_number else float("nan")  # type: ignore[arg-type]
-    if number.is_integer() and (least is None or number >= least) and (most is None or number <= most):
-        return int(number)
-    bounds = ("" if least is None else f" from {least:,}") + ("" if most is None else f" to {most:,}")
-    raise DataError(f"{name} must be a whole number{bounds}, not {value!r}.")

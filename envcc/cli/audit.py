@@ -6,15 +6,15 @@ from functools import partial
 import pandas as pd
 
 import envcc
+from envcc._arguments import MAX_REPLICATES, whole_number
 from envcc.cli import terminal
 from envcc.cli.model import read_analysis
 from envcc.cli.options import Files, Model, Output, Simulation
 from envcc.cli.results import Destination, Result
 from envcc.cli.values import read_designs, read_number
-from envcc.errors import warn, whole_number
+from envcc.errors import warn
 from envcc.report.cells import Cells, decimals_for, fixed, increase, percentage
 from envcc.report.pictures import Picture
-from envcc.simulate.replicates import MAX_REPLICATES
 
 HOW_TO_READ = (
     "Bias is the mean estimate less the true effect. Coverage is the share of 95% intervals that hold the true effect, "

@@ -2,12 +2,12 @@
 
 from typing import Any
 
+from envcc._arguments import whole_number
 from envcc.cli import terminal
 from envcc.cli.model import read_analysis
 from envcc.cli.options import Curve, Files, Model, Output
 from envcc.cli.results import Destination, Result
 from envcc.cli.values import read_design, read_number
-from envcc.errors import whole_number
 from envcc.models.crossover import CONFOUNDING_NOTE, MAX_AUTOCORRELATION
 from envcc.report.findings import find
 from envcc.report.wording import estimates, sentence

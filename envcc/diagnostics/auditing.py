@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import finite_number
 from envcc.diagnostics.baseline import true_means
 from envcc.diagnostics.single_exposure import prepare_single_exposure
 from envcc.engine.batch import fit_fixed_count
@@ -14,6 +15,7 @@ from envcc.engine.products import Array
 from envcc.errors import ConvergenceError, DataError
 from envcc.models.blocks import Block, match
 from envcc.models.estimation import Columns, estimate
+from envcc.models.poisson import MAX_DF_PER_YEAR
 from envcc.referents import Design
 from envcc.referents.design import as_design, named_designs
 from envcc.series.prepare import Prepared, Rows
@@ -22,7 +24,6 @@ from envcc.simulate.replicates import (
     ESTIMATORS,
     batches,
     fit_estimators,
-    read_number,
     read_replicates,
     read_seed,
     report_failures,
@@ -97,10 +98,9 @@ def audit(
         `power_mcse` are Monte Carlo standard errors. `failed` counts the replicates that did not converge, which
         the figures leave out.
     """
-    named, effect, seed = named_designs(designs), read_number("effect", effect), read_seed(seed)
+    named, effect, seed = named_designs(designs), finite_number("effect", effect), read_seed(seed)
     replicates, runner = read_replicates(replicates, 2), Runner(workers, progress)
-    if read_number("df_per_year", df_per_year, 0) > 365:
-        raise DataError(f"df_per_year must be 365 or less, such as 4 or 7, not {df_per_year!r}.")
+    finite_number("df_per_year", df_per_year, 0, MAX_DF_PER_YEAR)
     prepared = prepare_single_exposure(formula, data, per, date, site, offset)
     with one_blas_thread():
         truth, per = true_means(prepared, effect, per, df_per_year)

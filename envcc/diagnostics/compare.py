@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from envcc.errors import DataError, EnvccError, warn, whole_number
+from envcc._arguments import several, whole_number
+from envcc.diagnostics.single_exposure import prepare_single_exposure, read_request, with_single_exposure
+from envcc.errors import DataError, EnvccError, warn
 from envcc.models import CaseCrossoverFit, SeriesFit
 from envcc.models.crossover import DEFAULT_DESIGN, check_options, fit_design
-from envcc.models.effect import read_per
 from envcc.models.poisson import fit_poisson
 from envcc.referents import Design, SymmetricBidirectional, TimeStratified
 from envcc.referents.design import named_designs
 from envcc.referents.spaced import read_spacings
-from envcc.series.prepare import Prepared, Request, daily_tables, prepare, prepare_series
+from envcc.series.prepare import Prepared, daily_tables, prepare
 from envcc.series.shards import one_blas_thread
-from envcc.series.table import check_frame
 
 COLUMNS = [
     "model",
@@ -64,10 +64,8 @@ def compare_designs(
         days that head a set.
     """
     named = named_designs(designs)
+    comparison = _Comparison(prepare_single_exposure(formula, data, per, date, site, offset), cov_type, per)
     with one_blas_thread():
-        comparison = _Comparison(
-            prepare_series(_request(formula, data, per, cov_type, date, site, offset), data), cov_type, per
-        )
         return comparison.table([comparison.design_row(name, design) for name, design in named.items()])
 
 
@@ -93,10 +91,8 @@ def compare_spacings(
     days = read_spacings(spacings)
     designs = {f"symmetric {k}": SymmetricBidirectional(k, days[-1]) for k in days}
     designs["pooled"] = SymmetricBidirectional(days)
+    comparison = _Comparison(prepare_single_exposure(formula, data, per, date, site, offset), cov_type, per)
     with one_blas_thread():
-        comparison = _Comparison(
-            prepare_series(_request(formula, data, per, cov_type, date, site, offset), data), cov_type, per
-        )
         rows = [comparison.design_row(name, design) for name, design in designs.items()]
         stratified = _if_possible("time-stratified", lambda: comparison.design_row("time-stratified", TimeStratified()))
         return comparison.table([*rows, stratified], with_poisson=True)
@@ -122,17 +118,17 @@ def compare_lags(
     Returns:
         `lag` and the columns of `compare_designs`. `per="iqr"` is that of the first lag, for all of them.
     """
-    shifts = [whole_number("A lag", lag) for lag in (lags if isinstance(lags, Iterable) else [lags])]
+    shifts = [whole_number("A lag", lag) for lag in several(lags)]
     if not shifts:
         raise DataError("No lag was given. Give some, such as range(-2, 4).")
-    request = _request(formula, data, per, cov_type, date, site, offset)
+    request = read_request(formula, data, per, date, site, offset)
     moved = [request.formula.with_exposure_lagged(shift) for shift in shifts]
     exposures = tuple(each.terms[0][0] for each in moved)
     tables, parts = daily_tables(request, data), []
     with one_blas_thread():
         for shift, each in zip(shifts, moved, strict=True):
             shifted = replace(request, evaluator=replace(request.evaluator, formula=each), also_needed=exposures)
-            comparison = _Comparison(prepare(shifted, *tables), cov_type, per)
+            comparison = _Comparison(with_single_exposure(prepare(shifted, *tables)), cov_type, per)
             parts.append(comparison.table([comparison.design_row(f"lag {shift}", design)]))
             per = comparison.per
     table = pd.concat(parts, ignore_index=True)
@@ -141,25 +137,12 @@ def compare_lags(
     return table
 
 
-def _request(formula: str, data: Any, per: Any, cov_type: str, date: Hashable, site: Any, offset: Hashable) -> Request:
-    check_frame(data)
-    check_options(cov_type)
-    if not isinstance(per, str) or per != "iqr":
-        read_per(per)
-    return Request.parse(formula, data, date, site, offset)
-
-
 class _Comparison:
     """Fits that share one set of prepared columns and one `per`."""
 
     def __init__(self, prepared: Prepared, cov_type: str, per: float | str) -> None:
-        exposure = prepared.layout.terms[0]
-        if len(exposure.names) > 1:
-            raise DataError(
-                f"The exposure {exposure.name} has {len(exposure.names)} columns, and this table compares one "
-                "coefficient. Put a linear exposure first, or fit each design and compare their curve()."
-            )
-        self.prepared, self.cov_type, self.per = prepared.persist(), cov_type, per
+        check_options(cov_type)
+        self.prepared, self.cov_type, self.per = prepared, cov_type, per
 
     def design_row(self, name: str, design: Design) -> dict[str, Any]:
         return self._row(name, fit_design(self.prepared, design, self.cov_type))

@@ -117,7 +117,7 @@ class _HazardSeries:
                 first + design._margin * (direction != "after"),
                 last - design._margin * (direction != "before"),
             )
-        elif keeps_referents := isinstance(design, UsersDesign) and not matching.is_partition:
+        elif keeps_referents := isinstance(design, UsersDesign) and bool(matching.tally["overlapping"]):
             first, last = last.copy(), first.copy()
             for block in matching.blocks.gather():
                 heading = block.calendar.take(block.sets.share > 0)
@@ -144,7 +144,7 @@ class _HazardSeries:
             matching = match(matching.rows.map(_days_before, end), self.design, self.outcome)
             blocks = matching.blocks.gather()
         fitted = estimate(LocalShards(blocks), self.columns)
-        inference = Inference(fitted, "model", matching.is_partition, matching.splits_counts, length)
+        inference = Inference.of(fitted, matching, "model", length)
         naive, bias = fitted.beta[0] * per, fixed_count_bias(fitted)[0] * per if inference.has_selection_bias else 0.0
         variance = inference.covariance()[0, 0]
         n_days = sum(np.count_nonzero(block.sets.share) for block in blocks)

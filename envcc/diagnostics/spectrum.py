@@ -3,12 +3,12 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 from scipy import fft
 
+from envcc._arguments import finite_number
 from envcc.errors import DataError, counted, first_few, warn
 from envcc.series.calendar import Array
 from envcc.series.table import Table, as_names
@@ -46,9 +46,8 @@ def periodogram(
     Returns:
         The columns `period`, in days and rising, and `power`, from 0 to 1.
     """
-    is_number = isinstance(max_period, Real) and not isinstance(max_period, bool)
-    if max_period is not None and not (is_number and 2 < max_period < np.inf):
-        raise DataError(f"max_period must be a number of days above 2, such as 60, not {max_period!r}.")
+    if max_period is not None:
+        finite_number("max_period", max_period, above=2, unit="days")
     table = Table.daily(data, date, as_names(site))
     if undated := len(data) - len(table):
         warn(f"Left out {counted(undated, 'row')} without a date in column {date!r}.")

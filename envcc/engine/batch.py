@@ -46,7 +46,7 @@ def fit_fixed_count(
     tolerance: float = BATCH_TOLERANCE,
 ) -> Array:
     """The fixed-count selection bias of each replicate. `site` numbers the days' sites in rising order."""
-    if _is_unbiased(likelihood):
+    if not likelihood.sets.has_selection_bias:
         return np.zeros(likelihood.totals.shape)
     counts = fixed_counts(likelihood, site)
     shares_days = likelihood.columns.shape[1] == 1 and (likelihood.offset is None or likelihood.offset.shape[1] == 1)
@@ -65,7 +65,7 @@ def fit_calibrated(
     tolerance: float = BATCH_TOLERANCE,
 ) -> Estimates:
     """The calibrated estimate of each replicate."""
-    if _is_unbiased(likelihood):
+    if not likelihood.sets.has_selection_bias:
         return naive
     beta, metric = np.nan_to_num(naive.beta), np.nan_to_num(naive.covariance)
     equation = Calibration.build(likelihood, site, beta)
@@ -77,8 +77,3 @@ def fit_calibrated(
 
 def _meat(likelihood: Likelihood, beta: Array, penalty: Array | None) -> Array:
     return likelihood.score_variance(np.nan_to_num(beta)) + (0 if penalty is None else penalty)
-
-
-def _is_unbiased(likelihood: Likelihood) -> bool:
-    """Every member of a set heads it alike, so there is no selection bias to remove."""
-    return likelihood.sets.is_partition or likelihood.sets.splits_counts

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from scipy import linalg
+from scipy.special import ndtri, stdtrit
 
 from envcc.engine.products import Array, sandwich
 from envcc.engine.residuals import Residuals
@@ -14,6 +15,14 @@ LEAST_RETAINED = 0.05
 def newey_west_reach(days: int) -> int:
     """The last lag with any weight. It grows as the cube root of the series' length (Newey and West 1987)."""
     return math.ceil(1.5 * days ** (1 / 3))
+
+
+def short_series_factor(days: float, reach: int) -> float:
+    """A Newey-West variance has only about `1.5 days / (reach + 1)` degrees of freedom.
+
+    This factor on it widens a normal 95% interval to Student's.
+    """
+    return float(stdtrit(max(1.0, 1.5 * days / (reach + 1)), 0.975) / ndtri(0.975)) ** 2 if reach else 1.0
 
 
 def newey_west(terms: Array, time: Array, reach: int) -> Array:

@@ -7,7 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from envcc.errors import DataError, check_option
+from envcc._arguments import check_option
+from envcc.errors import DataError
 from envcc.io.table import Names, folded
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "\\s+": " "}

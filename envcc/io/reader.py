@@ -11,7 +11,8 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from envcc.errors import DataError, EnvccError, EnvccWarning, check_option, first_few, warn
+from envcc._arguments import check_option
+from envcc.errors import DataError, EnvccError, EnvccWarning, first_few, warn
 from envcc.io.checks import find_fault
 from envcc.io.date_column import find_date
 from envcc.io.dates import Column, from_parts, to_days

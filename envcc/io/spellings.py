@@ -5,7 +5,6 @@ import re
 
 from envcc.io.table import words
 
-ORDERS = ("dmy", "mdy", "ymd")
 YEARS = range(1800, 2201)
 # The time of day and its zone. Arrow and Python both read this pattern.
 TIME = (
@@ -45,7 +44,7 @@ _FILLER = re.compile(
 
 
 def readings(text: str) -> tuple[datetime.date | None, ...]:
-    """The day that `text` (without a time) names under each of `ORDERS`, or None where it names none."""
+    """The day that `text` (without a time) names read day, month or year first, or None where it names none."""
     return tuple(_day(*parts) if parts else None for parts in _parts(text))
 
 

@@ -28,14 +28,13 @@ class Matching:
 
     Attributes:
         tally: The days that are `usable` and `heading` a set, their `events`, the `idle` days that head only sets
-            without events, and the `referent only` days.
+            without events, and the `referent only` days; and the blocks whose sets are `overlapping`, `split` their
+            counts or are `biased`.
     """
 
     rows: Shards[Rows]
     blocks: Shards[Block]
     tally: Counter[str]
-    is_partition: bool
-    splits_counts: bool
 
 
 def match(rows: Shards[Rows], design: BuiltInDesign, outcome: str) -> Matching:
@@ -46,7 +45,7 @@ def match(rows: Shards[Rows], design: BuiltInDesign, outcome: str) -> Matching:
     if not tally["events"]:
         raise _nothing_to_fit(rows, design, outcome, tally)
     has_sets = [piece["heading"] > 0 for piece in tallies]
-    return Matching(rows.keep(has_sets), built.keep(has_sets), tally, not tally["overlapping"], tally["split"] > 0)
+    return Matching(rows.keep(has_sets), built.keep(has_sets), tally)
 
 
 def _build(rows: Rows, design: BuiltInDesign) -> Block | Counter[str]:
@@ -73,6 +72,7 @@ def _tally(block: Block | Counter[str]) -> Counter[str]:
             "referent only": 0 if sets.is_partition else int((~heading & (sets.members.sum(axis=0) > 0)).sum()),
             "overlapping": int(not sets.is_partition),
             "split": int(sets.splits_counts),
+            "biased": int(sets.has_selection_bias),
         }
     )
 

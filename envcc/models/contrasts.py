@@ -43,6 +43,11 @@ def curve_factors(layout: Layout, term: Term) -> list[str]:
     return [factor for factor in layout.evaluator.formula.factors if compile_factor(factor).inputs == inputs]
 
 
+def curve_variable(layout: Layout, term: Term) -> str:
+    """What a curve's axis shows: the variable of `term` with its lags, and without its basis."""
+    return ", ".join(map(layout.evaluator.formula.name, sorted(compile_factor(term.encodings[0].factor).inputs)))
+
+
 def curve_rows(layout: Layout, term: Term, at: Array, center: float) -> Array:
     """The change in the formula's columns when the variable of `term` goes from `center` to each of `at`."""
     evaluator, factors = layout.evaluator, curve_factors(layout, term)
@@ -70,6 +75,9 @@ class Contrasts:
 
     def curve(self, name: str, at: Array, center: float) -> Array:
         return self._reduce(curve_rows(self.layout, self._term(name), at, center))
+
+    def variable(self, name: str) -> str:
+        return curve_variable(self.layout, self._term(name))
 
     def by_lag(self, name: str, at: float, center: float) -> tuple[range, Array]:
         """A cross-basis's lags, and for each the contrast of `at` with `center` on that one day."""

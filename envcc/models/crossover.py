@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import check_option, whole_number
 from envcc.engine.products import Array
-from envcc.errors import check_option, whole_number
 from envcc.models.adjustment import calibrated, fixed_count_bias
 from envcc.models.blocks import Matching, match
 from envcc.models.estimation import Columns, estimate
@@ -178,8 +178,7 @@ def fit_design(prepared: Prepared, design: Design, cov_type: str, autocorrelatio
 
 
 def _infer(prepared: Prepared, matching: Matching, columns: Columns, cov_type: str) -> Inference:
-    fitted = estimate(matching.blocks, columns)
-    return Inference(fitted, cov_type, matching.is_partition, matching.splits_counts, prepared.longest_span)
+    return Inference.of(estimate(matching.blocks, columns), matching, cov_type, prepared.longest_span)
 
 
 def _with_lagged_residuals(rows: Rows, residuals: Array, lags: range) -> Rows:

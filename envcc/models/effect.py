@@ -1,34 +1,25 @@
 """An effect on the log scale with its interval, and tables of them."""
 
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from envcc._arguments import finite_number
 from envcc.engine.products import Array
 from envcc.errors import DataError
 from envcc.models.summary import Summary, number
 
 
 def critical_value(alpha: float) -> float:
-    if not isinstance(alpha, Real) or not 0 < alpha < 1:
-        raise DataError(f"alpha must lie between 0 and 1, as 0.05 does for a 95% interval, not {alpha!r}.")
-    return float(-ndtri(alpha / 2))
+    return float(-ndtri(finite_number("alpha", alpha, above=0, below=1) / 2))
 
 
 def two_sided_pvalue(coef: Any, se: Any) -> Any:
     with np.errstate(divide="ignore", invalid="ignore"):
         return 2 * ndtr(-np.abs(np.divide(coef, se)))
-
-
-def read_per(per: object) -> float:
-    """The increase that an effect is given for, when it is a number."""
-    if isinstance(per, bool) or not isinstance(per, Real) or not 0 < abs(float(per)) < np.inf:
-        raise DataError(f"per={per!r} is not allowed. Use a number other than zero, such as 10, or 'iqr'.")
-    return float(per)
 
 
 def ratio(log_value: Any) -> Any:

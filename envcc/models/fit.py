@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from envcc._arguments import read_per
 from envcc.engine.likelihood import Likelihood
 from envcc.engine.products import Array
 from envcc.errors import DataError, first_few, warn
@@ -19,7 +20,6 @@ from envcc.models.effect import (
     curve_table,
     finite_numbers,
     ratio,
-    read_per,
     two_sided_pvalue,
 )
 from envcc.models.estimation import Estimate
@@ -143,8 +143,9 @@ class Fit:
             finite_numbers("at", at),
             finite_numbers("center", center, single=True)[0],
         )
-        table = self._table(self._contrasts("curve").curve(name, at, center), alpha)
-        return curve_table(table, "value", at, term=name, center=float(center), alpha=alpha)
+        contrasts = self._contrasts("curve")
+        table = self._table(contrasts.curve(name, at, center), alpha)
+        return curve_table(table, "value", at, variable=contrasts.variable(name), center=float(center), alpha=alpha)
 
     def lag_response(self, at: float, *, center: float, term: str | None = None, alpha: float = 0.05) -> pd.DataFrame:
         """The effect at each lag of a cross-basis, of one day at `at` rather than at `center`.
@@ -157,9 +158,12 @@ class Fit:
             finite_numbers("at", at, True)[0],
             finite_numbers("center", center, True)[0],
         )
-        lags, contrasts = self._contrasts("lag_response").by_lag(name, at, center)
-        table = self._table(contrasts, alpha)
-        return curve_table(table, "lag", lags, term=name, at=float(at), center=float(center), alpha=alpha)
+        contrasts = self._contrasts("lag_response")
+        lags, rows = contrasts.by_lag(name, at, center)
+        table = self._table(rows, alpha)
+        return curve_table(
+            table, "lag", lags, variable=contrasts.variable(name), at=float(at), center=float(center), alpha=alpha
+        )
 
     def group_effects(
         self, term: str | None = None, *, by: str | None = None, per: float | str = 1, alpha: float = 0.05
@@ -268,8 +272,8 @@ class Fit:
         return float(chdtrc(len(values), values @ np.linalg.solve(contrasts @ self._covariance @ contrasts.T, values)))
 
     def _increase(self, per: float | str, column: str) -> float:
-        if not isinstance(per, str) or per != "iqr":
-            return read_per(per)
+        if (size := read_per(per)) != "iqr":
+            return size
         if self._model is None:
             raise DataError("per='iqr' needs a continuous exposure. Leave per out.")
         values = self._model.estimate.pieces.map(_raw_column, self.params.index.get_loc(column))

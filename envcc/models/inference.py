@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,15 @@ from envcc.engine.likelihood import Likelihood
 from envcc.engine.newton import invert
 from envcc.engine.products import Array, sandwich
 from envcc.engine.residuals import Residuals, deviance, pearson, with_every_member_heading
-from envcc.engine.sandwich import newey_west_reach, residual_sums, restore_absorbed, working_variance
+from envcc.engine.sandwich import (
+    newey_west_reach,
+    residual_sums,
+    restore_absorbed,
+    short_series_factor,
+    working_variance,
+)
 from envcc.errors import DataError, warn
-from envcc.models.blocks import Block
+from envcc.models.blocks import Block, Matching
 from envcc.models.estimation import Estimate
 from envcc.series.calendar import Calendar
 from envcc.series.shards import Shards
@@ -30,16 +37,17 @@ class Inference:
     cov_type: str
     is_partition: bool
     splits_counts: bool
+    has_selection_bias: bool
     longest_span: int
+
+    @classmethod
+    def of(cls, estimate: Estimate, matching: Matching, cov_type: str, longest_span: int) -> Self:
+        tally = matching.tally
+        return cls(estimate, cov_type, not tally["overlapping"], tally["split"] > 0, tally["biased"] > 0, longest_span)
 
     @property
     def beta(self) -> Array:
         return self.estimate.beta
-
-    @property
-    def has_selection_bias(self) -> bool:
-        """There is none when each set is headed alike by all of its days."""
-        return not (self.is_partition or self.splits_counts)
 
     @property
     def reach(self) -> int:
@@ -130,7 +138,7 @@ class Inference:
                 f"cov_type={self.cov_type!r}: its interval may be far too narrow. Use cov_type='quasi'."
             )
         observed, expected = np.sum(sums, axis=0)
-        return restore_absorbed(observed, expected, working)
+        return restore_absorbed(observed, expected, working) * short_series_factor(self.residual_df, self.reach)
 
 
 def lag_one_sums(calendar: Calendar, residuals: Array) -> Array:

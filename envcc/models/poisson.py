@@ -3,12 +3,12 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from numbers import Real
 
 import numpy as np
 import pandas as pd
 
-from envcc.errors import DataError, check_option
+from envcc._arguments import check_option, finite_number
+from envcc.errors import DataError
 from envcc.models.blocks import match
 from envcc.models.estimation import Columns, estimate
 from envcc.models.fit import Description, Model
@@ -22,6 +22,7 @@ from envcc.series.sample import Sample
 from envcc.series.shards import LocalShards
 from envcc.series.table import check_frame
 
+MAX_DF_PER_YEAR = 365
 MAX_CELLS = 100_000_000
 
 
@@ -57,8 +58,7 @@ def poisson_gam(
     check_option("smoother", smoother, ("natural", "penalized"))
     check_option("robust", robust, (False, True))
     check_option("cov_type", cov_type, COV_TYPES)
-    if isinstance(df_per_year, bool) or not isinstance(df_per_year, Real) or not 0 <= df_per_year <= 365:
-        raise DataError(f"df_per_year must be a number from 0 to 365, such as 4 or 7, not {df_per_year!r}.")
+    finite_number("df_per_year", df_per_year, 0, MAX_DF_PER_YEAR)
     check_frame(data)
     request = Request.parse(formula, data, date, site, offset)
     if smoother == "penalized":
@@ -73,7 +73,7 @@ def fit_poisson(
     rows, time = _with_time(prepared, df_per_year, smoother)
     matching = match(LocalShards([rows]), FullStratum(), prepared.outcome)
     fitted = estimate(matching.blocks, Columns.of(prepared.layout).plus(time), within="the sites")
-    inference = (RobustInference if robust else Inference)(fitted, cov_type, True, False, prepared.longest_span)
+    inference = (RobustInference if robust else Inference).of(fitted, matching, cov_type, prepared.longest_span)
     method = f"{smoother} splines, {df_per_year:g} df a year for time" + ", Huber weights" * robust
     return SeriesFit(
         params=pd.Series(inference.beta, fitted.names, copy=True),

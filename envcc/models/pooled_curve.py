@@ -6,10 +6,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import check_option
 from envcc._extras import require
 from envcc.engine.products import Array, sandwich
-from envcc.errors import ConvergenceError, DataError, check_option, counted
-from envcc.models.contrasts import curve_factors, curve_rows
+from envcc.errors import ConvergenceError, DataError, counted
+from envcc.models.contrasts import curve_factors, curve_rows, curve_variable
 from envcc.models.effect import contrast_table, curve_table, finite_numbers
 from envcc.models.fit import Fit
 from envcc.models.pooling import fitted_sites
@@ -60,7 +61,9 @@ class SiteCurve:
         term = self._layout.terms[0]
         contrasts = curve_rows(self._layout, term, at, center) @ np.linalg.pinv(_reduction(self._layout))
         table = contrast_table(contrasts, self._beta, self._covariance, alpha)
-        return curve_table(table, "value", at, term=term.name, center=float(center), alpha=alpha)
+        return curve_table(
+            table, "value", at, variable=curve_variable(self._layout, term), center=float(center), alpha=alpha
+        )
 
     def __repr__(self) -> str:
         return f"<curve of {counted(len(self._beta), 'coefficient')}>"

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from envcc._arguments import check_option
 from envcc.engine.products import Array
-from envcc.errors import DataError, check_option, counted, first_few, warn
+from envcc.errors import DataError, counted, first_few, warn
 from envcc.models.effect import Effect
 from envcc.models.summary import number
 from envcc.series.table import Table

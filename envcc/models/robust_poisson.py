@@ -9,7 +9,7 @@ import pandas as pd
 
 from envcc.engine.huber import HUBER, HuberFit, fit_huber
 from envcc.engine.products import Array, sandwich
-from envcc.engine.sandwich import newey_west
+from envcc.engine.sandwich import newey_west, short_series_factor
 from envcc.errors import ConvergenceError
 from envcc.models.blocks import Block
 from envcc.models.inference import Inference, lag_one_sums
@@ -40,6 +40,7 @@ class RobustInference(Inference):
         else:
             terms = columns * (fit.centred * np.sqrt(fit.mu))[:, None]
             meat = newey_west(terms, self._block.calendar.time()[self._days], self.reach) * days / self.residual_df
+            meat *= short_series_factor(self.residual_df, self.reach)
         if self.cov_type == "model":  # glmrob subtracts the square of the mean correction, and not each day's
             correction = columns.T @ (moments.mean * np.sqrt(fit.mu))
             meat += (columns.T * (moments.mean**2 * fit.mu)) @ columns - np.outer(correction, correction) / days

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from envcc.errors import DataError, EnvccError, check_option, collecting_warnings, counted, first_few, warn
+from envcc._arguments import check_option, read_per
+from envcc.errors import DataError, EnvccError, collecting_warnings, counted, first_few, warn
 from envcc.models.crossover import ADJUSTMENTS, DEFAULT_DESIGN, check_options, fit_design
-from envcc.models.effect import read_per
 from envcc.models.pooled_curve import SiteCurve
 from envcc.referents import Design
 from envcc.referents.design import as_design
@@ -65,15 +65,15 @@ def by_site(
     if not request.site:
         raise DataError("by_site needs the column of the sites: site='city', for one.")
     frames = frames_of_whole_sites(request, data, as_design(design)._columns)
-    exposure, is_iqr = request.formula.terms[0], isinstance(per, str) and per == "iqr"
-    if is_iqr or any(compile_factor(factor).learned for factor in exposure):
+    exposure, size = request.formula.terms[0], read_per(per)
+    if size == "iqr" or any(compile_factor(factor).learned for factor in exposure):
         frames = frames.persist()
         tables = _readable_sites(frames, request)
         request = replace(request, evaluator=request.evaluator.learn(exposure, tables))
-        if is_iqr:
+        if size == "iqr":
             low, high = Sample(tables.map(request.evaluator.numbers, exposure[0])).quantiles([0.25, 0.75])
-            per = float(high - low)
-    job = _Job(request, design, read_per(per), adjust, cov_type, autocorrelation)
+            size = read_per(high - low)
+    job = _Job(request, design, float(size), adjust, cov_type, autocorrelation)
     results = frames.collect(job.fit_sites)
     if messages := [message for _, messages in results for message in messages]:
         warn(first_few(messages))

@@ -9,8 +9,8 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from envcc._arguments import whole_number
 from envcc.diagnostics.spectrum import share_let_through, strongest_periods
-from envcc.errors import whole_number
 from envcc.plot import style
 from envcc.referents.spaced import read_spacings
 

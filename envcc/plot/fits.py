@@ -46,7 +46,7 @@ def curve(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     if center is not None:
         ax.plot(center, 1, marker="o", color=colour, markerfacecolor="white")
     against = "" if center is None else f" against {center:g}"
-    style.label(ax, str(table.attrs.get("term", "Exposure")), f"Rate ratio{against}{_level(table)}")
+    style.label(ax, str(table.attrs.get("variable", "Exposure")), f"Rate ratio{against}{_level(table)}")
     return ax
 
 
@@ -62,8 +62,8 @@ def lag_response(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         style.reference(ax, 1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     contrast = f" at {labels['at']:g} against {labels['center']:g}" if {"at", "center"} <= labels.keys() else ""
-    of_term = f" of {labels['term']}" if "term" in labels else ""
-    style.label(ax, f"Lag (days){of_term}", f"Rate ratio{contrast}{_level(table)}")
+    of_variable = f" of {labels['variable']}" if "variable" in labels else ""
+    style.label(ax, f"Lag (days){of_variable}", f"Rate ratio{contrast}{_level(table)}")
     return ax
 
 

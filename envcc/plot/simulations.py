@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from envcc.errors import check_option
+from envcc._arguments import check_option
 from envcc.models.effect import critical_value
 from envcc.plot import style
 

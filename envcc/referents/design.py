@@ -9,6 +9,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import several
 from envcc.errors import DataError, first_few
 from envcc.referents.sets import Sets
 from envcc.series.calendar import Array, as_dates, day_numbers
@@ -108,8 +109,7 @@ def named_designs(designs: Iterable[Design] | Mapping[str, Design] | Design) -> 
     if isinstance(designs, Mapping):
         pairs = [(str(name), design) for name, design in designs.items()]
     else:
-        several = designs if isinstance(designs, Iterable) and not isinstance(designs, str) else [designs]
-        pairs = [(str(as_design(design)), design) for design in several]
+        pairs = [(str(as_design(design)), design) for design in several(designs)]
     if not pairs:
         raise DataError("No design was given. Give a list such as [envcc.TimeStratified()].")
     named: dict[str, Any] = {}

@@ -31,6 +31,11 @@ class Sets:
     is_partition: bool = False
     splits_counts: bool = False
 
+    @property
+    def has_selection_bias(self) -> bool:
+        """There is none when each set is headed alike by all of its days."""
+        return not (self.is_partition or self.splits_counts)
+
     @cached_property
     def members_by_day(self) -> Any:
         return self.members.T

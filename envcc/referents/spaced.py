@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from envcc.errors import DataError, check_option, whole_number
+from envcc._arguments import check_option, several, whole_number
+from envcc.errors import DataError
 from envcc.referents.design import BuiltInDesign
 from envcc.referents.sets import Sets
 from envcc.series.calendar import MAX_SPAN, Array
@@ -16,7 +17,7 @@ LONGEST_SUGGESTED = 42
 
 def read_spacings(spacing: int | Iterable[int]) -> tuple[int, ...]:
     """One spacing or several, as distinct whole numbers in rising order."""
-    given = list(spacing) if isinstance(spacing, Iterable) and not isinstance(spacing, str) else [spacing]
+    given = several(spacing)
     if not given:
         raise DataError("No spacing was given. Give a number of days, such as 7, or several, such as [7, 14].")
     return tuple(sorted({whole_number("A spacing", days, 1, MAX_SPAN) for days in given}))

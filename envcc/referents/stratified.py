@@ -6,7 +6,8 @@ from numbers import Real
 
 import numpy as np
 
-from envcc.errors import DataError, whole_number
+from envcc._arguments import whole_number
+from envcc.errors import DataError
 from envcc.referents.design import BuiltInDesign
 from envcc.referents.sets import Sets
 from envcc.series.calendar import MAX_SPAN, Array

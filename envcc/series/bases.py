@@ -9,7 +9,8 @@ import numpy as np
 from formulaic.transforms import TRANSFORMS
 from scipy.interpolate import BSpline
 
-from envcc.errors import warn, whole_number
+from envcc._arguments import whole_number
+from envcc.errors import warn
 from envcc.series.calendar import Array
 from envcc.series.sample import Sample
 from envcc.series.terms import Lags

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from envcc._arguments import whole_number
 from envcc._extras import require
-from envcc.errors import whole_number
 from envcc.series.calendar import Array
 from envcc.series.sample import Sample
 from envcc.series.terms import MAX_LAG_WINDOW, Lags

@@ -10,7 +10,8 @@ import pandas as pd
 from formulaic.transforms.contrasts import Contrasts, ContrastsRegistry, TreatmentContrasts
 from pandas.api.types import is_bool_dtype
 
-from envcc.errors import first_few, whole_number
+from envcc._arguments import whole_number
+from envcc.errors import first_few
 from envcc.series.calendar import MAX_SPAN, Array
 from envcc.series.table import as_floats, holds_numbers
 

@@ -7,10 +7,11 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import check_option, finite_number, whole_number
 from envcc.engine.products import Array
-from envcc.errors import DataError, check_option, whole_number
+from envcc.errors import DataError
 from envcc.series.calendar import MAX_SPAN, as_dates
-from envcc.simulate.replicates import LARGEST_MEAN_COUNT, read_number, read_seed, stream
+from envcc.simulate.replicates import LARGEST_MEAN_COUNT, read_seed, stream
 
 PAPER_DAYS = 1096
 FIRST_DAY = int(np.datetime64("2000-01-01", "D").astype(int))
@@ -77,11 +78,11 @@ class Scenario:
         check_option("confounded", confounded, (False, True))
         if unknown := [name for name in settings if name not in LEAST]:
             raise DataError(f"There is no setting {unknown[0]!r}. Use any of {', '.join(map(repr, LEAST))}.")
-        given = {name: read_number(name, value, LEAST[name]) for name, value in settings.items() if value is not None}
+        given = {name: finite_number(name, value, LEAST[name]) for name, value in settings.items() if value is not None}
         if confounded:
             given.setdefault("count_period", given.get("period", cls.period))
         given.setdefault("noise", 0.15 if "count_period" in given else 1.0)
-        return cls(read_number("log_rr", log_rr), **given)
+        return cls(finite_number("log_rr", log_rr), **given)
 
     def draw(self, days: int, seed: int, replicates: Sequence[int]) -> tuple[Array, Array]:
         """The exposures and the counts, each `(days, replicates)`."""

@@ -1,37 +1,27 @@
 """What every simulation shares: seeds, batches, the three estimators, and their summary."""
 
 from collections.abc import Iterable, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import MAX_REPLICATES, check_option, several, whole_number
 from envcc.engine.batch import fit_calibrated, fit_fixed_count, fit_naive
 from envcc.engine.likelihood import Likelihood
 from envcc.engine.products import Array
-from envcc.errors import DataError, check_option, first_few, warn, whole_number
+from envcc.errors import first_few, warn
 from envcc.models.effect import critical_value
 
 ESTIMATORS = ("naive", "fixed-count", "calibrated")
-MAX_REPLICATES = 1_000_000
 LARGEST_MEAN_COUNT = 1e12
 
 
 def read_estimators(estimators: str | Iterable[str]) -> tuple[str, ...]:
-    is_several = isinstance(estimators, Iterable) and not isinstance(estimators, str)
-    names: list[Any] = list(estimators) if is_several else [estimators]
+    names = several(estimators)
     for name in names or [estimators]:
         check_option("estimators", name, ESTIMATORS)
     return tuple(dict.fromkeys(names))
-
-
-def read_number(name: str, value: Any, least: float = -np.inf) -> float:
-    """`value` as a finite float, or an error that says what is allowed."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not np.isfinite(float(value)) or float(value) < least:
-        bound = "" if least == -np.inf else f" of {least:g} or more"
-        raise DataError(f"{name} must be a finite number{bound}, not {value!r}.")
-    return float(value)
 
 
 def read_seed(seed: int | np.random.Generator | None) -> int:

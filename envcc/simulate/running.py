@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from joblib import Parallel, delayed
 
-from envcc.errors import check_option, whole_number
+from envcc._arguments import check_option, whole_number
 from envcc.series.shards import MAX_THREADS, available_cores, one_blas_thread
 
 T = TypeVar("T")

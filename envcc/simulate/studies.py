@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import several, whole_number
 from envcc.engine.likelihood import Likelihood
 from envcc.engine.products import Array
-from envcc.errors import DataError, whole_number
+from envcc.errors import DataError
 from envcc.referents import SymmetricBidirectional
 from envcc.referents.sets import Sets
 from envcc.referents.spaced import read_spacings
@@ -120,8 +121,7 @@ def length_study(
 
 def read_lengths(lengths: int | Iterable[int]) -> list[int]:
     """One length or several, as distinct whole numbers in rising order."""
-    given = lengths if isinstance(lengths, Iterable) and not isinstance(lengths, str) else [lengths]
-    if not (wanted := sorted({whole_number("A length", length, 1) for length in given})):
+    if not (wanted := sorted({whole_number("A length", length, 1) for length in several(lengths)})):
         raise DataError("No length was given. Give numbers of days, such as range(365, 731).")
     return wanted
 

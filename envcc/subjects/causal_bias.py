@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from envcc.errors import DataError, check_option, first_few, whole_number
+from envcc._arguments import check_option, finite_number, several, whole_number
+from envcc.errors import DataError, first_few
 from envcc.models.effect import critical_value
-from envcc.subjects.checks import NotEstimableError, generator, read_number, several
+from envcc.subjects.checks import NotEstimableError, generator
 from envcc.subjects.cohort import Cohort
 
 MOST_SUBJECTS = 10**15
@@ -26,8 +27,10 @@ class _CommonCause:
     hours: int = 24
 
     def cohort(self) -> Cohort:
-        risk, cause, exposure = (read_number(name, getattr(self, name), 1) for name in ("risk", "cause", "exposure"))
-        rr, steps = read_number("rr", self.rr), whole_number("steps_per_hour", self.steps_per_hour, least=1)
+        risk, cause, exposure = (
+            finite_number(name, getattr(self, name), above=0, below=1) for name in ("risk", "cause", "exposure")
+        )
+        rr, steps = finite_number("rr", self.rr, above=0), whole_number("steps_per_hour", self.steps_per_hour, least=1)
         hazard = -np.expm1(np.log1p(-risk) / steps)
         if rr * hazard > 1 + 1e-12:
             raise DataError(f"risk={risk:g} with rr={rr:g} gives the exposed a risk above 1. Lower one of them.")
@@ -53,7 +56,7 @@ class _Heterogeneity:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            read_number(name, value, np.inf if name.startswith("rr") else 1)
+            finite_number(name, value, above=0, below=np.inf if name.startswith("rr") else 1)
         if max(self.risk0 * self.rr0, self.risk1 * self.rr1) > 1:
             raise DataError("A group's risk times its rr gives the exposed a risk above 1. Lower one of them.")
 

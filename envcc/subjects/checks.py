@@ -2,13 +2,13 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_datetime64_any_dtype, is_timedelta64_dtype
 
+from envcc._arguments import finite_number
 from envcc.engine.products import Array
 from envcc.errors import DataError, first_few
 from envcc.series.table import Table, as_names, holds_numbers
@@ -24,22 +24,8 @@ class NotEstimableError(DataError):
         return cls(f"The effect of {exposure!r} is not estimable: {reason}")
 
 
-def read_number(name: str, value: object, most: float = np.inf, *, zero: bool = False, unit: str = "") -> float:
-    """A finite number above zero, or from `zero`, and below `most`."""
-    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
-    if 0 < number < most or (zero and number == 0):
-        return number
-    bounds = ("of at least 0" if zero else "above 0") + (f" and below {most:g}" if most < np.inf else "")
-    raise DataError(f"{name} must be a number {bounds}{unit}, not {value!r}.")
-
-
 def read_hours(name: str, value: object, *, zero: bool = False) -> float:
-    return read_number(name, value, zero=zero, unit=", in hours")
-
-
-def several(values: Any) -> list[Any]:
-    """One value or many, as a list."""
-    return list(values) if pd.api.types.is_list_like(values) else [values]
+    return finite_number(name, value, 0, unit="hours") if zero else finite_number(name, value, above=0, unit="hours")
 
 
 def generator(seed: Any) -> np.random.Generator:

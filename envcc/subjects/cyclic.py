@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import check_option, whole_number
 from envcc.engine.products import Array
-from envcc.errors import check_option, whole_number
 from envcc.subjects.checks import generator
 
 CYCLE, DRUG_DAYS = 7, (0, 3)

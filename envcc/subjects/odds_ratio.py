@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import finite_number
 from envcc.errors import DataError, counted, warn
 from envcc.models.fit import Description, Fit
-from envcc.subjects.checks import Names, read_number
+from envcc.subjects.checks import Names
 from envcc.subjects.periods import Pattern, Periods
 from envcc.subjects.regression import regress
 
@@ -61,7 +62,7 @@ def check_dependence(formula: str, data: pd.DataFrame, subject: Names, *, thresh
         The rows `"conditional logit"` and `"Mantel-Haenszel"`, with `estimator, coef, se, rr, rr_low, rr_high`;
         `difference`, the row's `rr` over Mantel–Haenszel's, less one; and `flagged`, whether that exceeds `threshold`.
     """
-    threshold = read_number("threshold", threshold, most=1)
+    threshold = finite_number("threshold", threshold, above=0, below=1)
     periods = Periods.read(formula, data, subject)
     reference, exposure = _odds_ratio(periods, stratified=False).effect(), periods.layout.terms[0]
     alone = replace(periods, layout=replace(periods.layout, terms=[exposure]), matrix=periods.matrix[:, :1])

@@ -7,9 +7,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import MAX_REPLICATES, read_per, whole_number
 from envcc.engine.products import Array
-from envcc.errors import ConvergenceError, DataError, warn, whole_number
-from envcc.models.effect import critical_value, read_per
+from envcc.errors import ConvergenceError, DataError, warn
+from envcc.models.effect import critical_value
 from envcc.models.estimation import Columns, estimate
 from envcc.models.fit import Description, Fit, Model
 from envcc.series.shards import LocalShards
@@ -42,8 +43,8 @@ class SubjectFit(Fit):
 
     def _increase(self, per: float | str, column: str) -> float:
         # The likelihood holds merged cells, whose quartiles are not those of the rows.
-        if not isinstance(per, str) or per != "iqr":
-            return read_per(per)
+        if (size := read_per(per)) != "iqr":
+            return size
         if not self._ranges[column]:
             raise DataError(f"The interquartile range of {column!r} is zero. Give per as a number.")
         return self._ranges[column]
@@ -76,7 +77,7 @@ def regress(
 
 
 def read_replicates(bootstrap: object) -> int:
-    replicates = whole_number("bootstrap", bootstrap, least=0)
+    replicates = whole_number("bootstrap", bootstrap, 0, MAX_REPLICATES)
     if replicates == 1:
         raise DataError("One replicate gives no interval. Use bootstrap=1000, or 0 for a large-sample interval.")
     return replicates

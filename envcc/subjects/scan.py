@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from envcc._arguments import several
 from envcc.errors import DataError, first_few, warn
 from envcc.models.effect import critical_value
-from envcc.subjects.checks import NotEstimableError, several
+from envcc.subjects.checks import NotEstimableError
 from envcc.subjects.episodes import dated_episodes
 from envcc.subjects.interviews import usual_frequency
 from envcc.subjects.person_time import Timing

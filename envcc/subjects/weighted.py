@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import check_option
 from envcc.engine.products import Array
-from envcc.errors import DataError, check_option, warn
+from envcc.errors import DataError, warn
 from envcc.models.estimation import Columns
 from envcc.models.fit import Description
 from envcc.subjects.bootstrap import ExposureOdds, Resampler

@@ -61,7 +61,7 @@ def test_faults_in_the_data(spoil, message, city):
         (lambda d: envcc.case_crossover(FORMULA, d).adjust("both"), "'fixed-count', 'calibrated'"),
         (lambda d: envcc.case_crossover(FORMULA, d).effect(per="sd"), "or 'iqr'"),
         (lambda d: envcc.case_crossover(FORMULA, d).effect(per=0), "other than zero"),
-        (lambda d: envcc.case_crossover(FORMULA, d).effect(alpha=95), "between 0 and 1"),
+        (lambda d: envcc.case_crossover(FORMULA, d).effect(alpha=95), "above 0 and below 1"),
         (lambda d: envcc.case_crossover(FORMULA, d).effect("temp"), r"3 columns.*curve\(\)"),
         (lambda d: envcc.case_crossover(FORMULA, d).effect("o3"), "'pm10', 'ns"),
         (lambda d: envcc.case_crossover(FORMULA, d).curve([1, np.nan], center=2), "finite"),
@@ -72,7 +72,7 @@ def test_faults_in_the_data(spoil, message, city):
         (lambda d: envcc.poisson_gam("death ~ pm10", d[:2], robust=True), "fits the counts exactly"),
         (lambda d: envcc.poisson_gam(FORMULA, d, smoother="loess"), "'natural', 'penalized'"),
         (lambda d: envcc.poisson_gam(FORMULA, d, robust="yes"), "False, True"),
-        (lambda d: envcc.poisson_gam(FORMULA, d, df_per_year=-1), "from 0 to 365"),
+        (lambda d: envcc.poisson_gam(FORMULA, d, df_per_year=-1), "at least 0 and at most 365"),
     ],
 )
 def test_faults_in_the_options(call, message, city):
