@@ -85,11 +85,14 @@ class Likelihood:
 
     def risks(self, beta: Array) -> tuple[Array, Array, Array | None]:
         """`r` and `D`, and the shift of each day's exponent where one was needed to keep them finite."""
-        exponent = predict(self.columns, beta)
+        if self.offset is None and not beta.any():  # most fits start here, where one column serves every replicate
+            risk = np.ones((len(self.columns), 1))
+            return risk, self.sets.members @ risk, None
+        exponent, bound = predict(self.columns, beta), (np.abs(beta) * self.span).sum(axis=1).max()
         if self.offset is not None:
-            exponent = exponent + self.offset
+            exponent, bound = exponent + self.offset, bound + np.abs(self.offset).max()
         shift = None
-        if max(exponent.max(), -exponent.min()) > SAFE_EXPONENT:
+        if not bound < SAFE_EXPONENT:
             shift = group_maximum(exponent, self.sets.groups)
             exponent -= shift
         risk = np.exp(exponent, out=exponent)

@@ -6,6 +6,9 @@ import numpy as np
 
 Array = np.ndarray[Any, Any]
 
+# Up to this size a product stays in the cache, and BLAS takes a path that is several times quicker.
+CROSS_OPERATIONS = 1_000_000
+
 
 def predict(columns: Array, beta: Array) -> Array:
     """`X b` for each replicate: `(n, B)`."""
@@ -27,7 +30,10 @@ def weighted_cross(left: Array, weights: Array, right: Array) -> Array:
     """`L' diag(w) R` for each replicate: `(B, p, p)`."""
     if left.shape[2] == 1:  # a matrix product for each replicate would be all overhead
         return np.einsum("nb,nb,nb->b", left[:, :, 0], weights, right[:, :, 0])[:, None, None]
-    return (left * weights[:, :, None]).transpose(1, 2, 0) @ right.transpose(1, 0, 2)
+    rows = max(2000, CROSS_OPERATIONS // left.shape[2] ** 2)
+    runs = (slice(start, start + rows) for start in range(0, len(left), rows))
+    products = [(left[run] * weights[run, :, None]).transpose(1, 2, 0) @ right[run].transpose(1, 0, 2) for run in runs]
+    return sum(products[1:], products[0])
 
 
 def sparse_product(matrix: Any, values: Array) -> Array:

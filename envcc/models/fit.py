@@ -117,8 +117,8 @@ class Fit:
             )
         if columns[0] in self.dropped:
             raise DataError(f"{columns[0]!r} was dropped: it {self.dropped[columns[0]]} within the sets.")
-        size, position = self._increase(per, columns[0]), self.params.index.get_loc(columns[0])
-        coef, se = float(self.params.iloc[position]), float(np.sqrt(self._covariance[position, position]))
+        size, position = self._increase(per, columns[0]), self.params.index.tolist().index(columns[0])
+        coef, se = float(self.params.to_numpy()[position]), float(np.sqrt(self._covariance[position, position]))
         low, high = sorted((self._intervals(alpha)[position] * size).tolist())
         return Effect(
             columns[0], size, coef * size, se * abs(size), low, high, float(two_sided_pvalue(coef, se)), alpha

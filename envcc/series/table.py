@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -59,7 +59,7 @@ class Table:
     frame: pd.DataFrame
     rows: Array | range
     days: Calendar | None = None
-    date: Hashable = None
+    _columns: dict[Hashable, pd.Series] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def plain(cls, frame: pd.DataFrame) -> Self:
@@ -78,7 +78,7 @@ class Table:
             table, day = table.take(np.flatnonzero(~undated)), day[~undated]
         codes, sites = table.labels(site, "site") if site else (np.zeros(len(day), dtype=np.int32), None)
         calendar, order = order_days(day, codes, sites, date)
-        return replace(table if order is None else table.take(order), days=calendar, date=date)
+        return replace(table if order is None else table.take(order), days=calendar)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -109,6 +109,11 @@ class Table:
         """A column, or a level of the index, with the rows numbered from zero."""
         if not isinstance(name, Hashable):
             raise DataError(f"A column must be given by its name, not as {type(name).__name__}. {advice}".strip())
+        if name not in self._columns:
+            self._columns[name] = self._fetch(name, advice)
+        return self._columns[name]
+
+    def _fetch(self, name: Hashable, advice: str) -> pd.Series:
         if name in self.frame.columns:
             values = self.frame[name]
         elif name is not None and name in self.frame.index.names:

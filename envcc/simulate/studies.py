@@ -29,7 +29,7 @@ from envcc.simulate.replicates import (
 from envcc.simulate.running import Runner
 
 PAPER_TRIM = 28
-BATCH_CELLS = 70_000
+BATCH_CELLS = 140_000
 MOST_DAYS_OF_SETS = 1_000_000
 FIGURES = ["mean", "sd", "mean_mcse", "coverage", "coverage_mcse", "failed"]
 
