@@ -99,11 +99,6 @@ def shuffle_by_site(
     data: Any, date: Hashable, site: tuple[Hashable, ...], columns: Sequence[Hashable] | None
 ) -> Shards[pd.DataFrame]:
     """Bring each site's rows together, with only the `columns` that are needed (None is all)."""
-    if not site:
-        raise DataError(
-            "A Dask DataFrame is split among the workers by site, so name its column with site=. "
-            "One series fits in memory: pass data.compute()."
-        )
     if date not in data.columns and date == "date" and isinstance(data._meta.index, pd.DatetimeIndex):
         data = data.map_partitions(pd.DataFrame.rename_axis, "date")
     if data.index.name is not None and data.index.name not in data.columns:
@@ -111,7 +106,8 @@ def shuffle_by_site(
     check_columns(data._meta, date, (*site, *(columns or ())))
     if columns is not None:
         data = data[[name for name in data.columns if name in (date, *site, *columns)]]
-    return ClusterShards(data.shuffle(on=list(site), ignore_index=True).to_delayed())
+    together = data.shuffle(on=list(site), ignore_index=True) if site else data.repartition(npartitions=1)
+    return ClusterShards(together.to_delayed())
 
 
 def order_partitions(

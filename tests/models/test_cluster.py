@@ -60,6 +60,11 @@ def test_knots_levels_and_scales_are_global(terms, design, options, region, clie
     pd.testing.assert_series_equal(fits[1].resid_deviance, fits[0].resid_deviance)
 
 
+def test_a_single_series_needs_no_site(city, client):
+    local, remote = (envcc.case_crossover("death ~ lag(pm10, 1)", data) for data in (city, scattered(city)))
+    pd.testing.assert_series_equal(remote.params, local.params)
+
+
 def test_by_site(region, client):
     with pytest.warns(envcc.EnvccWarning, match="tiny"):
         local, remote = (
