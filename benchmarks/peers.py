@@ -82,6 +82,7 @@ def chicago_pyfixest(data: pd.DataFrame) -> float:
 def chicago_statsmodels(data: pd.DataFrame) -> float:
     from statsmodels.discrete.conditional_models import ConditionalPoisson
 
+    warnings.simplefilter("ignore")  # its import turned them back on
     frame = chicago_columns(data)
     model = ConditionalPoisson(
         frame["death"].to_numpy(), frame.iloc[:, 2:].to_numpy(), groups=frame["stratum"].to_numpy()
@@ -108,8 +109,7 @@ def sites_pyfixest(data: pd.DataFrame) -> float:
 def fepois(formula: str, frame: pd.DataFrame) -> float:
     import pyfixest
 
-    with warnings.catch_warnings(action="ignore"):
-        fit = pyfixest.fepois(f"{formula} | stratum", frame, vcov="iid", copy_data=False, store_data=False, lean=True)
+    fit = pyfixest.fepois(f"{formula} | stratum", frame, vcov="iid", copy_data=False, store_data=False, lean=True)
     return fit.coef().iloc[0]
 
 
@@ -151,6 +151,7 @@ def main(arguments: list[str]) -> None:
     if arguments[:1] == ["--one"]:
         function, _, work, runs = arguments[1:]
         data = load(work)
+        warnings.simplefilter("ignore")  # the peers remark on strata of one day
         estimates, seconds = timed(lambda: globals()[function](data), int(runs))
         print(json.dumps({"estimates": estimates, "seconds": seconds, "peak": memory()}))
         return

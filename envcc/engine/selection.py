@@ -24,7 +24,9 @@ class SiteTotals:
     @classmethod
     def build(cls, likelihood: Likelihood, site: Array) -> Self:
         heading = likelihood.sets.share > 0
-        summing = sparse.csc_array((heading.astype(float), site, np.arange(len(site) + 1)))
+        summing = heading.astype(float)[None]
+        if site[-1]:  # for one site the dense row is quicker
+            summing = sparse.csc_array((summing[0], site, np.arange(len(site) + 1)))
         return cls(site, heading[:, None], summing, summing @ likelihood.counts)
 
     def spread(self, exponent: Array) -> Array:

@@ -17,6 +17,8 @@ from envcc.series.layout import Layout
 from envcc.series.shards import Shards
 
 MAX_TUNINGS = 30
+# Where no variance is wanted, a longer last step will do: it leaves an error of about its square.
+COEFFICIENTS_ONLY = 1e-4
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ class Estimate:
         """The coefficients for the same columns and penalty, with other counts."""
         penalty = None if self.penalty is None else self.penalty * penalty_scale
         evaluate = penalized(lambda beta: pieces.total(Likelihood.evaluate, beta), penalty)
-        solution = newton(evaluate, start[None], self.span, self.events)
+        solution = newton(evaluate, start[None], self.span, self.events, tolerance=COEFFICIENTS_ONLY)
         return _checked(solution, self.columns, self.names, purpose).beta[0]
 
 
