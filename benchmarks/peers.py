@@ -2,7 +2,8 @@
 
 python benchmarks/peers.py [chicago] [spacings] [figure_1] [sites]
 
-Each contestant runs in a process of its own and is timed from a loaded frame. The median run counts.
+Each contestant runs in a process of its own and is timed from a loaded frame. The contestants take turns
+over several rounds, so that a change in the machine's pace falls on all, and each one's fastest run counts.
 """
 
 import json
@@ -20,23 +21,24 @@ import envcc
 
 CHICAGO = "death ~ pm10 + ns(temp, 4) + ns(dptp, 4) + ns(o3, 4)"
 COOK = "death ~ lag_mean(pm10, 0, 1) + ns(temp, 4) + ns(lag(temp, 1), 4) + ns(rhum, 4) + C(dow)"
+ROUNDS = 3
 R_SHARE_OF_FIGURE_1 = 25 / 1000
 
 # For each work: the name, language, function and number of runs of each contestant, envcc first.
 WORKS = {
     "chicago": [
-        ("envcc", "python", "chicago_envcc", 41),
-        ("gnm", "R", "chicago_gnm", 21),
+        ("envcc", "python", "chicago_envcc", 31),
+        ("gnm", "R", "chicago_gnm", 31),
         ("clogit", "R", "chicago_clogit", 11),
-        ("pyfixest", "python", "chicago_pyfixest", 21),
-        ("statsmodels", "python", "chicago_statsmodels", 3),
+        ("pyfixest", "python", "chicago_pyfixest", 31),
+        ("statsmodels", "python", "chicago_statsmodels", 2),
     ],
-    "spacings": [("envcc", "python", "spacings_envcc", 21), ("clogit, gnm, glm", "R", "spacings", 5)],
-    "figure_1": [("envcc", "python", "figure_1_envcc", 5), ("clogit", "R", "figure_1", 3)],
+    "spacings": [("envcc", "python", "spacings_envcc", 21), ("clogit, gnm, glm", "R", "spacings", 3)],
+    "figure_1": [("envcc", "python", "figure_1_envcc", 5), ("clogit", "R", "figure_1", 1)],
     "sites": [
         ("envcc", "python", "sites_envcc", 5),
         ("gnm", "R", "sites", 1),
-        ("pyfixest", "python", "sites_pyfixest", 3),
+        ("pyfixest", "python", "sites_pyfixest", 1),
     ],
 }
 
@@ -130,7 +132,11 @@ def store_for_r(data: pd.DataFrame, folder: Path) -> None:
 def compare(work: str, folder: str) -> None:
     data = load(work)
     store_for_r(data, Path(folder, work))
-    results = {name: run(language, function, folder, work, runs) for name, language, function, runs in WORKS[work]}
+    rounds = [
+        {name: run(language, function, folder, work, runs) for name, language, function, runs in WORKS[work]}
+        for _ in range(ROUNDS)
+    ]
+    results = {name: min((each[name] for each in rounds), key=lambda run: min(run["seconds"])) for name in rounds[0]}
     if work == "figure_1":  # the two sides draw different numbers, so they are compared on one shared series
         designs = [envcc.SymmetricBidirectional(spacing, 28) for spacing in range(1, 29)]
         results["envcc"]["estimates"] = [
@@ -141,7 +147,7 @@ def compare(work: str, folder: str) -> None:
     for name, result in results.items():
         np.testing.assert_allclose(result["estimates"], results["envcc"]["estimates"], rtol=1e-5, err_msg=name)
     for name, result in results.items():
-        seconds, ours = np.median(result["seconds"]), np.median(results["envcc"]["seconds"])
+        seconds, ours = min(result["seconds"]), min(results["envcc"]["seconds"])
         print(
             f"| {work} | {name} | {seconds:.3g} | {seconds / ours:.1f} | {result['peak'][0] / 1e6:,.0f} |", flush=True
         )

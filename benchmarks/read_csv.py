@@ -6,6 +6,7 @@ Run: python benchmarks/read_csv.py [ROWS]
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ import pyarrow.csv
 import envcc
 
 DAYS = 5000
-REPEATS = 3
+REPEATS = 7
 
 
 def write(path, rows, european):
@@ -42,14 +43,10 @@ def write(path, rows, european):
         file.write(b"Source: simulated\n" if european else b"")
 
 
-def timed(read, path, **options):
-    """The best of a few runs, and the sum of a column as a check."""
-    times = []
-    for _ in range(REPEATS):
-        start = time.perf_counter()
-        total = read(path, **options)["pm10"].sum()
-        times.append(time.perf_counter() - start)
-    return min(times), total
+def seconds(read):
+    start = time.perf_counter()
+    read()
+    return time.perf_counter() - start
 
 
 def main(rows):
@@ -57,9 +54,11 @@ def main(rows):
         for form, options in {"plain": {}, "European": {"sep": ";", "decimal": ",", "skiprows": 1}}.items():
             path = Path(folder) / "series.csv"
             write(path, rows, european=bool(options))
-            theirs, expected = timed(pd.read_csv, path, **options)  # leaves the dates as text
-            ours, total = timed(envcc.read_table, path)
-            np.testing.assert_allclose(total, expected)
+            # pandas leaves the dates as text.
+            readers = partial(pd.read_csv, path, **options), partial(envcc.read_table, path)
+            np.testing.assert_allclose(*(read()["pm10"].sum() for read in readers))
+            # In turns, so that a change in the machine's pace falls on both.
+            theirs, ours = np.min([[seconds(read) for read in readers] for _ in range(REPEATS)], axis=0)
             print(
                 f"{form}: {rows:,} rows, {path.stat().st_size / 1e6:.0f} MB: "
                 f"pandas {theirs:.2f} s, envcc {ours:.2f} s, ratio {ours / theirs:.2f}"

@@ -128,7 +128,8 @@ def _cast(column: pa.ChunkedArray, decimal: str | None) -> pd.Series | None:
 def _swap_marks(cells: pa.Array) -> pa.Array:
     """Commas become points and points commas, so that a thousands point fails the cast. Far quicker than replacing."""
     valid, offsets, text = cells.buffers()
-    swapped = pa.py_buffer(text.to_pybytes().translate(bytes.maketrans(b".,", b",.")))
+    codes, bit = np.frombuffer(text, np.uint8), np.uint8(ord(".") ^ ord(","))  # the two marks differ in one bit
+    swapped = pa.py_buffer(codes ^ ((codes | bit) == ord(".")).view(np.uint8) * bit)
     return pa.Array.from_buffers(cells.type, len(cells), [valid, offsets, swapped], offset=cells.offset)
 
 
