@@ -3,7 +3,7 @@ site_description: Case-crossover analysis of environmental time series
 theme:
   name: material
   font: false
-  features: [content.code.copy, navigation.sections]
+  features: [content.code.copy, navigation.sections, toc.integrate]
 markdown_extensions:
   - tables
   - pymdownx.superfences

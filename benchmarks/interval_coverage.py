@@ -103,7 +103,7 @@ def markdown(header: list[str], rows: list[list[str]]) -> str:
 def cell(values: pd.Series) -> str:
     """The four cov_types, with any outside 93 to 97 in bold."""
     rounded = [round(values[name]) if name in values else None for name in COV_TYPES]
-    return " / ".join("–" if x is None else str(x) if 93 <= x <= 97 else f"**{x}**" for x in rounded)
+    return "/".join("–" if x is None else str(x) if 93 <= x <= 97 else f"**{x}**" for x in rounded)
 
 
 def main(replicates: int = 1000) -> None:

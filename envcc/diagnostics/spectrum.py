@@ -32,7 +32,7 @@ def periodogram(
 
     `power` is the share of the detrended variance that `a + b cos(2 pi t / P) + c sin(2 pi t / P)` explains on the
     days that have a value, so gaps need no filling. Only periods that the sampling resolves are given: those longer
-    than twice the usual step between values, and no longer than half of the series.
+    than twice the usual step between values, and at most half of the series.
 
     Args:
         data: One row for each day of each site.

@@ -123,7 +123,7 @@ def case_crossover(
     Args:
         formula: `"death ~ exposure + ..."`. The first term is the exposure. A formula is Python code, and is run.
         data: A pandas or Dask DataFrame with one row for each day of each site.
-        design: The rule that picks the referents.
+        design: The rule that picks the referents; by default `TimeStratified()`.
         cov_type: `"model"` assumes independent Poisson counts. `"quasi"` allows a constant overdispersion,
             `"robust"` one that varies, and `"hac"` correlation between nearby days too.
         autocorrelation: Refit with the first fit's deviance residuals at lags 1 to this as columns (Brumback et al.

@@ -52,7 +52,7 @@ class Effect:
     alpha: float
 
     @classmethod
-    def wald(cls, term: str, per: float, coef: float, se: float, alpha: float, **extra: Any) -> Self:
+    def _wald(cls, term: str, per: float, coef: float, se: float, alpha: float, **extra: Any) -> Self:
         """The effect with the interval `coef ± z se`; both are already for an increase of `per`."""
         margin, pvalue = critical_value(alpha) * se, float(two_sided_pvalue(coef, se))
         return cls(

@@ -68,7 +68,7 @@ def pool(table: pd.DataFrame, *, method: str = "reml", alpha: float = 0.05) -> P
         between = _reml(coef, variance) if method == "reml" else moments
         tau2, i2 = 0.0 if method == "fixed" else float(between), float(between / (between + typical))
     weight = 1 / (variance + tau2)
-    return PooledEffect.wald(
+    return PooledEffect._wald(
         str(table.attrs.get("exposure", "the exposure")),
         table.attrs.get("per", np.nan),
         float(np.average(coef, weights=weight)),

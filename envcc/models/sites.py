@@ -45,7 +45,7 @@ def by_site(
     Args:
         formula: As in `case_crossover`.
         data: A pandas or Dask DataFrame.
-        design: The rule that picks the referents.
+        design: The rule that picks the referents; by default `TimeStratified()`.
         site: The column, or columns, of places or groups.
         per: The increase in the exposure, or `"iqr"`.
         adjust: `"fixed-count"` or `"calibrated"` to remove each site's selection bias.

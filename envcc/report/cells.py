@@ -61,7 +61,7 @@ def comparison(table: pd.DataFrame, per: str | None = None, decimals: int | None
     places = decimals or decimals_for(table["se"])
 
     def with_intervals(coef: str, se: str) -> list[str]:
-        effects = (Effect.wald("", 1, *row, alpha=0.05) for row in zip(table[coef], table[se], strict=True))
+        effects = (Effect._wald("", 1, *row, alpha=0.05) for row in zip(table[coef], table[se], strict=True))
         return [interval(effect.coef, effect.low, effect.high, places) for effect in effects]
 
     return Cells(
