@@ -25,7 +25,10 @@ def picked_days(design: Design, day: Any, data: pd.DataFrame | None, date: Hasha
         if rule._columns:
             raise DataError(f"The {rule} design reads the column {rule._columns[0]!r}. Pass your series as data=.")
         year = number[0].astype("M8[D]").astype("M8[Y]")
-        start, stop = ((year + shift).astype("M8[D]").astype(int) for shift in (-YEARS_EACH_WAY, YEARS_EACH_WAY + 1))
+        start, stop = (
+            (year + np.timedelta64(shift, "Y")).astype("M8[D]").astype(int)
+            for shift in (-YEARS_EACH_WAY, YEARS_EACH_WAY + 1)
+        )
         data, date = pd.DataFrame({"date": as_dates(np.arange(start, stop))}), "date"
     table = Table.daily(data, date, ())
     dates, is_case = table.calendar.dates(), table.calendar.day == number[0]
