@@ -66,8 +66,8 @@ def from_parts(parts: pd.DataFrame, table: FileTable) -> np.ndarray:
     year = np.where(year < 50, year + 2000, np.where(year < 100, year + 1900, year))
     valid = np.isin(year, YEARS) & np.isin(month, range(1, 13)) & np.isin(day, range(1, 367))
     start = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
-    days = start.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(int)
-    valid &= days < (start + (1 if len(numbers) == 3 else 12)).astype("datetime64[D]")
+    days = start.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(int).astype("timedelta64[D]")
+    valid &= days < (start + np.timedelta64(1 if len(numbers) == 3 else 12, "M")).astype("datetime64[D]")
     if (bad := ~valid & parts.notna().all(axis=1).to_numpy()).any():
         shown = pd.Series("", index=parts.index, dtype=object)
         for row in np.flatnonzero(bad)[:3]:
