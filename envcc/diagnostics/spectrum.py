@@ -11,7 +11,7 @@ from scipy import fft
 from envcc._arguments import finite_number
 from envcc.errors import DataError, counted, first_few, warn
 from envcc.series.calendar import Array
-from envcc.series.table import Table, as_names
+from envcc.series.table import Table, as_names, report_undated
 
 OVERSAMPLING = 5
 FEWEST_VALUES = 8
@@ -49,8 +49,7 @@ def periodogram(
     if max_period is not None:
         finite_number("max_period", max_period, above=2, unit="days")
     table = Table.daily(data, date, as_names(site))
-    if undated := len(data) - len(table):
-        warn(f"Left out {counted(undated, 'row')} without a date in column {date!r}.")
+    report_undated(len(data) - len(table), date)
     values = table.numbers(column)
     if offset is not None:
         values = values / np.exp(table.numbers(offset))

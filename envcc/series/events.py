@@ -7,7 +7,7 @@ import pandas as pd
 
 from envcc.errors import DataError, counted, first_few, warn
 from envcc.series.calendar import Array, Calendar, as_dates, day_numbers, number_labels
-from envcc.series.table import Table, as_names
+from envcc.series.table import Table, as_names, report_undated
 
 MAX_ROWS = 200_000_000
 UNLIKELY_EXPECTED_CASES = 20
@@ -43,8 +43,7 @@ def count_events(
             f"The exposure table already has a column {taken[0]!r}. Rename it, or, if it says which exposures belong "
             "to a case, name it in site=."
         )
-    if undated := len(exposures) - len(days):
-        warn(f"Left out {counted(undated, 'exposure row')} without a date in column {date!r}.")
+    report_undated(len(exposures) - len(days), date, "exposure row")
 
     day, no_date = day_numbers(listed.dates(date), date)
     row = _exposure_rows(listed, day, days.calendar, sites)

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from envcc.errors import DataError, counted, warn
+from envcc.errors import DataError, warn
 from envcc.series.calendar import Array
 from envcc.series.evaluator import Evaluator, Value
 from envcc.series.formula import Formula
 from envcc.series.layout import Layout, Shape, shape_of
 from envcc.series.shards import LocalShards, Shards
-from envcc.series.table import Table, as_names, check_columns, check_frame, is_dask_frame
+from envcc.series.table import Table, as_names, check_columns, check_frame, is_dask_frame, report_undated
 from envcc.series.terms import Categories
 
 BLOCK_ROWS = 60_000
@@ -131,8 +131,7 @@ def daily_tables(
     else:
         table = Table.daily(data, request.date, request.site)
         tables, undated = LocalShards([table]), len(data) - len(table)
-    if undated:
-        warn(f"Left out {counted(undated, 'row')} without a date in column {request.date!r}.")
+    report_undated(undated, request.date)
     return tables, undated
 
 
