@@ -62,7 +62,7 @@ def month_and_weekday(data: pd.DataFrame) -> np.ndarray:
 
 def chicago_columns(data: pd.DataFrame) -> pd.DataFrame:
     """The Python peers have no ns(), so they get envcc's columns, which are quicker than their own splines."""
-    from envcc.series.bases import NaturalSpline
+    from envcc.formula.bases import NaturalSpline
 
     columns = {"death": data["death"], "stratum": month_and_weekday(data), "pm10": data["pm10"]}
     for name in ("temp", "dptp", "o3"):

@@ -6,13 +6,25 @@ Names load on first use, so that `envcc --help` starts without the numerical sta
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from envcc.errors import ConvergenceError, DataError, EnvccError, EnvccWarning
+from envcc.errors import (
+    ConvergenceError,
+    DataError,
+    DataWarning,
+    EnvccError,
+    EnvccWarning,
+    ExtrapolationWarning,
+    InferenceWarning,
+    LeftOutWarning,
+    ModelWarning,
+    ModifierWarning,
+)
 
 if TYPE_CHECKING:
     from envcc import datasets, plot, simulate, subjects
     from envcc.diagnostics import audit, bias_by_length, compare_designs, compare_lags, compare_spacings, periodogram
     from envcc.io import read_table
-    from envcc.models import by_site, case_crossover, conditional_logit, poisson_gam, pool, pool_curves
+    from envcc.models import case_crossover, conditional_logit, poisson_gam
+    from envcc.pooling import by_site, pool, pool_curves
     from envcc.referents import (
         Design,
         FullStratum,
@@ -29,7 +41,8 @@ _SUBMODULES = ("datasets", "plot", "simulate", "subjects")
 _HOMES = {
     "diagnostics": ("audit", "bias_by_length", "compare_designs", "compare_lags", "compare_spacings", "periodogram"),
     "io": ("read_table",),
-    "models": ("by_site", "case_crossover", "conditional_logit", "poisson_gam", "pool", "pool_curves"),
+    "models": ("case_crossover", "conditional_logit", "poisson_gam"),
+    "pooling": ("by_site", "pool", "pool_curves"),
     "referents": (
         "Design",
         "FullStratum",
@@ -44,10 +57,16 @@ _HOMES = {
 __all__ = [
     "ConvergenceError",
     "DataError",
+    "DataWarning",
     "Design",
     "EnvccError",
     "EnvccWarning",
+    "ExtrapolationWarning",
     "FullStratum",
+    "InferenceWarning",
+    "LeftOutWarning",
+    "ModelWarning",
+    "ModifierWarning",
     "SemiSymmetric",
     "SymmetricBidirectional",
     "TimeStratified",

@@ -1,4 +1,4 @@
-"""The errors and the warning that envcc raises, and the phrases that their messages share."""
+"""The errors and the warnings that envcc raises, and the phrases that their messages share."""
 
 import difflib
 import sys
@@ -9,10 +9,21 @@ from contextvars import ContextVar
 from itertools import islice
 from types import FrameType
 
-__all__ = ["ConvergenceError", "DataError", "EnvccError", "EnvccWarning"]
+__all__ = [
+    "ConvergenceError",
+    "DataError",
+    "DataWarning",
+    "EnvccError",
+    "EnvccWarning",
+    "ExtrapolationWarning",
+    "InferenceWarning",
+    "LeftOutWarning",
+    "ModelWarning",
+    "ModifierWarning",
+]
 
 _INTERNAL = ("envcc", "functools", "contextlib")
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_collected: ContextVar["list[EnvccWarning] | None"] = ContextVar("collected", default=None)
 
 
 class EnvccError(Exception):
@@ -32,7 +43,31 @@ class ConvergenceError(EnvccError):
 
 
 class EnvccWarning(UserWarning):
-    """The result stands, but something about it needs attention."""
+    """The result stands, but something about it needs attention. Every warning of envcc is one of these."""
+
+
+class DataWarning(EnvccWarning):
+    """The data look faulty, or unlike what they were taken for, and were used as they are."""
+
+
+class LeftOutWarning(EnvccWarning):
+    """Rows, cases, sites or parts of a result were left out."""
+
+
+class ModelWarning(EnvccWarning):
+    """The model that was fitted may not be the one that was meant."""
+
+
+class ModifierWarning(EnvccWarning):
+    """An answer holds a modifier, or another term of the same variable, at a value that nobody chose."""
+
+
+class ExtrapolationWarning(EnvccWarning):
+    """A value that was asked for lies outside the data."""
+
+
+class InferenceWarning(EnvccWarning):
+    """An estimate or its interval is likely wrong for these data."""
 
 
 def calling_frame() -> tuple[FrameType, int]:
@@ -43,18 +78,18 @@ def calling_frame() -> tuple[FrameType, int]:
     return frame, depth
 
 
-def warn(message: str) -> None:
-    """Issue an `EnvccWarning` that points at the user's own line."""
+def warn(message: str, category: type[EnvccWarning] = EnvccWarning) -> None:
+    """Issue a warning that points at the user's own line."""
     if (messages := _collected.get()) is not None:
-        messages.append(message)
+        messages.append(category(message))
     else:
-        warnings.warn(message, EnvccWarning, stacklevel=calling_frame()[1] + 1)
+        warnings.warn(message, category, stacklevel=calling_frame()[1] + 1)
 
 
 @contextmanager
-def collecting_warnings() -> Iterator[list[str]]:
+def collecting_warnings() -> Iterator[list[EnvccWarning]]:
     """Hold back this thread's warnings, so that a worker can hand them to the caller."""
-    messages: list[str] = []
+    messages: list[EnvccWarning] = []
     token = _collected.set(messages)
     try:
         yield messages

@@ -9,7 +9,7 @@ from envcc.cli import terminal
 from envcc.cli.options import Files, Output
 from envcc.cli.results import TABLES, Destination, Result
 from envcc.cli.sources import daily_table, read_files, tell_notes
-from envcc.errors import DataError, counted, warn
+from envcc.errors import DataError, DataWarning, counted, warn
 from envcc.io.numbers import is_code
 from envcc.series import count_events
 
@@ -59,7 +59,7 @@ def _without_faults(table: io.FileTable, files: Files) -> io.FileTable:
                 io.check_numbers(table, [name], genuine=files.genuine or ())
         except DataError as error:
             faulty.append(name)
-            warn(f"{error} Until then, the mean by day leaves this column out.")
+            warn(f"{error} Until then, the mean by day leaves this column out.", DataWarning)
     return replace(table, frame=table.frame.drop(columns=faulty))
 
 

@@ -14,9 +14,9 @@ from envcc.cli.results import Destination
 from envcc.cli.spacings import spacing_result
 from envcc.diagnostics import compare_spacings
 from envcc.errors import DataError
-from envcc.report.analysis import Analysis
 from envcc.report.cells import Cells, interval, percentage
 from envcc.report.pictures import Picture
+from envcc.study.analysis import Analysis
 
 FORMULA = "death ~ lag_mean(pm10, 0, 1) + ns(temp, 4) + ns(lag(temp, 1), 4) + ns(rhum, 4) + C(dow)"
 PICTURE = "cook-county-spacings.png"

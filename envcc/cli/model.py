@@ -9,13 +9,13 @@ from envcc.cli.options import Files, FittedModel, Model
 from envcc.cli.sources import column_names, daily_table, joined_name, read_files
 from envcc.cli.values import read_per, read_run
 from envcc.errors import DataError, missing_column
+from envcc.formula.evaluator import Evaluator
+from envcc.formula.parsing import Formula, quote
 from envcc.io import find_column, match_column
 from envcc.models.inference import COV_TYPES
 from envcc.referents import Design, TimeStratified
-from envcc.report.analysis import Analysis
 from envcc.series.calendar import MAX_SPAN
-from envcc.series.evaluator import Evaluator
-from envcc.series.formula import Formula, quote
+from envcc.study.analysis import Analysis
 
 _NAME = re.compile(r"`([^`]*)`|(?<![\w.])([^\W\d][\w.]*)(?![\w.]|\s*\()")
 _PLAIN_CATEGORY = re.compile(r"C\(\s*\w+\s*[,)]")

@@ -9,12 +9,12 @@ from envcc.cli.model import read_analysis
 from envcc.cli.options import Curve, Files, Model, Output
 from envcc.cli.results import Destination, as_json, saved
 from envcc.cli.values import read_designs
-from envcc.errors import DataError, warn
+from envcc.errors import DataError, LeftOutWarning, warn
+from envcc.formula.prepare import Request, prepare_series
 from envcc.io import write_output
-from envcc.report.analysis import Analysis
 from envcc.report.page import render
 from envcc.report.sections import build
-from envcc.series.prepare import Request, prepare_series
+from envcc.study.analysis import Analysis
 
 
 def run(
@@ -41,7 +41,7 @@ def run(
         for caution in section.cautions:
             warn(caution)
         if section.failure:
-            warn(f"The report's part {section.title!r} could not be computed. {section.failure}")
+            warn(f"The report's part {section.title!r} could not be computed. {section.failure}", LeftOutWarning)
     write_output(path, render(analysis, sections, arguments, files.paths), files.paths)
     if json:
         record = {"estimate": findings and findings.record}

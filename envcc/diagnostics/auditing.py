@@ -13,12 +13,12 @@ from envcc.diagnostics.single_exposure import prepare_single_exposure
 from envcc.engine.batch import fit_fixed_count
 from envcc.engine.products import Array
 from envcc.errors import ConvergenceError, DataError
+from envcc.formula.prepare import Prepared, Rows
 from envcc.models.blocks import Block, match
 from envcc.models.estimation import Columns, estimate
 from envcc.models.poisson import MAX_DF_PER_YEAR
 from envcc.referents import Design
 from envcc.referents.design import as_design, named_designs
-from envcc.series.prepare import Prepared, Rows
 from envcc.series.shards import LocalShards, one_blas_thread
 from envcc.simulate.replicates import (
     ESTIMATORS,

@@ -9,12 +9,12 @@ from envcc.engine.likelihood import Likelihood
 from envcc.engine.products import Array
 from envcc.engine.selection import SiteTotals
 from envcc.errors import ConvergenceError, DataError
+from envcc.formula.bases import natural_spline
+from envcc.formula.prepare import Prepared, Rows
 from envcc.models.crossover import fit_design
 from envcc.models.estimation import Columns, estimate
 from envcc.models.poisson import fit_poisson
 from envcc.referents import FullStratum, TimeStratified
-from envcc.series.bases import natural_spline
-from envcc.series.prepare import Prepared, Rows
 from envcc.series.sample import Sample
 from envcc.series.shards import LocalShards
 

@@ -9,14 +9,14 @@ import pandas as pd
 
 from envcc._arguments import several, whole_number
 from envcc.diagnostics.single_exposure import prepare_single_exposure, read_request, with_single_exposure
-from envcc.errors import DataError, EnvccError, warn
+from envcc.errors import DataError, EnvccError, LeftOutWarning, warn
+from envcc.formula.prepare import Prepared, daily_tables, prepare
 from envcc.models import CaseCrossoverFit, SeriesFit
 from envcc.models.crossover import DEFAULT_DESIGN, check_options, fit_design
 from envcc.models.poisson import fit_poisson
 from envcc.referents import Design, SymmetricBidirectional, TimeStratified
 from envcc.referents.design import named_designs
 from envcc.referents.spaced import read_spacings
-from envcc.series.prepare import Prepared, daily_tables, prepare
 from envcc.series.shards import one_blas_thread
 
 COLUMNS = [
@@ -180,5 +180,5 @@ def _if_possible(name: str, make_row: Callable[[], dict[str, Any]]) -> dict[str,
     try:
         return make_row()
     except EnvccError as error:
-        warn(f"The {name} comparator could not be fitted, so its figures are missing. {error}")
+        warn(f"The {name} comparator could not be fitted, so its figures are missing. {error}", LeftOutWarning)
         return {"model": name}

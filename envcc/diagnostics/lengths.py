@@ -10,7 +10,8 @@ from scipy import sparse
 
 from envcc.diagnostics.single_exposure import prepare_single_exposure
 from envcc.engine.products import Array
-from envcc.errors import DataError, EnvccError, collecting_warnings, counted, first_few, warn
+from envcc.errors import DataError, EnvccError, LeftOutWarning, collecting_warnings, counted, first_few, warn
+from envcc.formula.prepare import Prepared, Rows
 from envcc.models.adjustment import fixed_count_bias
 from envcc.models.blocks import Block, Matching, match
 from envcc.models.crossover import fit_design
@@ -18,7 +19,6 @@ from envcc.models.estimation import Columns, estimate
 from envcc.models.inference import Inference
 from envcc.referents import Design, SymmetricBidirectional, Unidirectional
 from envcc.referents.design import BuiltInDesign, UsersDesign, as_design
-from envcc.series.prepare import Prepared, Rows
 from envcc.series.shards import LocalShards
 from envcc.simulate.running import Runner
 from envcc.simulate.studies import read_lengths
@@ -79,9 +79,12 @@ def bias_by_length(
         )
         if len(failed) == len(rows):
             raise DataError(f"{problem} Ask for longer lengths, up to {series.longest:,}.")
-        warn(problem)
+        warn(problem, LeftOutWarning)
     if noted := [row for row in rows if row["warnings"]]:
-        warn(f"At the lengths {first_few(row['length'] for row in noted)}: {noted[0]['warnings'][0]}")
+        warn(
+            f"At the lengths {first_few(row['length'] for row in noted)}: {noted[0]['warnings'][0]}",
+            type(noted[0]["warnings"][0]),
+        )
     table = pd.DataFrame(rows, columns=COLUMNS)
     table.attrs = {"exposure": prepared.layout.terms[0].name, "per": per, "design": str(rule)}
     return table

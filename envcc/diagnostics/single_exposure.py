@@ -5,7 +5,7 @@ from typing import Any
 
 from envcc._arguments import read_per
 from envcc.errors import DataError
-from envcc.series.prepare import Prepared, Request, prepare_series
+from envcc.formula.prepare import Prepared, Request, prepare_series
 from envcc.series.table import check_frame
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import fft
 
 from envcc._arguments import finite_number
-from envcc.errors import DataError, counted, first_few, warn
+from envcc.errors import DataError, LeftOutWarning, counted, first_few, warn
 from envcc.series.calendar import Array
 from envcc.series.table import Table, as_names, report_undated
 
@@ -152,7 +152,9 @@ def _detrended_sites(table: Table, values: Array, column: Hashable) -> list[_Det
         reason = f"{column!r}{'' if label is None else f' in {label}'} {fault}."
         if not sites:
             raise DataError(f"{reason} Check the column, or use a longer series.")
-        warn(f"The periodogram leaves out {counted(len(faults), 'site')}: {first_few(faults)}. {reason}")
+        warn(
+            f"The periodogram leaves out {counted(len(faults), 'site')}: {first_few(faults)}. {reason}", LeftOutWarning
+        )
     return sites
 
 

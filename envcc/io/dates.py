@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from envcc.errors import DataError, warn
+from envcc.errors import DataError, DataWarning, warn
 from envcc.io.numbers import distinct, is_missing, matches
 from envcc.io.options import Options
 from envcc.io.spellings import MONTHS, TIME, YEARS, readings
@@ -90,7 +90,8 @@ def _local_days(stamps: pd.DatetimeIndex, where: str, options: Options) -> np.nd
 def _warn_of_utc(where: str) -> None:
     warn(
         f"{where} gives times in UTC, so its days are UTC days, which may not be the local ones. "
-        "Name the place's zone with timezone='Europe/Madrid' (--timezone Europe/Madrid), or 'UTC' to keep them."
+        "Name the place's zone with timezone='Europe/Madrid' (--timezone Europe/Madrid), or 'UTC' to keep them.",
+        DataWarning,
     )
 
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from envcc.errors import DataError, counted, first_few, warn
+from envcc.errors import DataError, DataWarning, counted, first_few, warn
 from envcc.io.table import FileTable, Names, match_column, quoted, words
 
 # In a long file such a column says what was measured, and a mean across it would mix pollutants or units.
@@ -62,7 +62,8 @@ def mean_by_day(table: FileTable, site: Names = None, *, outcome: str | None = N
     if repeats := [name for name in varying if words(name) in _EPA_REPEATS]:
         warn(
             f"{table.name} repeats days by {first_few(map(quoted, repeats))}, and every row counts in the mean. "
-            "Keep the rows of one kind to give each monitor the same weight."
+            "Keep the rows of one kind to give each monitor the same weight.",
+            DataWarning,
         )
     averaged = [name for name in varying if frame[name].dtype.kind in "iufb"]
     lost = [name for name in varying if name not in averaged]

@@ -7,7 +7,7 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
-from envcc.errors import DataError, warn
+from envcc.errors import DataError, DataWarning, warn
 from envcc.io.table import quoted
 from envcc.io.unpack import Content
 
@@ -85,7 +85,7 @@ def _mixed(data: bytes, name: str) -> str | None:
     if len(stray) == 10_000 or len(data) - len(text) < 3 * len(stray):
         return None
     line = text.count("\n", 0, stray[0].start()) + 1
-    warn(f"{name} is UTF-8 but for a few bytes, first on line {line}. They were read as Windows-1252.")
+    warn(f"{name} is UTF-8 but for a few bytes, first on line {line}. They were read as Windows-1252.", DataWarning)
     return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
 
 
@@ -102,6 +102,7 @@ def _legacy(data: bytes, name: str) -> str:
     encoding = best.encoding if best else "cp1252"
     warn(
         f"{name} is not UTF-8 and was read as {encoding}, which gives {quoted(sample.decode(encoding, 'replace'))}. "
-        "If that is wrong, name the encoding with encoding= (--encoding)."
+        "If that is wrong, name the encoding with encoding= (--encoding).",
+        DataWarning,
     )
     return encoding

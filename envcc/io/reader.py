@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from envcc._arguments import check_option
-from envcc.errors import DataError, EnvccError, EnvccWarning, first_few, warn
+from envcc.errors import DataError, DataWarning, EnvccError, EnvccWarning, LeftOutWarning, first_few, warn
 from envcc.io.checks import find_fault
 from envcc.io.date_column import find_date
 from envcc.io.dates import Column, from_parts, to_days
@@ -88,9 +88,9 @@ def read_table(
     measured = [name for name in table.frame if name not in sites and not is_code(name)]
     faults = {name: fault for name in measured if (fault := find_fault(table, name, listed(genuine)))}
     for fault in faults.values():
-        warn(f"{fault} Until then, the mean by day leaves this column out." if daily_mean else fault)
+        warn(f"{fault} Until then, the mean by day leaves this column out." if daily_mean else fault, DataWarning)
     if (daily_mean or fill_zeros is not None) and len((dated := table.dated()).frame) < len(table.frame):
-        warn(dated.notes[-1])
+        warn(dated.notes[-1], LeftOutWarning)
     if daily_mean:  # a mean would hide a code such as -999
         table = mean_by_day(replace(table, frame=table.frame.drop(columns=list(faults))), sites)
     return (table if fill_zeros is None else fill_zero_days(table, fill_zeros, sites)).frame
@@ -170,7 +170,8 @@ def _named_columns(grid: Grid, file: str) -> dict[str, Column]:
     if repeated := [name for name in times if times[name] > 1]:
         warn(
             f"{file} has several columns named {first_few(map(quoted, repeated))}. "
-            "Each now ends in its place, as in '(column 2)'."
+            "Each now ends in its place, as in '(column 2)'.",
+            DataWarning,
         )
     return {
         name if times[name] == 1 else f"{name} (column {place})": column

@@ -10,7 +10,7 @@ from itertools import islice
 import numpy as np
 import pyarrow.compute as pc
 
-from envcc.errors import DataError, counted, first_few, warn
+from envcc.errors import DataError, DataWarning, counted, first_few, warn
 from envcc.io import limits
 from envcc.io.date_column import is_date_name
 from envcc.io.decoding import to_utf8
@@ -70,7 +70,8 @@ def _without_wonder_footer(data: Content, name: str) -> tuple[Content, list[str]
     if re.search(rb"Show Suppressed: False", data[end:]):
         warn(
             f"{name} was exported from CDC WONDER with 'Show Suppressed: False', so rows with small counts may be "
-            "left out. Those days are not zeros, and leaving them out biases a fit."
+            "left out. Those days are not zeros, and leaving them out biases a fit.",
+            DataWarning,
         )
     return data[:end], [f"{name}: skipped CDC WONDER's description of the query, under the table."]
 
@@ -153,7 +154,9 @@ def _check_widths(grid: Grid, lengths: dict[int, int], name: str) -> None:
         problem = f"{name} has fewer cells than column names on line {first_few(short)}."
         if grid.sep == " ":
             raise DataError(f"{problem} Write NA where a value is missing.")
-        warn(f"{problem} The last columns were read as missing there. Check that the file is not cut short.")
+        warn(
+            f"{problem} The last columns were read as missing there. Check that the file is not cut short.", DataWarning
+        )
 
 
 def _has_row_names(grid: Grid) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from envcc.errors import DataError, counted, first_few, warn
+from envcc.errors import DataError, DataWarning, counted, first_few, warn
 from envcc.io import limits
 from envcc.io.days import check_one_row_a_day
 from envcc.io.table import FileTable, Names, as_list, find_column, quoted
@@ -32,7 +32,8 @@ def check_zero_days(table: FileTable, outcome: str, site: Names = None) -> None:
     if not own_zeros and expected >= 3 and (empty := frame[name].isna()).any():
         warn(
             f"Column {quoted(name)} of {table.name} is often 1 and never 0, but is empty on "
-            f"{counted(empty.sum(), 'day')}. If an empty cell or a dash means no event, write 0 there."
+            f"{counted(empty.sum(), 'day')}. If an empty cell or a dash means no event, write 0 there.",
+            DataWarning,
         )
     absent = _absent_days(table, table.sites(site))
     if len(absent) and expected >= (10 if own_zeros else min(3, len(absent) / 4)):
@@ -73,7 +74,9 @@ def fill_zero_days(table: FileTable, outcome: Names, site: Names = None) -> File
     if unknown:
         warn(
             f"The zero days added to {table.name} have no value for {first_few(map(quoted, unknown), shown=6)}. "
-            "A model that uses those columns still leaves the zeros out: take them from a file with every day (--join)."
+            "A model that uses those columns still leaves the zeros out: take them from a file with every day "
+            "(--join).",
+            DataWarning,
         )
     note = f"{table.name}: added {counted(len(added), 'day')} with a count of zero ({_first_days(added)})."
     return table.rebuilt(pd.concat([frame, added]).sort_values([*sites, "date"]), note)

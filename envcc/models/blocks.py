@@ -8,10 +8,10 @@ import numpy as np
 
 from envcc.engine.likelihood import Likelihood
 from envcc.errors import DataError, counted, first_few
+from envcc.formula.prepare import Rows
 from envcc.referents.design import BuiltInDesign
 from envcc.referents.spaced import SpacedDesign, SymmetricBidirectional
 from envcc.series.calendar import Calendar
-from envcc.series.prepare import Rows
 from envcc.series.shards import Shards
 
 

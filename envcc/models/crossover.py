@@ -9,6 +9,8 @@ import pandas as pd
 
 from envcc._arguments import check_option, whole_number
 from envcc.engine.products import Array
+from envcc.formula.prepare import Prepared, Request, Rows, prepare_series
+from envcc.formula.terms import Lags
 from envcc.models.adjustment import calibrated, fixed_count_bias
 from envcc.models.blocks import Matching, match
 from envcc.models.estimation import Columns, estimate
@@ -18,8 +20,6 @@ from envcc.models.long_table import long_table
 from envcc.models.series_fit import SeriesFit, data_facts
 from envcc.referents import Design, TimeStratified
 from envcc.referents.design import as_design
-from envcc.series.prepare import Prepared, Request, Rows, prepare_series
-from envcc.series.terms import Lags
 
 ADJUSTMENTS = ("fixed-count", "calibrated")
 DEFAULT_DESIGN = TimeStratified()

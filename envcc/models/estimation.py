@@ -11,9 +11,9 @@ from envcc.engine.newton import Solution, newton
 from envcc.engine.penalty import Smooth, assemble, effective_df, penalize, penalized, tune
 from envcc.engine.products import Array, largest
 from envcc.engine.rank import Rank, find_rank
-from envcc.errors import ConvergenceError, DataError, first_few, warn
-from envcc.series.bases import PenalizedSpline
-from envcc.series.layout import Layout
+from envcc.errors import ConvergenceError, DataError, ModelWarning, first_few, warn
+from envcc.formula.bases import PenalizedSpline
+from envcc.formula.layout import Layout
 from envcc.series.shards import Shards
 
 MAX_TUNINGS = 30
@@ -151,7 +151,8 @@ def _explain_dropped(rank: Rank, columns: Columns, within: str) -> dict[str, str
         if exposure in parts:
             warn(
                 f"{names[number]!r} {reason} within {within} and was dropped, so the coefficient of the exposure "
-                f"{exposure!r} is not its own effect. Remove the term that repeats it."
+                f"{exposure!r} is not its own effect. Remove the term that repeats it.",
+                ModelWarning,
             )
     return dropped
 

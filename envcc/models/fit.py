@@ -9,11 +9,8 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from envcc._arguments import read_per
-from envcc.engine.likelihood import Likelihood
-from envcc.engine.products import Array
-from envcc.errors import DataError, first_few, warn
-from envcc.models.contrasts import Contrasts, find_term
-from envcc.models.effect import (
+from envcc.answers.contrasts import Contrasts, find_term
+from envcc.answers.effect import (
     Effect,
     contrast_table,
     critical_value,
@@ -22,9 +19,12 @@ from envcc.models.effect import (
     ratio,
     two_sided_pvalue,
 )
+from envcc.answers.summary import Summary, number
+from envcc.engine.likelihood import Likelihood
+from envcc.engine.products import Array
+from envcc.errors import DataError, LeftOutWarning, first_few, warn
+from envcc.formula.layout import Layout
 from envcc.models.estimation import Estimate
-from envcc.models.summary import Summary, number
-from envcc.series.layout import Layout
 from envcc.series.sample import Sample
 
 
@@ -262,7 +262,10 @@ class Fit:
 
     def _table(self, contrasts: Array, alpha: float) -> pd.DataFrame:
         if np.isnan(contrasts).any():
-            warn(f"Some rows are missing: they need the dropped columns {first_few(map(repr, self.dropped))}.")
+            warn(
+                f"Some rows are missing: they need the dropped columns {first_few(map(repr, self.dropped))}.",
+                LeftOutWarning,
+            )
         return contrast_table(contrasts, self.params.to_numpy(), self._covariance, alpha)
 
     def _joint_pvalue(self, contrasts: Array) -> float:

@@ -18,7 +18,7 @@ from envcc.engine.sandwich import (
     short_series_factor,
     working_variance,
 )
-from envcc.errors import DataError, warn
+from envcc.errors import DataError, InferenceWarning, warn
 from envcc.models.blocks import Block, Matching
 from envcc.models.estimation import Estimate
 from envcc.series.calendar import Calendar
@@ -135,7 +135,8 @@ class Inference:
         if len(next(iter(estimate.columns.terms.values()))) == 1 and total**2 / squares < FEW_EFFECTIVE_DAYS:
             warn(
                 f"The estimate for {estimate.names[0]!r} rests on about {total**2 / squares:.0f} days, too few for "
-                f"cov_type={self.cov_type!r}: its interval may be far too narrow. Use cov_type='quasi'."
+                f"cov_type={self.cov_type!r}: its interval may be far too narrow. Use cov_type='quasi'.",
+                InferenceWarning,
             )
         observed, expected = np.sum(sums, axis=0)
         return restore_absorbed(observed, expected, working) * short_series_factor(self.residual_df, self.reach)

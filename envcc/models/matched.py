@@ -10,11 +10,11 @@ import pandas as pd
 
 from envcc.engine.likelihood import Likelihood
 from envcc.errors import DataError, counted
+from envcc.formula.prepare import Request, Rows, prepare
 from envcc.models.estimation import Columns, estimate
 from envcc.models.fit import Description, Fit, Model
 from envcc.referents.sets import Sets
 from envcc.series.calendar import Array
-from envcc.series.prepare import Request, Rows, prepare
 from envcc.series.shards import LocalShards
 from envcc.series.table import Table, as_names
 

@@ -9,6 +9,8 @@ import pandas as pd
 
 from envcc._arguments import check_option, finite_number
 from envcc.errors import DataError
+from envcc.formula.bases import MAX_COLUMNS, PenalizedSpline, natural_spline, penalized_for_natural
+from envcc.formula.prepare import Prepared, Request, Rows, prepare_series
 from envcc.models.blocks import match
 from envcc.models.estimation import Columns, estimate
 from envcc.models.fit import Description, Model
@@ -16,8 +18,6 @@ from envcc.models.inference import COV_TYPES, Inference
 from envcc.models.robust_poisson import RobustInference
 from envcc.models.series_fit import SeriesFit, data_facts
 from envcc.referents import FullStratum
-from envcc.series.bases import MAX_COLUMNS, PenalizedSpline, natural_spline, penalized_for_natural
-from envcc.series.prepare import Prepared, Request, Rows, prepare_series
 from envcc.series.sample import Sample
 from envcc.series.shards import LocalShards
 from envcc.series.table import check_frame

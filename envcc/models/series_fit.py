@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from envcc.answers.summary import number
 from envcc.engine.residuals import deviance, pearson
 from envcc.errors import counted
+from envcc.formula.prepare import Prepared
 from envcc.models.fit import Description, Fit
 from envcc.models.inference import Inference
-from envcc.models.summary import number
-from envcc.series.prepare import Prepared
 
 NOTABLE_DISPERSION = 1.1
 NOTABLE_CORRELATION = 0.1

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from envcc.models.effect import critical_value
+from envcc.answers.effect import critical_value
 from envcc.plot import style
 
 NEEDED = ("naive", "adjusted", "low", "high")

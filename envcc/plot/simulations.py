@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from envcc._arguments import check_option
-from envcc.models.effect import critical_value
+from envcc.answers.effect import critical_value
 from envcc.plot import style
 
 MOST_MARKERS = 60

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from envcc.answers.effect import critical_value
 from envcc.errors import DataError, counted
-from envcc.models import Effect, PooledEffect
-from envcc.models.effect import critical_value
+from envcc.models import Effect
 from envcc.plot import style
+from envcc.pooling import PooledEffect
 
 MOST_NAMED = 60
 ROW_INCHES = 0.22

@@ -7,9 +7,9 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from envcc.errors import counted
-from envcc.report.analysis import Analysis
 from envcc.report.cells import ABSENT, Cells
 from envcc.report.pictures import Picture
+from envcc.study.analysis import Analysis
 
 MOST_GAPS, MOST_SITES = 6, 30
 AXES_POINTS = 540  # the width of a panel, over which the marks of missing days are spread

@@ -10,12 +10,12 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 import envcc
-from envcc.errors import ConvergenceError, DataError, warn
+from envcc.errors import ConvergenceError, DataError, InferenceWarning, LeftOutWarning, warn
 from envcc.models import CaseCrossoverFit, Effect, case_crossover
 from envcc.referents import Design
-from envcc.report.analysis import Analysis
 from envcc.report.cells import increase
 from envcc.report.pictures import Picture
+from envcc.study.analysis import Analysis
 
 ESTIMATORS = {"naive": None, "adjusted": "fixed-count", "calibrated": "calibrated"}
 PERCENTILES = [1, 10, 25, 75, 90, 99]
@@ -126,7 +126,7 @@ def find(
     _refuse_useless_options(analysis, kind, fit, at is not None or center is not None)
     fits = _adjusted(fit)
     for note in fit._describe().notes[len(fit._description.notes) :]:
-        warn(note)
+        warn(note, InferenceWarning)
     if analysis.caveat and (kind != "curve" or analysis.kindred_terms != analysis.bending_terms):
         warn(analysis.caveat)
     if kind == "curve":
@@ -192,7 +192,7 @@ def _adjusted(fit: CaseCrossoverFit) -> dict[str, CaseCrossoverFit]:
         try:
             fits[name] = fit.adjust(method) if method else fit
         except ConvergenceError as error:
-            warn(f"The {name} estimate is missing. {error}")
+            warn(f"The {name} estimate is missing. {error}", LeftOutWarning)
     return fits
 
 

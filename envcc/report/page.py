@@ -10,8 +10,8 @@ from pathlib import Path
 import jinja2
 
 from envcc import __version__
-from envcc.report.analysis import Analysis
 from envcc.report.sections import Section
+from envcc.study.analysis import Analysis
 
 LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "formulaic", "matplotlib")
 OPTIONAL_LIBRARIES = {"crossbasis(": "dlnmpy", "ps(": "pygam"}

@@ -11,10 +11,9 @@ import pandas as pd
 
 from envcc import plot
 from envcc.diagnostics import compare_designs, compare_lags, periodogram
-from envcc.errors import DataError, EnvccError, collecting_warnings, warn
+from envcc.errors import DataError, EnvccError, LeftOutWarning, collecting_warnings, warn
 from envcc.models.crossover import CONFOUNDING_NOTE
 from envcc.referents import Design, SemiSymmetric, SymmetricBidirectional, TimeStratified
-from envcc.report.analysis import Analysis
 from envcc.report.cells import HOW_TO_READ, Cells, comparison
 from envcc.report.coverage import Coverage
 from envcc.report.cycles import cycles_picture, peak_cells, peaks, symmetric_spacings
@@ -23,6 +22,7 @@ from envcc.report.flags import with_flags
 from envcc.report.methods import methods
 from envcc.report.pictures import Picture
 from envcc.report.wording import estimates, sentence
+from envcc.study.analysis import Analysis
 
 USUAL_DESIGNS = (
     TimeStratified(),
@@ -65,7 +65,7 @@ class Section:
                 raise
             except EnvccError as error:
                 self.failure = with_flags(str(error))
-        self.cautions = list(dict.fromkeys(warned))
+        self.cautions = list(dict.fromkeys(map(str, warned)))
 
 
 def build(analysis: Analysis, designs: Sequence[Design], **curve: Any) -> tuple[Findings | None, list[Section]]:
@@ -121,7 +121,7 @@ def _designs(analysis: Analysis, findings: Findings | None, asked: Sequence[Desi
         if not fitted:
             raise failed[designs[0]] from None
         for design, reason in failed.items():
-            warn(f"No row for {design}. {reason}")
+            warn(f"No row for {design}. {reason}", LeftOutWarning)
         table = pd.concat(fitted, ignore_index=True)
         table.attrs = fitted[0].attrs
     section.rows, section.tables = table, [comparison(table, label="Design")]
@@ -174,7 +174,7 @@ def _cycles(analysis: Analysis, design: Design, section: Section) -> None:
     if not spectra:
         raise DataError(" ".join(reasons))
     for reason in reasons:
-        warn(f"One periodogram is missing. {reason}")
+        warn(f"One periodogram is missing. {reason}", LeftOutWarning)
     spacings = symmetric_spacings(design)
     section.rows = peaks(spectra, spacings)
     section.tables = [peak_cells(section.rows)]

@@ -1,4 +1,4 @@
-"""A frame and a formula become checked arrays on a calendar: sites, lags and splines."""
+"""A frame becomes checked rows on a calendar, in shards of whole sites."""
 
 from envcc.series.events import count_events
 

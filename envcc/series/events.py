@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from envcc.errors import DataError, counted, first_few, warn
+from envcc.errors import DataError, DataWarning, LeftOutWarning, counted, first_few, warn
 from envcc.series.calendar import Array, Calendar, as_dates, day_numbers, number_labels
 from envcc.series.table import Table, as_names, report_undated
 
@@ -98,7 +98,10 @@ def _report(uncounted: dict[str, Array], kept: Array, day: Array, cases: Table, 
             "Check that both tables cover the same dates and spell the sites alike."
         )
     if parts:
-        warn(f"Of {counted(len(kept), 'case')}, {(~kept).sum():,} could not be counted: {'; '.join(parts)}.")
+        warn(
+            f"Of {counted(len(kept), 'case')}, {(~kept).sum():,} could not be counted: {'; '.join(parts)}.",
+            LeftOutWarning,
+        )
 
 
 def _warn_of_empty_ends(calendar: Calendar, case_days: Array, n_cases: int) -> None:
@@ -109,5 +112,6 @@ def _warn_of_empty_ends(calendar: Calendar, case_days: Array, n_cases: int) -> N
         start, end = as_dates(np.array([first, last])).strftime("%Y-%m-%d")
         warn(
             f"The cases run from {start} to {end}, and {counted(outside, 'exposure row')} outside that got a count "
-            "of 0. If no cases were collected then, set those counts to missing: as zeros they bias a fit."
+            "of 0. If no cases were collected then, set those counts to missing: as zeros they bias a fit.",
+            DataWarning,
         )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_bool_dtype, is_complex_dtype, is_numeric_dtype
 
-from envcc.errors import DataError, counted, first_few, missing_column, warn
+from envcc.errors import DataError, LeftOutWarning, counted, first_few, missing_column, warn
 from envcc.series.calendar import Array, Calendar, day_numbers, number_labels, order_days
 
 LOOKS_NUMERIC = re.compile(r"\s*[<>≤≥]?\s*[-+−]?(\d[\d., ]*|[.,]\d+)([eE][-+]?\d+)?\s*")
@@ -39,7 +39,7 @@ def check_frame(data: object) -> None:
 
 def report_undated(rows: int, date: Hashable, noun: str = "row") -> None:
     if rows:
-        warn(f"Left out {counted(rows, noun)} without a date in column {date!r}.")
+        warn(f"Left out {counted(rows, noun)} without a date in column {date!r}.", LeftOutWarning)
 
 
 def holds_numbers(values: pd.Series) -> bool:

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from envcc._arguments import MAX_REPLICATES, check_option, several, whole_number
+from envcc.answers.effect import critical_value
 from envcc.engine.batch import fit_calibrated, fit_fixed_count, fit_naive
 from envcc.engine.likelihood import Likelihood
 from envcc.engine.products import Array
-from envcc.errors import first_few, warn
-from envcc.models.effect import critical_value
+from envcc.errors import InferenceWarning, first_few, warn
 
 ESTIMATORS = ("naive", "fixed-count", "calibrated")
 LARGEST_MEAN_COUNT = 1e12
@@ -93,5 +93,6 @@ def report_failures(table: pd.DataFrame, key: str, replicates: int) -> None:
         where = first_few(f"{count:,} of {replicates:,} for {key} {name}" for name, count in worst[worst > 0].items())
         warn(
             f"Some replicates did not converge: {where}. The figures describe the others, and may flatter the "
-            "estimator. See the column 'failed'. More days, more events or fewer columns would help."
+            "estimator. See the column 'failed'. More days, more events or fewer columns would help.",
+            InferenceWarning,
         )

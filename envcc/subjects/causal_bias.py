@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from envcc._arguments import check_option, finite_number, several, whole_number
+from envcc.answers.effect import critical_value
 from envcc.errors import DataError, first_few
-from envcc.models.effect import critical_value
 from envcc.subjects.checks import NotEstimableError, generator
 from envcc.subjects.cohort import Cohort
 

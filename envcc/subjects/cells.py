@@ -7,8 +7,8 @@ import numpy as np
 
 from envcc.engine.likelihood import Likelihood
 from envcc.engine.products import Array
+from envcc.formula.prepare import BLOCK_ROWS
 from envcc.referents.sets import Sets
-from envcc.series.prepare import BLOCK_ROWS
 from envcc.subjects.periods import Periods
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas.api.types import is_datetime64_any_dtype, is_timedelta64_dtype
 
 from envcc.engine.products import Array
-from envcc.errors import DataError, counted, warn
+from envcc.errors import DataError, LeftOutWarning, counted, warn
 from envcc.series.table import holds_numbers
 from envcc.subjects.checks import Names, SubjectTable, read_hours
 from envcc.subjects.person_time import PersonTimeFit, SecondTrigger, Timing, fit_person_time, second_timing
@@ -141,7 +141,10 @@ class _Spans:
                 f"{cases.describe(np.ones(len(cases), dtype=bool))}. Give {subject!r} the same values and type in both."
             )
         if not known.all():
-            warn(f"Left out {counted((~known).sum(), 'episode')} of {table.describe(~known)}, not among the cases.")
+            warn(
+                f"Left out {counted((~known).sum(), 'episode')} of {table.describe(~known)}, not among the cases.",
+                LeftOutWarning,
+            )
         table, own_onsets = table.take(np.flatnonzero(known)), onsets.iloc[case[known]].reset_index(drop=True)
         starts = _hours_after(_times(table, start), own_onsets)
         ends = starts if end is None else _hours_after(_times(table, end), own_onsets)

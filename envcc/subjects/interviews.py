@@ -7,7 +7,7 @@ import pandas as pd
 from pandas.api.types import is_timedelta64_dtype
 
 from envcc.engine.products import Array
-from envcc.errors import DataError, counted, warn
+from envcc.errors import DataError, DataWarning, LeftOutWarning, counted, warn
 from envcc.series.table import as_floats, holds_numbers
 from envcc.subjects.checks import Names, SubjectTable
 from envcc.subjects.person_time import PersonTimeFit, SecondTrigger, Timing, fit_person_time, second_timing
@@ -70,12 +70,14 @@ def usual_frequency(
         left_out = f"{counted(missing.sum(), 'subject')} without {' or '.join(map(repr, needed))}"
         warn(
             f"Left out {left_out}: {cases.describe(missing)}. If a missing time means long ago, fill it in with "
-            "infinity: leaving those subjects out raises the estimate."
+            "infinity: leaving those subjects out raises the estimate.",
+            LeftOutWarning,
         )
     if (impossible := columns["share"] == np.where(concurrent, 0, 1)).any():
         warn(
             f"By {frequency!r}, {cases.describe(impossible)} should be exposed never or always, which {last!r} "
-            "contradicts. They are kept, and weigh heavily: check their answers, or shorten the effect period."
+            "contradicts. They are kept, and weigh heavily: check their answers, or shorten the effect period.",
+            DataWarning,
         )
     table = pd.DataFrame(columns, cases.subjects)[~missing]
     return fit_person_time(table, "Usual-frequency case-crossover study", [*facts, ("Left out", left_out)], notes)
@@ -96,7 +98,8 @@ def _trigger(cases: SubjectTable, last: Hashable, frequency: Hashable, timing: T
     if (hidden := hours < timing.induction).any():
         warn(
             f"The last episode of {cases.describe(hidden)} in {last!r} lies within the induction time. They count as "
-            "unexposed, though an earlier episode may have been acting. dated_episodes allows for that."
+            "unexposed, though an earlier episode may have been acting. dated_episodes allows for that.",
+            DataWarning,
         )
     # Rounded, so that 0.3 hours lies on the edge of 0.1 + 0.2.
     concurrent = (hours >= timing.induction) & (hours.round(9) < round(timing.induction + timing.effect_period, 9))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from envcc._arguments import finite_number
-from envcc.errors import DataError, counted, warn
+from envcc.errors import DataError, InferenceWarning, counted, warn
 from envcc.models.fit import Description, Fit
 from envcc.subjects.checks import Names
 from envcc.subjects.periods import Pattern, Periods
@@ -75,7 +75,8 @@ def check_dependence(formula: str, data: pd.DataFrame, subject: Names, *, thresh
         warn(
             f"For {periods.exposure!r} the conditional logit gives {standard.rr:.2f} and Mantel–Haenszel "
             f"{reference.rr:.2f}, a difference of {standard.rr / reference.rr - 1:+.0%}. Within-subject dependence of "
-            "the exposure probably biases the conditional logit. Use weighted_logit or mantel_haenszel."
+            "the exposure probably biases the conditional logit. Use weighted_logit or mantel_haenszel.",
+            InferenceWarning,
         )
     return table
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from envcc.engine.products import Array
-from envcc.errors import DataError, counted, warn
-from envcc.series.evaluator import Evaluator
-from envcc.series.layout import Layout, Term
-from envcc.series.prepare import Request, prepare
+from envcc.errors import DataError, LeftOutWarning, counted, warn
+from envcc.formula.evaluator import Evaluator
+from envcc.formula.layout import Layout, Term
+from envcc.formula.prepare import Request, prepare
+from envcc.formula.terms import Categories
 from envcc.series.shards import LocalShards
-from envcc.series.terms import Categories
 from envcc.subjects.checks import Names, NotEstimableError, SubjectTable
 
 
@@ -93,7 +93,7 @@ class Periods:
             return self
         account = f"{counted(lost.sum(), 'subject')} {why}"
         if advice:
-            warn(f"Left out {account}: {self.table.name(lost)}. {advice}")
+            warn(f"Left out {account}: {self.table.name(lost)}. {advice}", LeftOutWarning)
         return replace(self, used=self.used & ~lost, left_out=(*self.left_out, account))
 
     def binary_exposure(self) -> Array:

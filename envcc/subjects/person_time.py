@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from envcc.answers.effect import contrast_table, two_sided_pvalue
+from envcc.answers.summary import number
 from envcc.errors import DataError, counted
-from envcc.models.effect import contrast_table, two_sided_pvalue
 from envcc.models.fit import Description, Fit
-from envcc.models.summary import number
 from envcc.subjects.checks import NotEstimableError, read_hours
 
 STRATA = {True: "within", False: "outside"}

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from envcc.engine.products import Array
-from envcc.errors import DataError, counted, warn
+from envcc.errors import DataError, LeftOutWarning, counted, warn
 from envcc.models.fit import Description
 from envcc.subjects.checks import Names, NotEstimableError, SubjectTable
 from envcc.subjects.periods import Pattern, Periods, as_binary
@@ -86,7 +86,8 @@ def _population(periods: Periods, table: SubjectTable, period: Hashable) -> Patt
     if not complete.all():
         warn(
             f"Left out {counted((~complete).sum(), 'subject')} of the population whose exposure is missing or has a "
-            f"level that the cases lack: {table.name(~complete)}."
+            f"level that the cases lack: {table.name(~complete)}.",
+            LeftOutWarning,
         )
     exposed_at_case = table.count(exposed & table.is_last(period)) > 0
     return Pattern(exposed_at_case[complete], table.count(exposed)[complete], table.count(~exposed)[complete])

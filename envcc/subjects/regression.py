@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from envcc._arguments import MAX_REPLICATES, read_per, whole_number
+from envcc.answers.effect import critical_value
 from envcc.engine.products import Array
-from envcc.errors import ConvergenceError, DataError, warn
-from envcc.models.effect import critical_value
+from envcc.errors import ConvergenceError, DataError, InferenceWarning, warn
 from envcc.models.estimation import Columns, estimate
 from envcc.models.fit import Description, Fit, Model
 from envcc.series.shards import LocalShards
@@ -95,7 +95,7 @@ def resampled(fit: SubjectFit, resampler: Resampler, replicates: int, rng: np.ra
     if len(betas) < max(2, replicates / 2):
         raise ConvergenceError(f"{account}, so there is no interval. {advice} bootstrap=0 gives a large-sample one.")
     if failed > TOLERATED_FAILURES * replicates:
-        warn(f"{account} and were left out, so the intervals are too narrow. {advice}")
+        warn(f"{account} and were left out, so the intervals are too narrow. {advice}", InferenceWarning)
     how = f"percentiles of {len(betas):,} bootstrap samples of subjects" + (f"\n{account}" if failed else "")
     return fit._with(
         [("Intervals", how)],

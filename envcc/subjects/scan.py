@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from envcc._arguments import several
-from envcc.errors import DataError, first_few, warn
-from envcc.models.effect import critical_value
+from envcc.answers.effect import critical_value
+from envcc.errors import DataError, LeftOutWarning, first_few, warn
 from envcc.subjects.checks import NotEstimableError
 from envcc.subjects.episodes import dated_episodes
 from envcc.subjects.interviews import usual_frequency
@@ -65,7 +65,10 @@ def scan_effect_periods(
     if len(failures) == len(timings):
         raise failures[timings[0]]
     if failures:
-        warn(f"The effect is not estimable for an effect period of {first_few(failures)}. Those rows are missing.")
+        warn(
+            f"The effect is not estimable for an effect period of {first_few(failures)}. Those rows are missing.",
+            LeftOutWarning,
+        )
     table = pd.DataFrame(rows)[COLUMNS]
     table["largest"] = table.index == table["coef"].idxmax()
     table.attrs = {"alpha": alpha}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from envcc._arguments import check_option
 from envcc.engine.products import Array
-from envcc.errors import DataError, warn
+from envcc.errors import DataError, InferenceWarning, warn
 from envcc.models.estimation import Columns
 from envcc.models.fit import Description
 from envcc.subjects.bootstrap import ExposureOdds, Resampler
@@ -150,5 +150,6 @@ def _compare_lengths(periods: Periods) -> None:
     if len(cases) and len(controls) and abs(controls.mean() / cases.mean() - 1) > TOLERATED_IMBALANCE:
         warn(
             f"Cases have {cases.mean():.1f} periods on average and time controls {controls.mean():.1f}, so the trend "
-            "of the controls may not be that of the cases. Give both groups the same periods."
+            "of the controls may not be that of the cases. Give both groups the same periods.",
+            InferenceWarning,
         )

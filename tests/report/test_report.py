@@ -12,11 +12,11 @@ from pytest import approx
 
 import envcc
 from envcc.report import sections
-from envcc.report.analysis import Analysis
 from envcc.report.coverage import Coverage
 from envcc.report.findings import find
 from envcc.report.methods import methods
 from envcc.report.wording import sentence
+from envcc.study.analysis import Analysis
 
 PARTS = ["estimate", "data", "designs", "lags", "periodogram", "residuals", "methods", "provenance"]
 

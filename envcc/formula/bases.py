@@ -10,10 +10,10 @@ from formulaic.transforms import TRANSFORMS
 from scipy.interpolate import BSpline
 
 from envcc._arguments import whole_number
-from envcc.errors import warn
+from envcc.errors import ModelWarning, warn
+from envcc.formula.terms import Lags
 from envcc.series.calendar import Array
 from envcc.series.sample import Sample
-from envcc.series.terms import Lags
 
 MAX_COLUMNS = 1000
 
@@ -69,7 +69,8 @@ def natural_spline(
             raise ValueError(f"the knots must lie between the boundary knots {low:g} and {high:g}")
         warn(
             f"So many values of a spline's variable equal its lowest or highest ({low:g}, {high:g}) that knots fall "
-            f"there, which leaves {len(usable) + 1} of the {df} degrees of freedom. Place the knots with knots=[...]."
+            f"there, which leaves {len(usable) + 1} of the {df} degrees of freedom. Place the knots with knots=[...].",
+            ModelWarning,
         )
     return NaturalSpline(usable, low, high)
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import envcc
-from envcc.series.formula import quote
-from envcc.series.prepare import Request, prepare_series
+from envcc.formula.parsing import quote
+from envcc.formula.prepare import Request, prepare_series
 
 
 def columns(formula, data, **options):

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from envcc._arguments import check_option
+from envcc.answers.effect import Effect
+from envcc.answers.summary import number
 from envcc.engine.products import Array
-from envcc.errors import DataError, counted, first_few, warn
-from envcc.models.effect import Effect
-from envcc.models.summary import number
+from envcc.errors import DataError, LeftOutWarning, counted, first_few, warn
 from envcc.series.table import Table
 
 
@@ -88,7 +88,7 @@ def fitted_sites(table: pd.DataFrame, fitted: Array) -> Array:
         raise DataError("No site has an estimate to pool. See the column 'reason' of the table.")
     if not fitted.all():
         names = (table["site"] if "site" in table.columns else table.index)[~fitted]
-        warn(f"Pooled without {counted(len(names), 'site')} that had no estimate: {first_few(names)}.")
+        warn(f"Pooled without {counted(len(names), 'site')} that had no estimate: {first_few(names)}.", LeftOutWarning)
     return fitted
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from envcc.engine.products import Array
 from envcc.engine.rank import Rank
 from envcc.errors import DataError, first_few
-from envcc.series.crossbasis import CrossBasis
-from envcc.series.expressions import compile_factor
-from envcc.series.layout import Encoding, Layout, Term
-from envcc.series.terms import categories
+from envcc.formula.crossbasis import CrossBasis
+from envcc.formula.expressions import compile_factor
+from envcc.formula.layout import Encoding, Layout, Term
+from envcc.formula.terms import categories
 
 
 def find_term(wanted: str | None, terms: Mapping[str, Sequence[str]], layout: Layout | None) -> tuple[str, list[str]]:

@@ -10,13 +10,22 @@ import numpy as np
 import pandas as pd
 
 from envcc._arguments import check_option, read_per
-from envcc.errors import DataError, EnvccError, collecting_warnings, counted, first_few, warn
+from envcc.errors import (
+    DataError,
+    EnvccError,
+    EnvccWarning,
+    LeftOutWarning,
+    collecting_warnings,
+    counted,
+    first_few,
+    warn,
+)
+from envcc.formula.expressions import compile_factor
+from envcc.formula.prepare import Request, frames_of_whole_sites, prepare_series
 from envcc.models.crossover import ADJUSTMENTS, DEFAULT_DESIGN, check_options, fit_design
-from envcc.models.pooled_curve import SiteCurve
+from envcc.pooling.curves import SiteCurve
 from envcc.referents import Design
 from envcc.referents.design import as_design
-from envcc.series.expressions import compile_factor
-from envcc.series.prepare import Request, frames_of_whole_sites, prepare_series
 from envcc.series.sample import Sample
 from envcc.series.shards import Shards, one_blas_thread
 from envcc.series.table import Table
@@ -75,8 +84,9 @@ def by_site(
             size = read_per(high - low)
     job = _Job(request, design, float(size), adjust, cov_type, autocorrelation)
     results = frames.collect(job.fit_sites)
-    if messages := [message for _, messages in results for message in messages]:
-        warn(first_few(messages))
+    messages = [message for _, messages in results for message in messages]
+    for category in dict.fromkeys(map(type, messages)):
+        warn(first_few(message for message in messages if type(message) is category), category)
     table = _tabulate([row for rows, _ in results for row in rows])
     table.attrs = {"exposure": request.formula.name(*exposure), "per": job.per, "cov_type": cov_type}
     return table
@@ -92,7 +102,7 @@ class _Job:
     autocorrelation: int
     batch: str = field(default_factory=lambda: uuid.uuid4().hex)
 
-    def fit_sites(self, frame: pd.DataFrame) -> tuple[list[dict[str, Any]], list[str]]:
+    def fit_sites(self, frame: pd.DataFrame) -> tuple[list[dict[str, Any]], list[EnvccWarning]]:
         """A row for each site, and the warnings, which a worker could not show the user."""
         rows = []
         with one_blas_thread(), collecting_warnings() as messages:
@@ -102,7 +112,7 @@ class _Job:
                     rows.append({"site": label, **self._fit(frame.iloc[positions])})
                 except EnvccError as error:
                     rows.append({"site": label, "reason": str(error), "n_events": 0, "n_days": 0})
-                messages[earlier:] = [f"In {label}: {message}" for message in messages[earlier:]]
+                messages[earlier:] = [type(message)(f"In {label}: {message}") for message in messages[earlier:]]
         return rows, messages
 
     def _fit(self, frame: pd.DataFrame) -> dict[str, Any]:
@@ -123,7 +133,7 @@ def _split(frame: pd.DataFrame, request: Request) -> list[tuple[Any, np.ndarray]
     table = Table.plain(frame)
     unlabelled = np.any([table.column(name).isna() for name in request.site], axis=0)
     if (blank := unlabelled & table.dates(request.date).isna().to_numpy()).any():
-        warn(f"Left out {counted(blank.sum(), 'row')} with neither a site nor a date.")
+        warn(f"Left out {counted(blank.sum(), 'row')} with neither a site nor a date.", LeftOutWarning)
     table = table.take(np.flatnonzero(~blank))
     codes, labels = table.labels(request.site, "site")
     order = np.argsort(codes, kind="stable")
@@ -167,6 +177,8 @@ def _tabulate(rows: list[dict[str, Any]]) -> pd.DataFrame:
         raise DataError(f"No site could be fitted. In {failed['site'].iloc[0]}: {failed['reason'].iloc[0]}")
     if len(failed):
         warn(
-            f"{counted(len(failed), 'site')} could not be fitted: {first_few(failed['site'])}. See the column 'reason'."
+            f"{counted(len(failed), 'site')} could not be fitted: {first_few(failed['site'])}. "
+            "See the column 'reason'.",
+            LeftOutWarning,
         )
     return table

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from envcc._arguments import finite_number
+from envcc.answers.summary import Summary, number
 from envcc.engine.products import Array
 from envcc.errors import DataError
-from envcc.models.summary import Summary, number
 
 
 def critical_value(alpha: float) -> float:

@@ -11,11 +11,11 @@ import numpy as np
 from formulaic.transforms.contrasts import Contrasts, TreatmentContrasts
 
 from envcc.errors import DataError
-from envcc.series.bases import MAX_COLUMNS, Basis
+from envcc.formula.bases import MAX_COLUMNS, Basis
+from envcc.formula.crossbasis import CrossBasis
+from envcc.formula.evaluator import Evaluator, Value
+from envcc.formula.terms import Categories
 from envcc.series.calendar import Array
-from envcc.series.crossbasis import CrossBasis
-from envcc.series.evaluator import Evaluator, Value
-from envcc.series.terms import Categories
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,16 @@ import pandas as pd
 
 from envcc._arguments import check_option
 from envcc._extras import require
+from envcc.answers.contrasts import curve_factors, curve_rows, curve_variable
+from envcc.answers.effect import contrast_table, curve_table, finite_numbers
+from envcc.answers.summary import Summary, number
 from envcc.engine.products import Array, sandwich
 from envcc.errors import ConvergenceError, DataError, counted
-from envcc.models.contrasts import curve_factors, curve_rows, curve_variable
-from envcc.models.effect import contrast_table, curve_table, finite_numbers
+from envcc.formula.bases import PenalizedSpline, Standardized
+from envcc.formula.crossbasis import CrossBasis
+from envcc.formula.layout import Layout
 from envcc.models.fit import Fit
-from envcc.models.pooling import fitted_sites
-from envcc.models.summary import Summary, number
-from envcc.series.bases import PenalizedSpline, Standardized
-from envcc.series.crossbasis import CrossBasis
-from envcc.series.layout import Layout
+from envcc.pooling.effects import fitted_sites
 from envcc.series.table import Table
 
 

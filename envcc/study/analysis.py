@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from envcc.series.expressions import compile_factor
-from envcc.series.formula import Formula
+from envcc.formula.expressions import compile_factor
+from envcc.formula.parsing import Formula
 
 
 @dataclass(frozen=True, eq=False)

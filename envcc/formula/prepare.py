@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from envcc.errors import DataError, warn
+from envcc.errors import DataError, DataWarning, warn
+from envcc.formula.evaluator import Evaluator, Value
+from envcc.formula.layout import Layout, Shape, shape_of
+from envcc.formula.parsing import Formula
+from envcc.formula.terms import Categories
 from envcc.series.calendar import Array
-from envcc.series.evaluator import Evaluator, Value
-from envcc.series.formula import Formula
-from envcc.series.layout import Layout, Shape, shape_of
 from envcc.series.shards import LocalShards, Shards
 from envcc.series.table import Table, as_names, check_columns, check_frame, is_dask_frame, report_undated
-from envcc.series.terms import Categories
 
 BLOCK_ROWS = 60_000
 LARGEST_COUNT = 1e15
@@ -155,7 +155,7 @@ def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepar
             "if a variable is not measured daily, use a single lag of it."
         )
     for message in {name: text for survey in surveys for name, text in survey.suspect.items() if text}.values():
-        warn(message)
+        warn(message, DataWarning)
     layout = Layout.build(evaluator, [survey.shapes for survey in surveys if survey.n_usable])
     evaluated = evaluated.keep([survey.n_usable > 0 for survey in surveys])
     if tables.is_local:

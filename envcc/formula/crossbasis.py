@@ -8,9 +8,9 @@ import numpy as np
 
 from envcc._arguments import whole_number
 from envcc._extras import require
+from envcc.formula.terms import MAX_LAG_WINDOW, Lags
 from envcc.series.calendar import Array
 from envcc.series.sample import Sample
-from envcc.series.terms import MAX_LAG_WINDOW, Lags
 
 
 @dataclass(frozen=True)

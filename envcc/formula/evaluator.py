@@ -14,15 +14,15 @@ from pandas.api.types import is_bool_dtype, is_integer_dtype, is_string_dtype
 
 from envcc._extras import MissingExtraError
 from envcc.errors import DataError, calling_frame, missing_column
-from envcc.series.bases import LEARNERS, Basis
+from envcc.formula.bases import LEARNERS, Basis
+from envcc.formula.crossbasis import crossbasis
+from envcc.formula.expressions import CALLED, LAGS, Expression, LearnedCall, compile_factor
+from envcc.formula.parsing import Formula
+from envcc.formula.terms import FUNCTIONS, HELPERS, VARIABLES, Categories, Lags, as_array, categories
 from envcc.series.calendar import Array
-from envcc.series.crossbasis import crossbasis
-from envcc.series.expressions import CALLED, LAGS, Expression, LearnedCall, compile_factor
-from envcc.series.formula import Formula
 from envcc.series.sample import Sample
 from envcc.series.shards import Shards
 from envcc.series.table import Table, as_floats, holds_numbers
-from envcc.series.terms import FUNCTIONS, HELPERS, VARIABLES, Categories, Lags, as_array, categories
 
 Value = Array | Categories
 
