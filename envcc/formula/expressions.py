@@ -10,7 +10,9 @@ import numpy as np
 LEARNED = ("ns", "ps", "crossbasis", "scale", "center", "standardize", "bs", "cr", "cs", "cc", "poly")
 CALLED = "_called_"  # functions get a prefix, so that `lag(x, lag)` can mean a function and a variable
 LAGS = ("lag", "lag_mean")
-ROW_WISE_FUNCTIONS = frozenset((*LEARNED, *LAGS, "I", "C", "abs", "log", "log2", "log10", "exp", "exp2", "sqrt"))
+ROW_WISE_FUNCTIONS = frozenset(
+    (*LEARNED, *LAGS, "I", "C", "harmonic", "abs", "log", "log2", "log10", "exp", "exp2", "sqrt")
+)
 ROW_WISE_NUMPY = frozenset(("where", "clip", "round"))
 ROW_WISE_METHODS = frozenset(("abs", "astype", "between", "clip", "day_name", "isin", "month_name", "round"))
 ROW_WISE_ATTRIBUTES = frozenset(

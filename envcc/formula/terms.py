@@ -12,6 +12,7 @@ from pandas.api.types import is_bool_dtype
 
 from envcc._arguments import whole_number
 from envcc.errors import first_few
+from envcc.formula.harmonics import harmonic
 from envcc.series.calendar import MAX_SPAN, Array
 from envcc.series.table import as_floats, holds_numbers
 
@@ -131,6 +132,7 @@ def _where(condition: Any, chosen: Any, otherwise: Any) -> pd.Series:
 HELPERS = {"_number": _number, "_compare": _compare, "_between": _between, "_astype": _astype, "_where": _where}
 FUNCTIONS: dict[str, Any] = {
     "C": categories,
+    "harmonic": harmonic,
     "I": lambda values: values,
     "Treatment": lambda reference: TreatmentContrasts(base=reference),
     **{name: getattr(np, name) for name in ("log", "log2", "log10", "exp", "exp2", "sqrt")},
