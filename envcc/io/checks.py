@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from envcc._missing_codes import find_codes
 from envcc.errors import DataError
 from envcc.io.numbers import NUMBER, distinct, matches
 from envcc.io.table import FileTable, match_column, quoted
@@ -15,9 +16,6 @@ _SUPPRESSED = (
     r"|(<=?|≤|less than) ?\d+|[01] ?(-|–|to) ?([2-9]|10))$"
 )
 _BELOW_DETECTION = r"(?i)^(< ?\d*[.,]\d+|<? ?(lod|loq|mdl|dl|bdl|nd|n\.d\.))$"
-_NINES = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999, 9999999, 99999999]
-_LARGE = [*_NINES, 777, 888, 998, 7777, 8888, 9998, 32767, 32768]
-_SENTINELS = np.array([*_LARGE, *(-code for code in _LARGE), -9, -88, -77, -200])
 
 
 def check_numbers(
@@ -96,31 +94,11 @@ def _words(table: FileTable, name: str, required: bool) -> str | None:
 
 
 def _sentinel(table: FileTable, name: str, genuine: Iterable[float]) -> str | None:
-    """A customary code counts as one when it lies well apart from all the other values."""
     values = np.asarray(table.frame[name])
-    if not len(values):
-        return None
-    low, high = float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
-    if np.isinf([low, high]).any():
-        infinite = np.isinf(values)
+    if values.dtype.kind == "f" and (infinite := np.isinf(values)).any():
         cited = table.cite(table.frame[name], infinite)
         return f"has infinite values: {cited}. Correct them, or use {_declare(name, values[infinite][0])}."
-    candidates = _SENTINELS[~np.isin(_SENTINELS, list(genuine))]
-    if not np.isclose([[low], [high]], candidates, rtol=1e-7, atol=0).any():
-        return None
-    seen, times = np.unique(values[~np.isnan(values)], return_counts=True)
-    is_code = (
-        np.isclose(seen[:, None], candidates, rtol=1e-7, atol=0).any(axis=1)
-        if len(seen) < 1e5
-        else np.isin(seen, candidates)
-    )
-    if is_code.all():
-        found = seen[seen <= -99]
-    else:
-        least, most = seen[~is_code][[0, -1]]
-        below = (seen < 0) & np.where(seen > -50, least >= 0, least > seen / 2)
-        above = (seen > 0) & ((most < seen / 2) | ((seen > 900) & (times > 2) & (most < 0.9 * seen)))
-        found = seen[is_code & (below | above)]
+    found = find_codes(values, genuine)
     if not len(found):
         return None
     return (
