@@ -1,47 +1,69 @@
-"""`crossbasis`: dlnmpy's bases for the exposure and for the lag, combined over calendar lags within a site."""
+"""`crossbasis`: a basis for the exposure and one for the lag, combined over calendar lags within a site."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from envcc._arguments import whole_number
-from envcc._extras import require
-from envcc.formula.terms import MAX_LAG_WINDOW, Lags
+from envcc.formula.knots import MAX_COLUMNS, lag_range
+from envcc.formula.margins import learn_margin
+from envcc.formula.shapes import Shape, Strata
+from envcc.formula.terms import Lags
 from envcc.series.calendar import Array
 from envcc.series.sample import Sample
+from envcc.series.shards import LocalShards
+
+NUMBERS_AT_ONCE = 1 << 15  # the windows being summed stay in the processor's cache
 
 
 @dataclass(frozen=True)
 class CrossBasis:
-    """Column `(v, l)` is `sum_k B_v(x[t - k]) C_l(k)` (Gasparrini, Armstrong and Kenward 2010)."""
+    """Column `(v, l)` is `sum_k B_v(x[t - k]) C_l(k)` (Gasparrini, Armstrong and Kenward 2010).
 
-    template: Any
+    Attributes:
+        by_value: `B`, the basis of the exposure.
+        by_lag_basis: `C`, the basis of the lag.
+        lags: The lags `k`. A row is missing when the exposure is at any of them.
+    """
+
+    by_value: Shape
+    by_lag_basis: Shape
     lags: range
 
     def __call__(self, values: Array, lags: Lags) -> Array:
-        by_value, by_lag = self._by_value(values), self.template.basis_lag(np.array(self.lags))
-        columns = np.zeros((len(values), by_value.shape[1], by_lag.shape[1]))
-        for days, weights in zip(self.lags, by_lag, strict=True):
-            columns += lags.shifted(by_value, days)[:, :, None] * weights
-        return columns.reshape(len(values), -1)
+        by_value, weights = self.by_value(values), self.lag_weights()
+        missing = np.isnan(by_value[:, 0])
+        by_value[missing] = 0.0
+        newest, oldest = lags.rows_back(self.lags[0]), lags.rows_back(self.lags[-1])
+        has_ends = (newest >= 0) & (oldest >= 0)
+        # Most windows are a run of adjacent rows, and need no search for each lag.
+        jumps = np.cumsum(lags.rows_back(1) != np.arange(-1, len(values) - 1))
+        is_run = has_ends & (newest - oldest == len(self.lags) - 1) & (jumps[newest] == jumps[oldest])
+        columns = _sum_runs(by_value, weights, np.where(is_run, oldest, 0))
+        gaps = np.cumsum(missing)
+        columns[~is_run | (gaps[newest] != gaps[oldest]) | missing[oldest]] = np.nan
+        if len(others := np.flatnonzero(has_ends & ~is_run)):
+            rows = np.column_stack([lags.rows_back(days)[others] for days in self.lags])
+            whole = ~((rows < 0) | missing[rows]).any(axis=1)
+            columns[others[whole]] = _sum_rows(by_value, weights, rows[whole])
+        return columns
 
     def fields(self) -> list[str]:
-        return list(self.template.colnames)
+        return [f"v{v + 1}.l{k + 1}" for v in range(self.by_value.size) for k in range(self.lag_weights().shape[1])]
+
+    def lag_weights(self) -> Array:
+        """`C`, with a row for each lag."""
+        return self.by_lag_basis(np.array(self.lags, dtype=float))
 
     def sum_over_lags(self) -> Array:
         """The matrix that turns the coefficients into those of the cumulative curve."""
-        return np.kron(np.eye(self.template.df[0]), self.template.basis_lag(np.array(self.lags)).sum(axis=0))
+        return np.kron(np.eye(self.by_value.size), self.lag_weights().sum(axis=0))
 
     def by_lag(self, at: float, center: float) -> Array:
         """For each lag, the change in the columns when the exposure of that one day is `at` and not `center`."""
-        change = np.subtract(*self._by_value(np.array([at, center], dtype=float)))
-        return np.kron(change, self.template.basis_lag(np.array(self.lags)))
-
-    def _by_value(self, values: Array) -> Array:
-        # dlnmpy's strata take their outer edges from the values given, so the learned range goes along.
-        return self.template.basis_var(np.append(values, self.template.range))[:-2]
+        return np.kron(np.subtract(*self.by_value(np.array([at, center], dtype=float))), self.lag_weights())
 
 
 def crossbasis(
@@ -51,23 +73,34 @@ def crossbasis(
     arglag: Mapping[str, Any] | None = None,
 ) -> CrossBasis:
     """`crossbasis(x, lag=, argvar=, arglag=)`, with the arguments of R's dlnm."""
-    dlnmpy = require("dlnmpy", "dlnm", "crossbasis()")
-    argvar, arglag = dict(argvar or {}), dict(arglag or {})
-    if {argvar.get("fun"), arglag.get("fun")} & {"ps", "cr"} and not all(
-        options.get("fx") for options in (argvar, arglag) if options.get("fun") in ("ps", "cr")
-    ):
-        raise ValueError("a cross-basis is fitted without a penalty. Use 'ns' or 'bs', or add 'fx': True")
-    first, last = dlnmpy.mklag([whole_number("lag", k, -MAX_LAG_WINDOW, MAX_LAG_WINDOW) for k in np.ravel(lag)])
-    variable = dlnmpy.onebasis(sample.values() if sample.is_local else _stand_in(sample, argvar), **argvar)
-    learned = {"fun": variable.fun, **variable.pred_args()}
-    template = dlnmpy.crossbasis(np.resize(variable.range, last - first + 2), (first, last), learned, arglag)
-    return CrossBasis(template, range(first, last + 1))
+    lags = lag_range(lag)
+    by_value = learn_margin("argvar", sample, dict(argvar or {}), intercept=False)
+    by_lag: Shape = Strata()  # one stratum: a moving sum
+    if arglag and len(lags) > 1:
+        every_lag = Sample(LocalShards([np.array(lags, dtype=float)]))
+        by_lag = learn_margin("arglag", every_lag, dict(arglag), intercept=True)
+    basis = CrossBasis(by_value, by_lag, lags)
+    if np.isnan(basis.lag_weights()).any():
+        raise ValueError(f"arglag must cover every lag from {lags[0]} to {lags[-1]}")
+    if (size := len(basis.fields())) > MAX_COLUMNS:
+        raise ValueError(f"it has {size:,} columns, and the limit is {MAX_COLUMNS:,}. Use fewer df")
+    return basis
 
 
-def _stand_in(sample: Sample, argvar: Mapping[str, Any]) -> Array:
-    """A few values with the same range as the sample, and the same quantiles where dlnmpy puts its knots."""
-    function, df = argvar.get("fun", "ns"), argvar.get("df", 1) - bool(argvar.get("intercept"))
-    pieces = {"ns": df, "bs": df - argvar.get("degree", 3) + 1, "strata": df + 1, "thr": 2, "lin": 1, "poly": 1}
-    if function not in pieces or ("df" in argvar and any(key.lower().startswith("bound") for key in argvar)):
-        raise ValueError(f"on a Dask frame argvar takes {', '.join(pieces)}, and boundary knots only with knots")
-    return sample.quantiles(np.linspace(0, 1, max(1, pieces[function]) + 1))
+def _sum_runs(by_value: Array, weights: Array, starts: Array) -> Array:
+    """The weighted sums of the rows from each of `starts` on. The oldest day, which has the last weight, is first."""
+    (span, per_value), size = weights.shape, by_value.shape[1]
+    columns = np.empty((len(starts), size * per_value))
+    if len(by_value) >= span:
+        windows = sliding_window_view(np.ascontiguousarray(by_value.T), span, axis=1).transpose(1, 0, 2)
+        backwards, step = np.ascontiguousarray(weights[::-1]), max(1, NUMBERS_AT_ONCE // (span * size))
+        for first in range(0, len(starts), step):
+            piece = slice(first, first + step)
+            np.matmul(windows[starts[piece]].reshape(-1, span), backwards, out=columns[piece].reshape(-1, per_value))
+    return columns
+
+
+def _sum_rows(by_value: Array, weights: Array, rows: Array) -> Array:
+    """The same sums for windows that are given as a row for each lag."""
+    sums = [column[rows] @ weights for column in by_value.T]
+    return np.concatenate(sums, axis=1)

@@ -13,10 +13,10 @@ from pandas.api.types import is_bool_dtype
 from envcc._arguments import whole_number
 from envcc.errors import first_few
 from envcc.formula.harmonics import harmonic
+from envcc.formula.knots import MAX_LAG_WINDOW, equalknots, logknots
 from envcc.series.calendar import MAX_SPAN, Array
 from envcc.series.table import as_floats, holds_numbers
 
-MAX_LAG_WINDOW = 3660
 _COMPARISONS = {"Eq": "eq", "NotEq": "ne", "Lt": "lt", "LtE": "le", "Gt": "gt", "GtE": "ge"}
 
 
@@ -63,6 +63,10 @@ class Lags:
         """The mean over lags `first` to `last`, missing when any of them is."""
         first = whole_number("The first lag", first, -MAX_SPAN, MAX_SPAN)
         return self._window(values, first, whole_number("The last lag", last, first, first + MAX_LAG_WINDOW))
+
+    def rows_back(self, days: int) -> Array:
+        """The row that lies `days` before each row, or -1."""
+        return self._rows_at(-days)
 
     def shifted(self, values: Any, days: int) -> Any:
         if not days:
@@ -134,6 +138,8 @@ FUNCTIONS: dict[str, Any] = {
     "C": categories,
     "harmonic": harmonic,
     "I": lambda values: values,
+    "logknots": logknots,
+    "equalknots": equalknots,
     "Treatment": lambda reference: TreatmentContrasts(base=reference),
     **{name: getattr(np, name) for name in ("log", "log2", "log10", "exp", "exp2", "sqrt")},
 }

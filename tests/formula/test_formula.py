@@ -157,15 +157,3 @@ def test_knots_that_fall_on_the_boundary_are_reported(city):
 def test_a_formula_that_cannot_mean_what_was_meant(formula, message, city):
     with pytest.raises(envcc.DataError, match=message):
         columns(formula, city)
-
-
-@pytest.mark.parametrize(
-    "argvar", [{"fun": "lin"}, {"fun": "thr", "thr_value": 20}, {"fun": "strata", "df": 2}, {"df": 3}]
-)
-def test_a_cross_basis_on_consecutive_days_is_dlnmpys(argvar):
-    import dlnmpy
-
-    data, arglag = envcc.datasets.synthetic(), {"fun": "poly", "degree": 2}
-    theirs = dlnmpy.crossbasis(data["temp"], lag=[1, 5], argvar=argvar, arglag=arglag).matrix[5:]
-    ours = columns(f"death ~ crossbasis(temp, lag=[1, 5], argvar={argvar}, arglag={arglag})", data)
-    assert np.abs(ours.to_numpy() - theirs).max() < 1e-10

@@ -1,0 +1,183 @@
+"""One-dimensional bases. Each is a frozen record of plain numbers that gives columns for any values."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from envcc.series.calendar import Array
+
+Numbers = tuple[float, ...]
+Beyond = Literal["extend", "clip", "na", "zero"]
+
+
+class Shape:
+    """A basis of one variable. A row depends on its own value alone, and is NaN where that is missing."""
+
+    def __call__(self, values: Array, lags: object = None) -> Array:
+        values = np.asarray(values, dtype=float)
+        missing = np.isnan(values)
+        if not missing.any():
+            return self._columns(values)
+        columns = self._columns(np.where(missing, 0.0, values))
+        columns[missing] = np.nan
+        return columns
+
+    @property
+    def size(self) -> int:
+        return self._columns(np.zeros(1)).shape[1]
+
+    def _columns(self, values: Array) -> Array:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class NaturalSpline(Shape):
+    """A cubic spline that is linear beyond its boundary knots, with the columns of R's `splines::ns`."""
+
+    knots: Numbers
+    low: float
+    high: float
+    intercept: bool = False
+    kind: str = field(default="ns", init=False)
+
+    def _columns(self, values: Array) -> Array:
+        knots, b_splines = _clamped(self.knots, self.low, self.high, 3, self.intercept)
+        # Keep the combinations of B-splines that have no curvature at either end.
+        curvature = BSpline.construct_fast(knots, b_splines, 3)([0.0, 1.0], nu=2)
+        spline = BSpline.construct_fast(knots, b_splines @ np.linalg.qr(curvature.T, mode="complete")[0][:, 2:], 3)
+        return _straight_beyond(spline, (values - self.low) / (self.high - self.low), 0.0, 1.0)
+
+
+@dataclass(frozen=True)
+class BSplines(Shape):
+    """The columns of R's `splines::bs`. Beyond the boundary knots, `"extend"` continues the outer polynomials."""
+
+    knots: Numbers
+    low: float
+    high: float
+    degree: int = 3
+    intercept: bool = False
+    beyond: Beyond = "extend"
+    kind: str = field(default="bs", init=False)
+
+    def _columns(self, values: Array) -> Array:
+        knots, b_splines = _clamped(self.knots, self.low, self.high, self.degree, self.intercept)
+        position = (values - self.low) / (self.high - self.low)
+        spline = BSpline.construct_fast(knots, b_splines, self.degree)
+        columns = spline(position if self.beyond == "extend" else np.clip(position, 0, 1))
+        if self.beyond in ("na", "zero"):
+            columns[(position < 0) | (position > 1)] = np.nan if self.beyond == "na" else 0.0
+        return columns
+
+
+@dataclass(frozen=True)
+class OpenBSplines(Shape):
+    """The B-splines of a P-spline. `knots` holds all of theirs, and beyond these every column is zero."""
+
+    knots: Numbers
+    degree: int = 3
+    intercept: bool = False
+    kind: str = field(default="ps", init=False)
+
+    def _columns(self, values: Array) -> Array:
+        low, high, count = self.knots[0], self.knots[-1], len(self.knots) - self.degree - 1
+        # SciPy evaluates between the inner knots only, so more are added, whose B-splines get no weight.
+        steps = (high - low) * np.arange(1, self.degree + 1)
+        knots = np.concatenate([low - steps[::-1], self.knots, high + steps])
+        wanted = np.eye(count + 2 * self.degree)[:, self.degree + (not self.intercept) : self.degree + count]
+        columns = BSpline(knots, wanted, self.degree)(np.clip(values, low, high))
+        columns[(values < low) | (values > high)] = 0.0
+        return columns
+
+
+@dataclass(frozen=True)
+class CardinalSpline(Shape):
+    """Natural cubic splines that are 1 at one knot and 0 at the others (Wood 2017). The outer knots bound them."""
+
+    knots: Numbers
+    intercept: bool = False
+    kind: str = field(default="cr", init=False)
+
+    def _columns(self, values: Array) -> Array:
+        natural = NaturalSpline(self.knots[1:-1], self.knots[0], self.knots[-1], intercept=True)
+        return natural(values) @ np.linalg.inv(natural(np.array(self.knots)))[:, int(not self.intercept) :]
+
+
+@dataclass(frozen=True)
+class Powers(Shape):
+    """`(x / scale) ** k` up to `degree`. The defaults give a line."""
+
+    degree: int = 1
+    scale: float = 1.0
+    intercept: bool = False
+    kind: str = field(default="poly", init=False)
+
+    def _columns(self, values: Array) -> Array:
+        return np.column_stack([(values / self.scale) ** k for k in range(not self.intercept, self.degree + 1)])
+
+
+@dataclass(frozen=True)
+class Strata(Shape):
+    """Indicators of the intervals `[a, b)` between `breaks`, without interval number `reference`; 0 keeps them all."""
+
+    breaks: Numbers = ()
+    reference: int = 0
+    intercept: bool = False
+    kind: str = field(default="strata", init=False)
+
+    def _columns(self, values: Array) -> Array:
+        kept = [stratum for stratum in range(len(self.breaks) + 1) if stratum != self.reference - 1]
+        indicators = np.searchsorted(self.breaks, values, side="right")[:, None] == np.array(kept, dtype=int)
+        return _after_ones(indicators.astype(float), self.intercept)
+
+
+@dataclass(frozen=True)
+class Thresholds(Shape):
+    """The distance below `lower`, and that above `upper`. Either may be None."""
+
+    lower: float | None
+    upper: float | None
+    intercept: bool = False
+    kind: str = field(default="thr", init=False)
+
+    def _columns(self, values: Array) -> Array:
+        sides = [sign * (values - edge) for sign, edge in ((-1, self.lower), (1, self.upper)) if edge is not None]
+        return _after_ones(np.maximum(np.column_stack(sides), 0.0), self.intercept)
+
+
+@dataclass(frozen=True)
+class Levels(Shape):
+    """An indicator of each of `values`, the first only with `intercept`. Any other value is missing."""
+
+    values: Numbers
+    intercept: bool = False
+    kind: str = field(default="integer", init=False)
+
+    def _columns(self, values: Array) -> Array:
+        indicators = values[:, None] == np.array(self.values)
+        return np.where(indicators.any(axis=1)[:, None], indicators[:, int(not self.intercept) :], np.nan)
+
+
+def _clamped(knots: Numbers, low: float, high: float, degree: int, intercept: bool) -> tuple[Array, Array]:
+    """The full knots on a scale from 0 to 1, and the weights that give each column from their B-splines.
+
+    A knot on the boundary adds a B-spline of no width. SciPy cannot evaluate beside one, so it becomes a zero column.
+    """
+    inner = (np.array(knots, dtype=float) - low) / (high - low)
+    full = np.concatenate([np.zeros(degree + 1), inner[(inner > 0) & (inner < 1)], np.ones(degree + 1)])
+    weights = np.eye(len(full) - degree - 1, len(inner) + degree + 1, k=int((inner <= 0).sum()))
+    return full, np.ascontiguousarray(weights[:, int(not intercept) :])
+
+
+def _straight_beyond(spline: BSpline, position: Array, low: float, high: float) -> Array:
+    inside = np.clip(position, low, high)
+    columns = spline(inside)
+    if len(beyond := np.flatnonzero(position != inside)):
+        columns[beyond] += spline(inside[beyond], nu=1) * (position[beyond] - inside[beyond])[:, None]
+    return columns
+
+
+def _after_ones(columns: Array, intercept: bool) -> Array:
+    return np.column_stack([np.ones(len(columns)), columns]) if intercept else columns
