@@ -29,6 +29,7 @@ nav:
       - Choosing a design: designs.md
       - Reading the bias table: bias.md
       - Standard errors: standard-errors.md
+      - Warnings: warnings.md
       - Diagnostics and plots: diagnostics.md
       - Many sites and distributed lags: sites.md
       - National scale: scale.md

@@ -4,8 +4,9 @@ A code lies at an end of a column, apart from all its other values. One with cus
 apart. Any other must lie far apart, and be repeated where its neighbours are not, as a real extreme never is.
 """
 
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import product
 
 import numpy as np
@@ -18,6 +19,9 @@ _MOST_CODES = 3  # at each end
 _NEIGHBOURS = 5
 _FEWEST_DISTINCT = 8  # fewer are levels or rare counts, whose spread says nothing
 _SAMPLE = 4096
+_GLIMPSE = 64
+
+Ends = tuple[np.ndarray, np.ndarray, int]  # the outermost distinct values, their counts, and the number of rows
 
 
 def find_codes(values: np.ndarray, genuine: Iterable[float] = ()) -> np.ndarray:
@@ -33,6 +37,9 @@ def find_codes(values: np.ndarray, genuine: Iterable[float] = ()) -> np.ndarray:
         return values[:0]
     if np.isinf(low) or np.isinf(high):
         return find_codes(values[np.isfinite(values)], genuine)
+    glimpse = [value for value in values[:: len(values) // _GLIMPSE + 1].tolist() if not math.isnan(value)]
+    if _has_sound_ends(np.array(sorted({float(low), *glimpse, float(high)}))):
+        return values[:0]
     kept = {_shown(value) for value in genuine}
     sample = values[:: len(values) // _SAMPLE + 1]
     seen, times = np.unique(sample[~np.isnan(sample)], return_counts=True)
@@ -42,6 +49,27 @@ def find_codes(values: np.ndarray, genuine: Iterable[float] = ()) -> np.ndarray:
             return values[:0]
         seen, times = _ends(values, seen)
     return _apart(seen, times, len(values), kept)
+
+
+def column_ends(values: np.ndarray) -> Ends:
+    """All that `find_codes_in_pieces` needs of one piece of a column."""
+    finite = values if np.isfinite(values).all() else values[np.isfinite(values)]
+    if not len(finite):
+        return finite, np.zeros(0, dtype=int), len(values)
+    sampled = np.union1d(finite[:: len(finite) // _SAMPLE + 1], [finite.min(), finite.max()])
+    seen, times = _ends(finite, sampled)
+    place, depth = np.arange(len(seen)), _MOST_CODES + _NEIGHBOURS
+    outer = (place < depth) | (place >= len(seen) - depth)
+    return seen[outer], times[outer], len(values)
+
+
+def find_codes_in_pieces(pieces: Sequence[Ends], genuine: Iterable[float] = ()) -> np.ndarray:
+    """What `find_codes` gives for the pieces put together."""
+    values, times, rows = zip(*pieces, strict=True)
+    seen, place = np.unique(np.concatenate(values), return_inverse=True)
+    if not len(seen) or (seen[0] >= 0 and seen[-1] == 1):
+        return seen[:0]
+    return _apart(seen, np.bincount(place, np.concatenate(times)), sum(rows), {_shown(value) for value in genuine})
 
 
 def _ends(values: np.ndarray, sampled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -61,6 +89,8 @@ def _apart(seen: np.ndarray, times: np.ndarray | None, rows: int, genuine: set[s
     count = len(seen)
     if count <= _MOST_CODES and all(value <= -99 and _customary(value) for value in seen.tolist()):
         return seen[[_shown(value) not in genuine for value in seen.tolist()]]
+    if _has_sound_ends(seen):
+        return seen[:0]
     for below, above in sorted(product(range(_MOST_CODES + 1), repeat=2), key=sum, reverse=True):
         if not 0 < below + above < count:
             continue
@@ -69,6 +99,12 @@ def _apart(seen: np.ndarray, times: np.ndarray | None, rows: int, genuine: set[s
         if all(_is_code(end - 1, rest, seen, times, rows) and _shown(seen[end - 1]) not in genuine for end in ends):
             return np.r_[seen[:below], seen[count - above :]]
     return seen[:0]
+
+
+def _has_sound_ends(seen: np.ndarray) -> bool:
+    """An end that is no code beside some of the inner values is none beside all of them."""
+    inner = slice(_MOST_CODES, -_MOST_CODES)
+    return len(seen) > 2 * _MOST_CODES and not any(_is_code(end, inner, seen, None, 0) for end in (0, -1))
 
 
 def _is_code(at: int, rest: slice, seen: np.ndarray, times: np.ndarray | None, rows: int) -> bool:

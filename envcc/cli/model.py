@@ -44,6 +44,7 @@ def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) ->
         max_lag=min(max(_reach(ast.parse(factor.strip())) for factor in formula.factors), MAX_SPAN),
     )
     frame = table.frame.copy(deep=False)
+    frame.attrs = {"genuine": list(files.genuine or ()), "fill_zeros": False}  # both were settled with the files
     for name, column in used.items():
         frame[name] = table.frame[joined_name(column, table.frame.columns)]
     analysis = Analysis(

@@ -49,7 +49,7 @@ def periodogram(
     if max_period is not None:
         finite_number("max_period", max_period, above=2, unit="days")
     table = Table.daily(data, date, as_names(site))
-    report_undated(len(data) - len(table), date)
+    report_undated(len(table.frame) - len(table), date)
     values = table.numbers(column)
     if offset is not None:
         values = values / np.exp(table.numbers(offset))

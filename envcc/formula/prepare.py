@@ -1,6 +1,7 @@
 """From a frame and a formula to the checked arrays of the usable rows, with an account of the others."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -8,17 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from envcc.errors import DataError, DataWarning, warn
+from envcc.errors import DataError
 from envcc.formula.evaluator import Evaluator, Value
 from envcc.formula.layout import Layout, Shape, shape_of
 from envcc.formula.parsing import Formula
 from envcc.formula.terms import Categories
 from envcc.series.calendar import Array
+from envcc.series.doubts import Roles, Signs, raise_doubts
+from envcc.series.frames import as_pandas, column_names, is_dask_frame
 from envcc.series.shards import LocalShards, Shards
-from envcc.series.table import Table, as_names, check_columns, check_frame, is_dask_frame, report_undated
+from envcc.series.table import Table, as_names, check_columns, report_undated
 
 BLOCK_ROWS = 60_000
 LARGEST_COUNT = 1e15
+_CATEGORIES = re.compile(r"C\(\s*\w+\s*[,)]")
 
 
 @dataclass(frozen=True)
@@ -37,15 +41,30 @@ class Request:
 
     @classmethod
     def parse(cls, formula: str, data: Any, date: Hashable = "date", site: Any = None, offset: Any = None) -> "Request":
-        if not is_dask_frame(data):
-            check_frame(data)
-        in_index = [data.index.name] if is_dask_frame(data) else data.index.names
-        available = [*data.columns, *(name for name in in_index if name is not None)]
+        available = column_names(data)
         return cls(Evaluator.capture(Formula.parse(formula, available), available), date, as_names(site), offset)
 
     @property
     def formula(self) -> Formula:
         return self.evaluator.formula
+
+    @property
+    def roles(self) -> Roles:
+        """What the checks of the data need to know. A column that only gives categories or sites is no measurement."""
+        formula = self.formula
+        measuring = [factor for factor in (formula.response, *formula.factors) if not _CATEGORIES.match(factor)]
+        read = [*(name for factor in measuring for name in formula.placeholders(factor).values()), self.offset]
+        measured = tuple(name for name in dict.fromkeys(read) if name not in (None, self.date, *self.site))
+        return Roles(formula.name(formula.response), self.offset, measured)
+
+    @property
+    def reads_parts_of_date(self) -> bool:
+        """Whether a term has the likes of `date.dt.month`."""
+        return any(
+            name == self.date and f"{placeholder}.dt." in factor
+            for factor in (self.formula.response, *self.formula.factors)
+            for placeholder, name in self.formula.placeholders(factor).items()
+        )
 
 
 @dataclass(frozen=True)
@@ -111,6 +130,7 @@ def frames_of_whole_sites(request: Request, data: Any, more_columns: tuple[Hasha
     """The data in frames that each hold whole sites. `more_columns` are those the design reads; None means any."""
     needed = (request.offset, *(more_columns or ()))
     if not is_dask_frame(data):
+        data = as_pandas(data)
         check_columns(data, request.date, (*request.site, *needed))
         return LocalShards([data])
     from envcc.series.cluster import shuffle_by_site
@@ -130,7 +150,7 @@ def daily_tables(
         tables, undated = order_partitions(frames, request.date, request.site)
     else:
         table = Table.daily(data, request.date, request.site)
-        tables, undated = LocalShards([table]), len(data) - len(table)
+        tables, undated = LocalShards([table]), len(table.frame) - len(table)
     report_undated(undated, request.date)
     return tables, undated
 
@@ -140,13 +160,17 @@ def prepare_series(request: Request, data: Any, more_columns: tuple[Hashable, ..
 
 
 def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepared:
+    given = tables
+    if request.reads_parts_of_date:
+        tables = tables.map(Table.with_days_in, request.date).persist()
     evaluator = request.evaluator.learn(
         (request.formula.response, *request.formula.factors, *request.also_needed), tables
     )
     evaluated = tables.map(_evaluate, replace(request, evaluator=evaluator))
     if tables.is_local:
         evaluated = evaluated.persist()
-    surveys = evaluated.collect(_survey, request.formula.columns)
+    surveys = evaluated.collect(_survey, roles := request.roles, tables.is_local and len(tables) == 1)
+    raise_doubts([survey.signs for survey in surveys], evaluated.map(_counted_days), roles, given)
     left_out = sum((survey.left_out for survey in surveys), Counter[str]())
     if not any(survey.n_usable for survey in surveys):
         reasons = "; ".join(f"{number:,} {reason}" for reason, number in left_out.items())
@@ -154,8 +178,6 @@ def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepar
             f"No row has the outcome and every term ({reasons}). Drop a term that is mostly missing, or, "
             "if a variable is not measured daily, use a single lag of it."
         )
-    for message in {name: text for survey in surveys for name, text in survey.suspect.items() if text}.values():
-        warn(message, DataWarning)
     layout = Layout.build(evaluator, [survey.shapes for survey in surveys if survey.n_usable])
     evaluated = evaluated.keep([survey.n_usable > 0 for survey in surveys])
     if tables.is_local:
@@ -196,7 +218,7 @@ class _Evaluated:
 @dataclass(frozen=True)
 class _Survey:
     shapes: Mapping[str, Shape]
-    suspect: Mapping[str, str | None]
+    signs: Signs
     left_out: Counter[str]
     n_usable: int
     n_sites: int
@@ -240,15 +262,19 @@ def _check_counts(table: Table, counts: Array, name: str) -> None:
             )
 
 
-def _survey(evaluated: _Evaluated, columns: tuple[str, ...]) -> _Survey:
-    suspect = {name: evaluated.table.find_missing_code(name) for name in columns}
+def _survey(evaluated: _Evaluated, roles: Roles, is_whole: bool) -> _Survey:
+    signs = Signs.of(evaluated.table, evaluated.counts, evaluated.offset, roles, is_whole)
     shapes = {factor: shape_of(value, evaluated.usable) for factor, value in evaluated.values.items()}
     calendar, n_usable = evaluated.table.days, int(evaluated.usable.sum())
     if calendar is None:
-        return _Survey(shapes, suspect, evaluated.left_out, n_usable, 1, 0)
+        return _Survey(shapes, signs, evaluated.left_out, n_usable, 1, 0)
     spans = (calendar.last - calendar.first + 1).astype(int)
     left_out = Counter({"with no row in the data": int(spans.sum()) - len(calendar.day)}) + evaluated.left_out
-    return _Survey(shapes, suspect, left_out, n_usable, len(spans), int(spans.max()))
+    return _Survey(shapes, signs, left_out, n_usable, len(spans), int(spans.max()))
+
+
+def _counted_days(evaluated: _Evaluated) -> tuple[Table, Array]:
+    return evaluated.table, evaluated.counts
 
 
 def _assemble(evaluated: _Evaluated, layout: Layout) -> Rows:

@@ -93,7 +93,10 @@ def read_table(
         warn(dated.notes[-1], LeftOutWarning)
     if daily_mean:  # a mean would hide a code such as -999
         table = mean_by_day(replace(table, frame=table.frame.drop(columns=list(faults))), sites)
-    return (table if fill_zeros is None else fill_zero_days(table, fill_zeros, sites)).frame
+    frame = (table if fill_zeros is None else fill_zero_days(table, fill_zeros, sites)).frame
+    if genuine is not None:
+        frame.attrs["genuine"] = [float(value) for value in listed(genuine)]  # so that a fit does not ask again
+    return frame
 
 
 def load(path: str | os.PathLike[str], options: Options | None = None, *, dated: bool = True) -> FileTable:

@@ -3,40 +3,44 @@
 import numpy as np
 import pandas as pd
 
+from envcc._zero_days import Gaps, Zeros, absent_days_are_zeros, covered_days, empty_counts_are_zeros, on_schedule
 from envcc.errors import DataError, DataWarning, counted, first_few, warn
 from envcc.io import limits
 from envcc.io.days import check_one_row_a_day
 from envcc.io.table import FileTable, Names, as_list, find_column, quoted
 
-# A gap of more than four weeks and twenty typical gaps is no run of zeros: it is winter in a summer series.
-_LONG_GAP_DAYS, _LONG_GAP_RATIO = 28, 20
+_FEWEST_EXPECTED_OF_A_SUM = 10
 
 
 def check_zero_days(table: FileTable, outcome: str, site: Names = None) -> None:
     """Refuse counts that are often 1 but never 0, in a file from which days are absent."""
     table = table.dated()
-    frame, name = table.frame, find_column(outcome, table.frame.columns)
-    if frame[name].dtype.kind not in "iuf":
+    frame, name, sites = table.frame, find_column(outcome, table.frame.columns), table.sites(site)
+    if frame[name].dtype.kind not in "iuf" or frame.empty:
         return
-    counts = frame[name].dropna()
-    own_zeros = (counts == 0).any()
-    if own_zeros:  # with a column for each age group, a row is there when any of them has an event
-        groups = [other for other in frame if frame[other].dtype.kind == "i" and frame[other].min() == 0]
-        counts = frame[list({name, *groups} - set(table.sites(site)))].sum(axis=1)
-    if counts.empty or counts.min() != 1:
-        return
-    # Poisson counts with mean m have 1/m as many zeros as ones.
-    by_site = [frame.loc[counts.index, column] for column in table.sites(site)] or np.zeros(len(counts))
-    means = counts.groupby(by_site, dropna=False, observed=True).transform("mean")
-    expected = (1 / means[counts == 1]).sum()
-    if not own_zeros and expected >= 3 and (empty := frame[name].isna()).any():
+    group, day = _sites_and_days(frame, sites)
+    order = np.argsort(group, kind="stable")
+    starts = np.searchsorted(group[order], np.arange(group.max() + 2))
+    zeros = Zeros.of(frame[name].to_numpy(dtype=float, na_value=np.nan)[order], starts)
+    suspects = zeros.suspects(zeros.present.any())
+    expected = zeros.expected[suspects].sum()
+    if empty_counts_are_zeros(expected, empty := int((frame[name].isna() & suspects[group]).sum())):
         warn(
             f"Column {quoted(name)} of {table.name} is often 1 and never 0, but is empty on "
-            f"{counted(empty.sum(), 'day')}. If an empty cell or a dash means no event, write 0 there.",
+            f"{counted(empty, 'day')}. If an empty cell or a dash means no event, write 0 there.",
             DataWarning,
         )
-    absent = _absent_days(table, table.sites(site))
-    if len(absent) and expected >= (10 if own_zeros else min(3, len(absent) / 4)):
+    if zeros.present.any():  # with a column for each age group, a row is there when any of them has an event
+        groups = [other for other in frame if frame[other].dtype.kind == "i" and frame[other].min() == 0]
+        total = Zeros.of(frame[list({name, *groups} - set(sites))].sum(axis=1).to_numpy(dtype=float)[order], starts)
+        if not total.present.any() and total.expected.sum() >= _FEWEST_EXPECTED_OF_A_SUM:
+            suspects, expected = total.suspects(False), total.expected.sum()
+    if not expected:
+        return
+    absent_site, absent_day = _absent_days(group, day, table.name)
+    due = suspects[absent_site] & on_schedule(group[order], day[order], absent_site, absent_day)
+    absent = _as_rows(frame, sites, group, absent_site[due], absent_day[due])
+    if absent_days_are_zeros(expected, len(absent)):
         raise DataError(
             f"{table.name} seems to omit the days without events: {counted(len(absent), 'day')} "
             f"({_first_days(absent)}) with no row, and no row without an event, though {quoted(name)} is often 1. "
@@ -55,7 +59,8 @@ def fill_zero_days(table: FileTable, outcome: Names, site: Names = None) -> File
         raise DataError(
             f"fill_zeros= (--fill-zeros) needs counts, but {quoted(text[0])} of {table.name} is not numeric."
         )
-    added = _absent_days(table, sites)
+    group, day = _sites_and_days(frame, sites)
+    added = _as_rows(frame, sites, group, *_absent_days(group, day, table.name))
     if added.empty:
         return table
     added[counts] = 0
@@ -86,29 +91,21 @@ def _first_days(rows: pd.DataFrame) -> str:
     return first_few(rows["date"].iloc[:3].dt.strftime("%Y-%m-%d"), len(rows))
 
 
-def _absent_days(table: FileTable, sites: list[str]) -> pd.DataFrame:
-    """The sites and days without a row, within the periods that the file, and then each site, covers."""
-    frame = table.frame
+def _sites_and_days(frame: pd.DataFrame, sites: list[str]) -> tuple[np.ndarray, np.ndarray]:
     day = frame["date"].to_numpy().astype("datetime64[D]").astype(int)
-    seen = np.unique(day)
-    calendar = np.union1d(seen, _inside_short_gaps(np.zeros(len(seen), dtype=int), seen, table.name)[1])
-    group = frame.groupby(sites, dropna=False, observed=True).ngroup().to_numpy() if sites else np.zeros_like(day)
-    labels, first_rows = np.unique(group, return_index=True)
-    # A mark before and after the calendar lets a site's first and last days be absent too.
-    owner = np.concatenate([group, labels, labels])
-    place = np.concatenate([np.searchsorted(calendar, day), np.repeat([-1, len(calendar)], len(labels))])
-    order = np.lexsort((place, owner))
-    owners, places = _inside_short_gaps(owner[order], place[order], table.name)
-    absent = frame[sites].iloc[first_rows[owners]].reset_index(drop=True)
-    return absent.assign(date=pd.Series(calendar[places].astype("datetime64[D]")).astype(frame["date"].dtype))
+    return frame.groupby(sites, dropna=False, observed=True).ngroup().to_numpy() if sites else np.zeros_like(day), day
 
 
-def _inside_short_gaps(owner: np.ndarray, day: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """The days between each owner's sorted days."""
-    same = owner[1:] == owner[:-1]
-    owner, start, step = owner[1:][same], day[:-1][same], np.diff(day)[same]
-    typical = pd.Series(step).groupby(owner).transform("median").to_numpy()
-    length = np.where(step <= np.maximum(_LONG_GAP_DAYS + 1, _LONG_GAP_RATIO * typical), np.maximum(step - 1, 0), 0)
-    limits.check_shape(f"{name} with its zero days", int(length.sum()), 1)
-    within = np.arange(length.sum()) - np.repeat(np.cumsum(length) - length, length)
-    return np.repeat(owner, length), np.repeat(start + 1, length) + within
+def _absent_days(group: np.ndarray, day: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
+    covered = covered_days(np.unique(day))
+    gaps = Gaps.within(covered, group, day)
+    limits.check_shape(f"{name} with its zero days", int(gaps.length.sum()), 1)
+    site, place = gaps.days()
+    return site, covered[place]
+
+
+def _as_rows(
+    frame: pd.DataFrame, sites: list[str], group: np.ndarray, site: np.ndarray, day: np.ndarray
+) -> pd.DataFrame:
+    rows = frame[sites].iloc[np.unique(group, return_index=True)[1][site]].reset_index(drop=True)
+    return rows.assign(date=pd.Series(day.astype("datetime64[D]")).astype(frame["date"].dtype))

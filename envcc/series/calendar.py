@@ -9,6 +9,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_datetime64_any_dtype
 
 from envcc.errors import DataError, first_few
+from envcc.series.storage import in_plain_storage
 
 Array = np.ndarray[Any, Any]
 
@@ -101,13 +102,17 @@ def as_dates(days: Array) -> pd.DatetimeIndex:
 
 def day_numbers(dates: pd.Series, name: Hashable) -> tuple[Array, Array]:
     """Each date's local calendar day as days since 1970-01-01, and where the date is missing."""
+    dates = in_plain_storage(dates)
     if isinstance(dates.dtype, pd.CategoricalDtype):
-        dates = pd.Series(np.asarray(dates), index=dates.index)
+        used = dates.cat.remove_unused_categories()
+        days, missing = day_numbers(pd.Series(used.cat.categories), name)
+        codes = used.cat.codes.to_numpy()
+        return np.append(days, np.int32(0))[codes], np.append(missing, True)[codes]
     if isinstance(dates.dtype, pd.PeriodDtype) and dates.dtype == pd.PeriodDtype("D"):
         dates = dates.dt.to_timestamp()
     if not is_datetime64_any_dtype(dates.dtype):
         dates = _parse_dates(dates, name)
-    if getattr(dates.dtype, "tz", None) or getattr(getattr(dates.dtype, "pyarrow_dtype", None), "tz", None):
+    if isinstance(dates.dtype, pd.DatetimeTZDtype):
         dates = dates.dt.tz_localize(None)
     stamps = (dates if isinstance(dates.dtype, np.dtype) else dates.astype("M8[s]")).to_numpy()
     ticks_a_day = np.datetime64(1, "D").astype(stamps.dtype).astype(np.int64)

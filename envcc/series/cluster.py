@@ -12,6 +12,7 @@ from scipy import sparse
 from envcc._extras import require
 from envcc.errors import DataError, EnvccError
 from envcc.series.calendar import day_numbers
+from envcc.series.frames import has_dates_as_index
 from envcc.series.shards import Shards, T, U, one_blas_thread
 from envcc.series.table import Table, check_columns
 
@@ -25,6 +26,9 @@ class ClusterShards(Shards[T]):
 
     def __init__(self, pieces: Sequence[Any] | None) -> None:
         self._tasks = None if pieces is None else list(pieces)
+
+    def __len__(self) -> int:
+        return len(self._pieces)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ClusterShards, (None,)
@@ -99,7 +103,7 @@ def shuffle_by_site(
     data: Any, date: Hashable, site: tuple[Hashable, ...], columns: Sequence[Hashable] | None
 ) -> Shards[pd.DataFrame]:
     """Bring each site's rows together, with only the `columns` that are needed (None is all)."""
-    if date not in data.columns and date == "date" and isinstance(data._meta.index, pd.DatetimeIndex):
+    if date not in data.columns and date == "date" and has_dates_as_index(data._meta):
         data = data.map_partitions(pd.DataFrame.rename_axis, "date")
     if data.index.name is not None and data.index.name not in data.columns:
         data = data.reset_index()

@@ -38,6 +38,7 @@ def count_events(
     """
     sites, subgroups, listed = as_names(site), as_names(by), Table.plain(cases)
     days = Table.daily(exposures, date, sites)
+    exposures = days.frame
     if taken := [name for name in ("events", *subgroups) if name in exposures.columns]:
         raise DataError(
             f"The exposure table already has a column {taken[0]!r}. Rename it, or, if it says which exposures belong "

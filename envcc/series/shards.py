@@ -26,6 +26,10 @@ class Shards(ABC, Generic[T]):
     is_local: bool
 
     @abstractmethod
+    def __len__(self) -> int:
+        """The number of pieces."""
+
+    @abstractmethod
     def map(self, function: Callable[..., U], *arguments: Any) -> "Shards[U]":
         """New pieces beside these, computed afresh at each use until `persist`. Other shards are paired with these."""
 
@@ -55,6 +59,9 @@ class LocalShards(Shards[T]):
 
     def __init__(self, pieces: Sequence[T]) -> None:
         self._pieces = list(pieces)
+
+    def __len__(self) -> int:
+        return len(self._pieces)
 
     def map(self, function: Callable[..., U], *arguments: Any) -> "LocalShards[U]":
         def paired(number: int) -> list[Any]:

@@ -7,14 +7,15 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import infer_dtype, is_bool_dtype, is_complex_dtype, is_numeric_dtype
 
 from envcc.errors import DataError, LeftOutWarning, counted, first_few, missing_column, warn
 from envcc.series.calendar import Array, Calendar, day_numbers, number_labels, order_days
+from envcc.series.frames import as_pandas, check_frame, has_dates_as_index, is_dask_frame
+from envcc.series.storage import as_floats, holds_numbers, holds_times, in_plain_storage
+
+__all__ = ["Table", "as_floats", "as_names", "check_columns", "check_frame", "holds_numbers", "is_dask_frame"]
 
 LOOKS_NUMERIC = re.compile(r"\s*[<>≤≥]?\s*[-+−]?(\d[\d., ]*|[.,]\d+)([eE][-+]?\d+)?\s*")
-MISSING_CODES = (-999, -999.9, -9999, -9999.9, -99999)
-NUMBER_KINDS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
 
 
 def as_names(names: Any) -> tuple[Hashable, ...]:
@@ -24,52 +25,29 @@ def as_names(names: Any) -> tuple[Hashable, ...]:
     return tuple(names) if isinstance(names, list | tuple | pd.Index) else (names,)
 
 
-def is_dask_frame(data: object) -> bool:
-    return type(data).__module__.startswith("dask") and hasattr(data, "columns")
-
-
-def check_frame(data: object) -> None:
-    if is_dask_frame(data):
-        raise DataError("Only case_crossover and by_site take a Dask DataFrame. Pass data.compute(), or a part of it.")
-    if not isinstance(data, pd.DataFrame):
-        raise DataError(
-            f"The data must be a pandas DataFrame, not {type(data).__name__}. envcc.read_table loads one from a file."
-        )
-
-
 def report_undated(rows: int, date: Hashable, noun: str = "row") -> None:
     if rows:
         warn(f"Left out {counted(rows, noun)} without a date in column {date!r}.", LeftOutWarning)
 
 
-def holds_numbers(values: pd.Series) -> bool:
-    if values.dtype == object:
-        return infer_dtype(values.dropna()) in NUMBER_KINDS
-    is_category = isinstance(values.dtype, pd.CategoricalDtype)
-    return not is_category and not is_complex_dtype(values) and (is_numeric_dtype(values) or is_bool_dtype(values))
-
-
-def as_floats(values: pd.Series) -> Array:
-    if values.dtype == object:
-        return values.where(values.notna(), np.nan).to_numpy(dtype=float)
-    if isinstance(values.dtype, np.dtype):
-        return values.to_numpy().astype(float, copy=False)
-    return values.astype("Float64").to_numpy(dtype=float, na_value=np.nan)
-
-
 @dataclass(frozen=True)
 class Table:
-    """Some rows of a frame in some order. A daily table is in order of site and date, and has a calendar."""
+    """Some rows of a frame in some order. A daily table is in order of site and date, and has a calendar.
+
+    Attributes:
+        read_as_days: A date column that is handed out as the calendar's days, however it is stored.
+    """
 
     frame: pd.DataFrame
     rows: Array | range
     days: Calendar | None = None
+    read_as_days: Hashable = None
     _columns: dict[Hashable, pd.Series] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def plain(cls, frame: pd.DataFrame) -> Self:
         """Every row as it stands, with no calendar."""
-        check_frame(frame)
+        frame = as_pandas(frame)
         return cls(frame, range(len(frame)))
 
     @classmethod
@@ -123,18 +101,22 @@ class Table:
             values = self.frame[name]
         elif name is not None and name in self.frame.index.names:
             values = self.frame.index.get_level_values(name)
+        elif name == "date" and has_dates_as_index(self.frame):
+            values = self.frame.index
         else:
             raise missing_column(name, self.frame.columns, advice)
         if values.ndim > 1:
             raise DataError(f"The data have more than one column named {name!r}. Rename or drop all but one.")
+        if name == self.read_as_days and not holds_times(values.dtype):
+            return pd.Series(self.calendar.dates(), name=name)
         array = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
-        return pd.Series(array[self._positions()], name=name, dtype=values.dtype, copy=False)
+        return in_plain_storage(pd.Series(array[self._positions()], name=name, dtype=values.dtype, copy=False))
+
+    def with_days_in(self, date: Hashable) -> Self:
+        return self if self.days is None else replace(self, read_as_days=date)
 
     def dates(self, name: Hashable) -> pd.Series:
         """The date column, for which a `DatetimeIndex` stands in by default."""
-        index = self.frame.index
-        if name == "date" and name not in self.frame.columns and isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-            return pd.Series(index[self._positions()])
         return self.column(name, "Name the date column with date= (--date).")
 
     def labels(self, names: Sequence[Hashable], role: str) -> tuple[Array, pd.Index]:
@@ -153,8 +135,11 @@ class Table:
         return np.where(codes < 0, np.nan, codes)
 
     def numbers(self, name: Hashable) -> Array:
-        """A numeric column as floats, with NaN for missing values."""
-        return self.as_numbers(self.column(name), name)
+        """A numeric column as floats, with NaN for missing values. Numbers kept as categories serve too."""
+        values = self.column(name)
+        if isinstance(values.dtype, pd.CategoricalDtype) and holds_numbers(levels := pd.Series(values.cat.categories)):
+            values = pd.Series(np.append(as_floats(levels), np.nan)[values.cat.codes])
+        return self.as_numbers(values, name)
 
     def as_numbers(self, values: pd.Series, name: Hashable) -> Array:
         if not holds_numbers(values):
@@ -172,19 +157,6 @@ class Table:
                 f"{name!r} is infinite at {self.describe(infinite.reshape(len(self), -1).sum(axis=1))}. "
                 "Correct those values or set them to missing."
             )
-
-    def find_missing_code(self, name: Hashable) -> str | None:
-        """A warning if the column's lowest value is a customary code for a missing one."""
-        values = self.column(name)
-        if not holds_numbers(values):
-            return None
-        numbers = as_floats(values)
-        if (lowest := np.fmin.reduce(numbers)) not in MISSING_CODES:
-            return None
-        return (
-            f"{name!r} is {lowest:g} at {self.describe(numbers == lowest)}, and was fitted as a measurement. "
-            "If that is a code for a missing value, replace it with NaN."
-        )
 
     def refuse_numbers_as_text(self, values: pd.Series, name: Hashable) -> None:
         """Text with numbers among it is a damaged numeric column. Fitted as categories it would give nonsense."""

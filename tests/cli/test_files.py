@@ -80,6 +80,7 @@ def test_a_fault_matters_only_in_a_column_that_is_used(mark, data):
 
 def test_a_code_can_be_genuine_or_a_category(data):
     data = save(data.assign(pm10=data["pm10"].mask(data.index == 40, 999), kind=np.where(data.index % 5, 1, 999)))
+    data.attrs["genuine"] = [999]
     assert coef(f"city.csv {MODEL} --genuine 999") == expected(data)
     assert coef("city.csv --outcome death --exposure temp --adjust 'C(kind)'") == expected(
         data, "death ~ temp + C(kind)"
@@ -103,7 +104,9 @@ def test_omitted_zero_days_need_a_decision(outcome, data):
     line, formula = f"deaths.csv --join city.csv --formula '{outcome} ~ pm10'", f"{outcome} ~ pm10"
     assert "--fill-zeros" in refusal(f"fit {line}")
     assert coef(f"{line} --fill-zeros") == expected(data, formula)
+    some.attrs["fill_zeros"] = False
     assert coef(f"{line} --no-fill-zeros") == expected(some, formula)
+    assert "without events" not in run(f"fit {line} --no-fill-zeros").err
 
 
 @pytest.fixture

@@ -27,7 +27,8 @@ def test_a_million_rows_in_sets_of_ten_thousand_far_from_the_origin():
     data = matched(100, 10_000)
     plain = envcc.conditional_logit("case ~ x", data, "set").effect()
     moved = data.assign(x=data["x"] + 1e6 * data["set"], level=900.0 * data["set"])
-    assert envcc.conditional_logit("case ~ x", moved, "set", offset="level").effect().coef == approx(plain.coef)
+    with pytest.warns(envcc.DataWarning, match="logarithm"):
+        assert envcc.conditional_logit("case ~ x", moved, "set", offset="level").effect().coef == approx(plain.coef)
     assert plain.low < 0.7 < plain.high
 
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 import envcc
 from envcc import FullStratum, SemiSymmetric, SymmetricBidirectional, TimeStratified, Unidirectional
-from envcc.series import prepare
+from envcc.formula import prepare
 
 FORMULA = "death ~ lag(pm10, 1) + ns(temp, 3) + rhum"
 DESIGNS = [TimeStratified(), SymmetricBidirectional([6, 7]), Unidirectional(7), SemiSymmetric(7), FullStratum()]

@@ -1,0 +1,63 @@
+"""The kinds of frame that a user may pass: pandas, Dask, and whatever narwhals reads, such as Polars and Arrow."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import pandas as pd
+
+from envcc.errors import DataError
+
+
+def is_dask_frame(data: object) -> bool:
+    return type(data).__module__.startswith("dask") and hasattr(data, "columns")
+
+
+def check_frame(data: object) -> None:
+    """Refuse what is not a frame that this process can hold."""
+    if not isinstance(data, pd.DataFrame):
+        _foreign(data)
+
+
+def as_pandas(data: object) -> pd.DataFrame:
+    """A pandas frame as it is, or a copy of any other kind as one."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    import narwhals as nw
+
+    foreign = _foreign(data)
+    whole = foreign.collect() if isinstance(foreign, nw.LazyFrame) else foreign
+    frame = whole.to_arrow().to_pandas(date_as_object=False)
+    if whole.implementation.is_polars():
+        # Only an Enum has an order of its own. A Categorical's levels come as they were met, and sort as text does.
+        for name in (name for name, dtype in whole.schema.items() if dtype == nw.Categorical):
+            frame[name] = frame[name].cat.set_categories(frame[name].cat.categories.sort_values())
+    return frame
+
+
+def column_names(data: Any) -> list[Hashable]:
+    """What can be read as a column: the named levels of the index too, and an index of dates as `date`."""
+    frame = data._meta if is_dask_frame(data) else data
+    if not isinstance(frame, pd.DataFrame):
+        return list(_foreign(frame).collect_schema().names())
+    names = [*frame.columns, *(name for name in frame.index.names if name is not None)]
+    return [*names, "date"] if "date" not in names and has_dates_as_index(frame) else names
+
+
+def has_dates_as_index(frame: pd.DataFrame) -> bool:
+    return isinstance(frame.index, pd.PeriodIndex) or frame.index.dtype.kind == "M"
+
+
+def _foreign(data: Any) -> Any:
+    if is_dask_frame(data):
+        raise DataError("Only case_crossover and by_site take a Dask DataFrame. Pass data.compute(), or a part of it.")
+    import narwhals as nw
+
+    try:
+        return nw.from_native(data)
+    except TypeError:
+        raise DataError(
+            f"The data must be a pandas DataFrame, or a Polars or Arrow table, not {type(data).__name__}. "
+            "envcc.read_table loads one from a file."
+        ) from None
+    except nw.exceptions.DuplicateError:
+        raise DataError("The data have more than one column of one name. Rename or drop all but one.") from None
