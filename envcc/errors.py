@@ -3,7 +3,7 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
@@ -104,6 +104,11 @@ def first_few(items: Iterable[object], total: int | None = None, shown: int = 3)
         total = len(items)
     text = ", ".join(str(item) for item in islice(items, shown))
     return text if total <= shown else f"{text} and {total - shown:,} more"
+
+
+def in_words(items: Sequence[str]) -> str:
+    """`a, b and c`."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def counted(number: float, noun: str) -> str:

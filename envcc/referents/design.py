@@ -34,7 +34,36 @@ class Design(Protocol):
 
 
 class BuiltInDesign(ABC):
-    """A design that makes the sets of many sites at once."""
+    """A design that makes the sets of many sites at once, and describes itself."""
+
+    @property
+    def matches_weekday(self) -> bool:
+        """Whether the rule puts every referent on its case day's weekday. Not claimed for a user's own design."""
+        return False
+
+    @property
+    def spacings(self) -> tuple[int, ...]:
+        """The fixed numbers of days from a case day to its referents, in rising order; empty if there are none."""
+        return ()
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether a set holds the days at each spacing both before and after its case day."""
+        return False
+
+    @property
+    def margins(self) -> tuple[int, int] | None:
+        """How many calendar days at a site's start and end serve only as referents; None if not known beforehand."""
+        return (0, 0)
+
+    @property
+    def matched_columns(self) -> tuple[str, ...]:
+        """The columns in which a referent must be near its case day."""
+        return ()
+
+    @abstractmethod
+    def describe_referents(self) -> str:
+        """The rule and its source, to follow "The referents of a day were", without the last full stop."""
 
     @abstractmethod
     def _sets(self, days: Table) -> Sets:
@@ -43,7 +72,7 @@ class BuiltInDesign(ABC):
     @property
     def _columns(self) -> tuple[str, ...] | None:
         """The data's columns that the design reads; None if it may read any."""
-        return ()
+        return self.matched_columns
 
     def _alternatives(self) -> Iterator[tuple[str, "BuiltInDesign"]]:
         """Designs like this one, each with its difference in words, to offer when this one finds no set."""
@@ -66,6 +95,13 @@ class UsersDesign(BuiltInDesign):
     def __str__(self) -> str:
         described = type(self.design).__str__ is not object.__str__ or type(self.design).__repr__ is not object.__repr__
         return str(self.design) if described else type(self.design).__name__
+
+    @property
+    def margins(self) -> None:
+        return None
+
+    def describe_referents(self) -> str:
+        return f"those picked by our own rule ({self})"
 
     @property
     def _columns(self) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from envcc._arguments import check_option, several, whole_number
-from envcc.errors import DataError
+from envcc.errors import DataError, counted, in_words
 from envcc.referents.design import BuiltInDesign
 from envcc.referents.sets import Sets
 from envcc.series.calendar import MAX_SPAN, Array
@@ -34,16 +34,26 @@ class SpacedDesign(BuiltInDesign):
             object.__setattr__(self, "trim", whole_number("trim", trim, 0, MAX_SPAN))
 
     @property
-    def _spacings(self) -> tuple[int, ...]:
+    def spacings(self) -> tuple[int, ...]:
         return read_spacings(self.spacing)
+
+    _spacings = spacings
+
+    @property
+    def matches_weekday(self) -> bool:
+        return all(days % 7 == 0 for days in self.spacings)
+
+    @property
+    def _days_in_words(self) -> str:
+        return f"those {in_words([*map(str, self.spacings[:-1]), counted(self.spacings[-1], 'day')])}"
 
     @property
     def _margin(self) -> int:
         """How many calendar days at an end of a site head no set."""
-        return max(self._spacings[-1], getattr(self, "trim", None) or 0)
+        return max(self.spacings[-1], getattr(self, "trim", None) or 0)
 
     def _describe(self, kind: str) -> str:
-        days = self._spacings
+        days = self.spacings
         is_run = len(days) > 2 and days[-1] - days[0] == len(days) - 1
         text = f"{kind} {days[0]}-{days[-1]}" if is_run else f"{kind} {', '.join(map(str, days))}"
         return text if self._margin == days[-1] else f"{text} (trim {self._margin})"
@@ -69,12 +79,26 @@ class SymmetricBidirectional(SpacedDesign):
     def __str__(self) -> str:
         return self._describe("symmetric")
 
+    @property
+    def is_symmetric(self) -> bool:
+        return True
+
+    @property
+    def margins(self) -> tuple[int, int]:
+        return (self._margin, self._margin)
+
+    def describe_referents(self) -> str:
+        return (
+            f"{self._days_in_words} before and after it, in pairs (symmetric bidirectional design; Bateson and "
+            f"Schwartz 1999). The first and last {counted(self._margin, 'day')} were not case days"
+        )
+
     def _sets(self, days: Table) -> Sets:
         calendar = days.calendar
         eligible = (calendar.days_from_start() >= self._margin) & (calendar.days_to_end() >= self._margin)
         cases: list[Array] = []
         referents: list[Array] = []
-        for spacing in self._spacings:
+        for spacing in self.spacings:
             before, after = calendar.rows_at(-spacing), calendar.rows_at(spacing)
             paired = np.flatnonzero(eligible & (before >= 0) & (after >= 0))
             cases += [paired, paired]
@@ -102,10 +126,18 @@ class Unidirectional(SpacedDesign):
     def __str__(self) -> str:
         return self._describe("unidirectional" if self.direction == "before" else "unidirectional after")
 
+    @property
+    def margins(self) -> tuple[int, int]:
+        return (self._margin, 0) if self.direction == "before" else (0, self._margin)
+
+    def describe_referents(self) -> str:
+        end = f"{'first' if self.direction == 'before' else 'last'} {counted(self._margin, 'day')}"
+        return f"{self._days_in_words} {self.direction} it (unidirectional design). The {end} were not case days"
+
     def _sets(self, days: Table) -> Sets:
         calendar, looks_back = days.calendar, self.direction == "before"
         eligible = (calendar.days_from_start() if looks_back else calendar.days_to_end()) >= self._margin
-        referents = np.stack([calendar.rows_at(-spacing if looks_back else spacing) for spacing in self._spacings])
+        referents = np.stack([calendar.rows_at(-spacing if looks_back else spacing) for spacing in self.spacings])
         found = eligible & (referents >= 0)
         return Sets.from_referents(len(days), np.nonzero(found)[1], referents[found])
 
@@ -124,6 +156,10 @@ class SemiSymmetric(SpacedDesign):
     def __str__(self) -> str:
         return self._describe("semi-symmetric")
 
+    def describe_referents(self) -> str:
+        source = "semi-symmetric design; Navidi and Weinhandl 2002"
+        return f"{self._days_in_words} before or after it, with the choice of side averaged out ({source})"
+
     def _sets(self, days: Table) -> Sets:
-        later = np.stack([days.calendar.rows_at(spacing) for spacing in self._spacings])
+        later = np.stack([days.calendar.rows_at(spacing) for spacing in self.spacings])
         return Sets.from_pairs(len(days), np.nonzero(later >= 0)[1], later[later >= 0], 0.5 / len(later))

@@ -1,16 +1,18 @@
 """Designs that divide the calendar into strata before looking at the events."""
 
+import datetime
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
+import pandas as pd
 
 from envcc._arguments import whole_number
-from envcc.errors import DataError
+from envcc.errors import DataError, counted
 from envcc.referents.design import BuiltInDesign
 from envcc.referents.sets import Sets
-from envcc.series.calendar import MAX_SPAN, Array
+from envcc.series.calendar import MAX_SPAN, Array, day_numbers
 from envcc.series.table import Table
 
 
@@ -22,17 +24,24 @@ class TimeStratified(BuiltInDesign):
     conditional Poisson model. With either, the sets overlap: see `adjust()`.
 
     Args:
-        period: `"month"` for calendar months, or a number of days for blocks counted from the data's first date.
+        period: `"month"` for calendar months, or a number of days for blocks counted from `origin`.
         match_weekday: Use only days on the case day's weekday.
         exclude: Use only days more than this many days from the case day.
         match: Use only days near the case day in some columns: `{"temp": 1}` means within 1 of its `temp`.
             A tolerance of 0 asks for equal values, and serves for text too.
+        origin: A date on which a block starts, such as `"2002-01-05"`; by default the data's first date. Blocks run
+            back from it as well as forward.
+
+    Examples:
+        >>> print(TimeStratified(28, origin="2002-01-05"))
+        time-stratified (28 days from 2002-01-05)
     """
 
     period: str | int = "month"
     match_weekday: bool = True
     exclude: int = 0
     match: Mapping[str, float] | None = None
+    origin: str | datetime.date | np.datetime64 | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.period, str) and self.period != "month":
@@ -47,10 +56,14 @@ class TimeStratified(BuiltInDesign):
             if not is_mapping or not all(isinstance(x, Real) and float(x) >= 0 for x in self.match.values()):
                 raise DataError(f"match={self.match!r} must give columns tolerances of 0 or more, as {{'temp': 1}}.")
             object.__setattr__(self, "match", _Tolerances(self.match) or None)
+        if self.origin is not None:
+            if self.period == "month":
+                raise DataError("origin= is where blocks of days start. Give their length too, as in period=28.")
+            object.__setattr__(self, "origin", _read_origin(self.origin))
 
     def __str__(self) -> str:
         details = [
-            "" if self.period == "month" else f"{self.period} days",
+            "" if self.period == "month" else self._blocks,
             "" if self.match_weekday else "any weekday",
             f"exclude {self.exclude}" if self.exclude else "",
             *(f"{name} within {tolerance:g}" for name, tolerance in (self.match or {}).items()),
@@ -58,8 +71,27 @@ class TimeStratified(BuiltInDesign):
         return f"time-stratified ({', '.join(filter(None, details))})" if any(details) else "time-stratified"
 
     @property
-    def _columns(self) -> tuple[str, ...]:
+    def matches_weekday(self) -> bool:
+        return bool(self.match_weekday)
+
+    @property
+    def matched_columns(self) -> tuple[str, ...]:
         return tuple(self.match or ())
+
+    def describe_referents(self) -> str:
+        period = "calendar month" if self.period == "month" else f"block of {self._blocks}"
+        parts = [f"the other days of its {period}"]
+        if self.match_weekday:
+            parts.append("on the same weekday")
+        if self.exclude:
+            parts.append(f"more than {counted(self.exclude, 'day')} away")
+        for name, tolerance in (self.match or {}).items():
+            parts.append(f"within {tolerance:g} of its {name}" if tolerance else f"with the same {name}")
+        return f"{', '.join(parts)} (time-stratified design; Lumley and Levy 2000)"
+
+    @property
+    def _blocks(self) -> str:
+        return f"{self.period} days" + ("" if self.origin is None else f" from {self.origin}")
 
     def _alternatives(self) -> Iterator[tuple[str, BuiltInDesign]]:
         yield "match_weekday=False", replace(self, match_weekday=False)
@@ -68,7 +100,8 @@ class TimeStratified(BuiltInDesign):
 
     def _sets(self, days: Table) -> Sets:
         calendar = days.calendar
-        block = calendar.months() if isinstance(self.period, str) else (calendar.day - calendar.origin) // self.period
+        origin = calendar.origin if self.origin is None else np.array(self.origin, dtype="M8[D]").astype(int).item()
+        block = calendar.months() if isinstance(self.period, str) else (calendar.day - origin) // self.period
         strata = np.zeros(len(days), dtype=np.intp)
         np.cumsum((block[1:] != block[:-1]) | (calendar.site[1:] != calendar.site[:-1]), out=strata[1:])
         if self.match_weekday:
@@ -91,6 +124,9 @@ class FullStratum(BuiltInDesign):
 
     def __str__(self) -> str:
         return "full-stratum"
+
+    def describe_referents(self) -> str:
+        return "all other days of the series (full-stratum design; Navidi 1998)"
 
     def _sets(self, days: Table) -> Sets:
         return Sets.from_strata(days.calendar.site)
@@ -116,6 +152,17 @@ class _Tolerances(Mapping[str, float]):
 
     def __repr__(self) -> str:
         return repr(self._tolerances)
+
+
+def _read_origin(origin: object) -> str:
+    """A date as ISO text, so that equal designs compare and print alike."""
+    try:
+        day, missing = day_numbers(pd.Series([origin]), "origin")
+        if not missing[0]:
+            return str(day.astype("M8[D]")[0])
+    except (DataError, TypeError):
+        pass
+    raise DataError(f"origin={origin!r} is not a date. Write it as in '2002-01-05'.")
 
 
 def _pairs_within(strata: Array) -> Array:

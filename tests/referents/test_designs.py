@@ -2,12 +2,14 @@
 
 import dataclasses
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
 import envcc
 from envcc import FullStratum, SemiSymmetric, SymmetricBidirectional, TimeStratified, Unidirectional
+from envcc.cli.values import read_design
 
 
 @pytest.mark.parametrize(
@@ -98,3 +100,41 @@ def test_a_users_design_gives_the_built_in_fit(own, built_in, towns):
 def test_a_users_design_that_breaks_the_protocol(referents, message, city):
     with pytest.raises(envcc.DataError, match=message):
         envcc.case_crossover("death ~ pm10", city, type("Broken", (), {"referents": referents})())
+
+
+@pytest.mark.parametrize("origin", ["2015-01-12", pd.Timestamp("2016-03-03 23:00", tz="America/Chicago"), "1960-01-01"])
+def test_blocks_run_both_ways_from_their_origin(origin, city):
+    pairs = envcc.TimeStratified(28, False, origin=origin).referents(city)
+    block = (city["date"] - pd.Timestamp(str(origin)[:10])).dt.days // 28
+    expected = city[["date"]].assign(block=block).merge(pd.DataFrame({"referent": city["date"], "block": block}))
+    expected = expected.query("date != referent")[["date", "referent"]]
+    assert pairs.astype(str).to_numpy().tolist() == expected.astype(str).to_numpy().tolist()
+
+
+def test_an_origin_is_a_date_and_needs_blocks():
+    design = envcc.TimeStratified(28, origin=np.datetime64("2002-01-05"))
+    assert design == read_design("time-stratified:28,origin=2002-01-05")
+    assert str(design) == "time-stratified (28 days from 2002-01-05)"
+    for origin in ("05/01/2002", "2002-02-30", 20020105, "", pd.NaT, ["2002-01-05"]):
+        with pytest.raises(envcc.DataError, match="is not a date"):
+            envcc.TimeStratified(28, origin=origin)
+    with pytest.raises(envcc.DataError, match="period=28"):
+        envcc.TimeStratified(origin="2002-01-05")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("time-stratified", "time-stratified:28,match_weekday=false", "full-stratum", "symmetric:7,14,trim=20"),
+        *("symmetric:6-8", "unidirectional:7", "unidirectional:3,after", "semi-symmetric:7"),
+    ],
+)
+def test_what_a_design_says_of_itself_is_what_it_does(text):
+    design, days = read_design(text), pd.date_range("2001-01-01", "2001-04-22")
+    pairs = design.referents(pd.DataFrame({"date": days}))
+    apart = (pairs["referent"] - pairs["date"]).dt.days
+    assert design.matches_weekday == (apart % 7 == 0).all()
+    assert design.margins == ((pairs["date"].min() - days[0]).days, (days[-1] - pairs["date"].max()).days)
+    assert design.spacings in ((), tuple(np.unique(apart.abs())))
+    assert design.is_symmetric == text.startswith("symmetric")
+    assert text.partition(":")[0] in design.describe_referents()
