@@ -99,7 +99,10 @@ class FittedModel(Model):
     """A model of the real counts, which need not be Poisson as an audit's are."""
 
     cov_type: Annotated[
-        str, flag("--cov-type", "KIND", MODEL, "Standard errors: model (the default), quasi, robust or hac.")
+        str,
+        flag(
+            "--cov-type", "KIND", MODEL, "Standard errors: model (the default), quasi, robust, hac or driscoll-kraay."
+        ),
     ] = "model"
 
 

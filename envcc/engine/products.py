@@ -1,5 +1,6 @@
 """Products of arrays that have an axis of replicates."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -31,14 +32,15 @@ def weighted_cross(left: Array, weights: Array, right: Array) -> Array:
     if left.shape[2] == 1:  # a matrix product for each replicate would be all overhead
         return np.einsum("nb,nb,nb->b", left[:, :, 0], weights, right[:, :, 0])[:, None, None]
     rows = max(2000, CROSS_OPERATIONS // left.shape[2] ** 2)
-    runs = (slice(start, start + rows) for start in range(0, len(left), rows))
+    runs = (slice(start, start + rows) for start in range(0, max(1, len(left)), rows))
     products = [(left[run] * weights[run, :, None]).transpose(1, 2, 0) @ right[run].transpose(1, 0, 2) for run in runs]
     return sum(products[1:], products[0])
 
 
 def sparse_product(matrix: Any, values: Array) -> Array:
     """A sparse matrix times the first axis of `values`."""
-    return (matrix @ values.reshape(len(values), -1)).reshape(matrix.shape[0], *values.shape[1:])
+    flat = values.reshape(len(values), math.prod(values.shape[1:]))
+    return (matrix @ flat).reshape(matrix.shape[0], *values.shape[1:])
 
 
 def sandwich(bread: Array, meat: Array) -> Array:

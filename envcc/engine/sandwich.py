@@ -43,17 +43,18 @@ def working_variance(residuals: Residuals, scores: Array) -> Array:
     return (scores.T * residuals.working) @ scores
 
 
-def residual_sums(residuals: Residuals, scores: Array, working_inverse: Array, time: Array, reach: int) -> Array:
-    """The sum of `e_t e_s'` times products of residuals, and its expectation under the working means.
-
-    Each residual is first stretched by what the regression took from it, as in HC2 (MacKinnon and White 1985).
-    """
+def stretched_terms(residuals: Residuals, scores: Array, working_inverse: Array) -> Array:
+    """`u_t`: `e_t` times the residual, stretched by what the regression took from it (MacKinnon and White 1985)."""
     leverage = residuals.working * ((scores @ working_inverse) * scores).sum(axis=1)
     left = 1 - leverage / np.where(residuals.retained > 0, residuals.retained, np.inf)
-    stretched = residuals.raw / np.sqrt(np.maximum(left, LEAST_RETAINED))
+    return scores * (residuals.raw / np.sqrt(np.maximum(left, LEAST_RETAINED)))[:, None]
+
+
+def expected_products(residuals: Residuals, scores: Array, time: Array, reach: int) -> Array:
+    """What `newey_west` of the terms would average under the working means. Pairs of sites add nothing to it."""
     covariance = residuals.covariance_within(time, reach)
     covariance.data *= np.maximum(0, 1 - np.abs(time[covariance.row] - time[covariance.col]) / (reach + 1))
-    return np.stack([newey_west(scores * stretched[:, None], time, reach), scores.T @ (covariance @ scores)])
+    return scores.T @ (covariance @ scores)
 
 
 def restore_absorbed(observed: Array, expected: Array, working: Array) -> Array:

@@ -1,10 +1,11 @@
 """A design applied to the usable days: each piece becomes a likelihood on a calendar."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from envcc.engine.likelihood import Likelihood
 from envcc.errors import DataError, counted, first_few
@@ -44,22 +45,37 @@ def match(rows: Shards[Rows], design: BuiltInDesign, outcome: str) -> Matching:
     tally = sum(tallies, Counter[str]())
     if not tally["events"]:
         raise _nothing_to_fit(rows, design, outcome, tally)
-    has_sets = [piece["heading"] > 0 for piece in tallies]
-    return Matching(rows.keep(has_sets), built.keep(has_sets), tally)
+    has_days = [piece["usable"] > 0 for piece in tallies]
+    blocks = built.keep(has_days)
+    if 0 < tally["overlapping"] < sum(has_days):
+        blocks = blocks.map(_as_overlapping).persist()
+        tally = sum(blocks.collect(_tally), Counter[str]())
+    return Matching(rows.keep(has_days), blocks, tally)
 
 
-def _build(rows: Rows, design: BuiltInDesign) -> Block | Counter[str]:
+def _build(rows: Rows, design: BuiltInDesign) -> Block | None:
     if not len(rows.table):
-        return Counter()
-    sets = design._sets(rows.table)
-    if not sets.share.any():
-        return Counter({"usable": len(rows.table), "all events": int(rows.counts.sum())})
-    return Block.build(sets, rows.matrix, rows.counts, rows.offset, calendar=rows.table.calendar)
+        return None
+    return Block.build(design._sets(rows.table), rows.matrix, rows.counts, rows.offset, calendar=rows.table.calendar)
 
 
-def _tally(block: Block | Counter[str]) -> Counter[str]:
-    if isinstance(block, Counter):
+def _as_overlapping(block: Block) -> Block:
+    """A set for each day that heads one, as these sites would have in one block with those whose sets overlap.
+
+    Residuals and the dispersion are defined differently on a partition, so all blocks must be of one kind.
+    """
+    sets = block.sets
+    if not sets.is_partition:
         return block
+    heading = np.flatnonzero(sets.share)
+    members = sparse.csr_array(sets.members)[sets.groups[heading]]
+    heads = sparse.csr_array((np.ones(len(heading)), heading, np.arange(len(heading) + 1)), members.shape)
+    return block.with_counts(block.counts, replace(sets, members=members, heads=heads, is_partition=False))
+
+
+def _tally(block: Block | None) -> Counter[str]:
+    if block is None:
+        return Counter()
     sets, counts = block.sets, block.counts[:, 0]
     heading = sets.share > 0
     return Counter(

@@ -125,7 +125,8 @@ def case_crossover(
         data: A pandas or Dask DataFrame with one row for each day of each site.
         design: The rule that picks the referents; by default `TimeStratified()`.
         cov_type: `"model"` assumes independent Poisson counts. `"quasi"` allows a constant overdispersion,
-            `"robust"` one that varies, and `"hac"` correlation between nearby days too.
+            `"robust"` one that varies, and `"hac"` correlation between nearby days too. `"driscoll-kraay"` also
+            allows for shocks that the sites share.
         autocorrelation: Refit with the first fit's deviance residuals at lags 1 to this as columns (Brumback et al.
             2000; Armstrong, Gasparrini and Tobías 2014).
         date: The date column. A `DatetimeIndex` serves too.

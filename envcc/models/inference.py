@@ -1,21 +1,22 @@
 """The variance of a fit to a daily series, under each `cov_type`, and the residuals that it rests on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from envcc.engine.covariance import COVARIANCES, DayTerms, Meat, Robust
 from envcc.engine.likelihood import Likelihood
 from envcc.engine.newton import invert
 from envcc.engine.products import Array, sandwich
 from envcc.engine.residuals import Residuals, deviance, pearson, with_every_member_heading
 from envcc.engine.sandwich import (
-    newey_west_reach,
-    residual_sums,
+    expected_products,
     restore_absorbed,
     short_series_factor,
+    stretched_terms,
     working_variance,
 )
 from envcc.errors import DataError, InferenceWarning, warn
@@ -24,7 +25,7 @@ from envcc.models.estimation import Estimate
 from envcc.series.calendar import Calendar
 from envcc.series.shards import Shards
 
-COV_TYPES = ("model", "quasi", "robust", "hac")
+COV_TYPES = tuple(COVARIANCES)
 EXACT_FIT = 1e-16
 FEW_EFFECTIVE_DAYS = 15
 
@@ -45,13 +46,19 @@ class Inference:
         tally = matching.tally
         return cls(estimate, cov_type, not tally["overlapping"], tally["split"] > 0, tally["biased"] > 0, longest_span)
 
+    def under(self, cov_type: str) -> Self:
+        """The same fit with another `cov_type`. What is already known of its residuals is not computed again."""
+        other = replace(self, cov_type=cov_type)
+        vars(other).update({name: x for name, x in vars(self).items() if name not in ("cov_type", "score_variance")})
+        return other
+
     @property
     def beta(self) -> Array:
         return self.estimate.beta
 
     @property
     def reach(self) -> int:
-        return newey_west_reach(self.longest_span) if self.cov_type == "hac" else 0
+        return COVARIANCES[self.cov_type].reach(self.longest_span)
 
     def covariance(self) -> Array:
         """`H^-1`, `phi H^-1`, or the sandwich `H^-1 V H^-1` with the variance `V` of the score."""
@@ -65,10 +72,10 @@ class Inference:
     def score_variance(self) -> Array:
         """`V`. A penalty is added to it, as it is to `H`, so that intervals allow for the smoothing (Wahba 1983)."""
         estimate = self.estimate
-        if self.cov_type in ("model", "quasi"):
-            variance = self._scale * estimate.pieces.total(Likelihood.score_variance, estimate.beta[None])[0]
+        if isinstance(kind := COVARIANCES[self.cov_type], Robust):
+            variance = self._residual_variance(kind)
         else:
-            variance = self._residual_variance()
+            variance = self._scale * estimate.pieces.total(Likelihood.score_variance, estimate.beta[None])[0]
         return variance if estimate.penalty is None else variance + self._scale * estimate.penalty
 
     @property
@@ -88,7 +95,8 @@ class Inference:
     def by_day(self) -> pd.DataFrame:
         """The `count`, `fitted` and `expected` count of each day in a set; `expected` is NaN where it heads none."""
         frames = self.estimate.pieces.collect(_by_day, self._residuals(), self.estimate.beta[None])
-        return frames[0] if len(frames) == 1 else pd.concat(frames).sort_index()
+        days = frames[0] if len(frames) == 1 else pd.concat(frames)
+        return days if self.estimate.pieces.is_local else days.sort_index()
 
     def deviance_residuals(self) -> Shards[Array]:
         """For every usable day of each block; zero on a day that heads no set."""
@@ -120,7 +128,7 @@ class Inference:
     def _residuals(self) -> Shards[Residuals]:
         return self.estimate.pieces.map(Residuals.build, self._residual_beta, self.is_partition)
 
-    def _residual_variance(self) -> Array:
+    def _residual_variance(self, kind: Robust) -> Array:
         self._need_residuals()
         estimate = self.estimate
         residuals, scores = self._residuals().persist(), estimate.pieces.map(_scores, estimate.beta).persist()
@@ -128,18 +136,21 @@ class Inference:
         inverse = invert((working if estimate.penalty is None else working + estimate.penalty)[None])[0][0]
         if np.isnan(inverse).any():
             raise DataError(f"cov_type={self.cov_type!r} needs more days with events than these. Use 'model'.")
-        sums, shares = zip(
-            *estimate.pieces.collect(_residual_sums, residuals, scores, inverse, self.reach), strict=True
+        parts, expected = zip(
+            *estimate.pieces.collect(_sandwich_parts, residuals, scores, inverse, kind, self.reach), strict=True
         )
-        total, squares = np.sum(shares, axis=0)
-        if len(next(iter(estimate.columns.terms.values()))) == 1 and total**2 / squares < FEW_EFFECTIVE_DAYS:
+        meat = kind.combine(parts, self.reach)
+        if len(next(iter(estimate.columns.terms.values()))) == 1 and meat.effective_days < FEW_EFFECTIVE_DAYS:
             warn(
-                f"The estimate for {estimate.names[0]!r} rests on about {total**2 / squares:.0f} days, too few for "
+                f"The estimate for {estimate.names[0]!r} rests on about {meat.effective_days:.0f} days, too few for "
                 f"cov_type={self.cov_type!r}: its interval may be far too narrow. Use cov_type='quasi'.",
                 InferenceWarning,
             )
-        observed, expected = np.sum(sums, axis=0)
-        return restore_absorbed(observed, expected, working) * short_series_factor(self.residual_df, self.reach)
+        return restore_absorbed(meat.products, np.sum(expected, axis=0), working) * self._widening(meat)
+
+    def _widening(self, meat: Meat) -> float:
+        """Student's allowance. Summing sites by date leaves only the dates' part of the degrees of freedom."""
+        return short_series_factor(self.residual_df * meat.freedom / self.residual_moments[2], self.reach)
 
 
 def lag_one_sums(calendar: Calendar, residuals: Array) -> Array:
@@ -169,10 +180,10 @@ def _scores(block: Block, beta: Array) -> Array:
     return block.day_scores(beta[None])[:, 0]
 
 
-def _residual_sums(
-    block: Block, residuals: Residuals, scores: Array, inverse: Array, reach: int
-) -> tuple[Array, Array]:
-    """The sandwich's sums, and those that say over how many days the exposure's variance is spread."""
-    share_of_variance = residuals.working * (scores @ inverse[0]) ** 2 / inverse[0, 0]
-    shares = np.array([share_of_variance.sum(), share_of_variance @ share_of_variance])
-    return residual_sums(residuals, scores, inverse, block.calendar.time(), reach), shares
+def _sandwich_parts(
+    block: Block, residuals: Residuals, scores: Array, inverse: Array, kind: Robust, reach: int
+) -> tuple[Any, Array]:
+    time, terms = block.calendar.time(), stretched_terms(residuals, scores, inverse)
+    influence = residuals.working * (scores @ inverse[0]) ** 2 / inverse[0, 0]
+    days = DayTerms(time, block.calendar.day, terms, residuals.retained, influence)
+    return kind.reduce(days, reach), expected_products(residuals, scores, time, reach)

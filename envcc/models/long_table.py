@@ -17,7 +17,7 @@ def long_table(estimate: Estimate, offset: Hashable) -> pd.DataFrame:
     if rows * (len(estimate.names) + 4) > MAX_CELLS:
         raise DataError(f"The matched sets would take {rows:,} rows. Fit fewer sites or years to look at their sets.")
     tables = estimate.pieces.collect(_expand, estimate.names, offset)
-    sets_before = np.cumsum([0] + [table["set"].iloc[-1] + 1 for table in tables[:-1]])
+    sets_before = np.cumsum([0] + [table["set"].nunique() for table in tables[:-1]])
     numbered = (table.assign(set=table["set"] + before) for table, before in zip(tables, sets_before, strict=True))
     return pd.concat(numbered, ignore_index=True)
 

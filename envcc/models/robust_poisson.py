@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from envcc.engine.covariance import COVARIANCES, DayTerms, Robust
 from envcc.engine.huber import HUBER, HuberFit, fit_huber
 from envcc.engine.products import Array, sandwich
-from envcc.engine.sandwich import newey_west, short_series_factor
 from envcc.errors import ConvergenceError
 from envcc.models.blocks import Block
 from envcc.models.inference import Inference, lag_one_sums
@@ -27,7 +27,7 @@ class RobustInference(Inference):
         """`M^-1 Q M^-1`. Under `"model"` both are their Poisson expectations, as in `glmrob`.
 
         Otherwise `M` shrinks with the share of residuals that fall inside Huber's constant, and `Q` is scaled by the
-        spread of `psi` (`"quasi"`) or summed from each day's `psi` (`"robust"`, `"hac"`).
+        spread of `psi` (`"quasi"`) or summed from each day's `psi` (the sandwiches).
         """
         fit, columns, moments = self._fit, self._columns, self._fit.moments
         days, slope, spread = len(fit.mu), 1.0, 1.0
@@ -35,12 +35,10 @@ class RobustInference(Inference):
             self._need_residuals()
             slope = (np.abs(fit.pearson) <= HUBER).sum() / moments.inside.sum()
             spread = (fit.centred**2).sum() / moments.variance.sum() * days / self.residual_df
-        if self.cov_type in ("model", "quasi"):
-            meat = spread * (columns.T * (moments.variance * fit.mu)) @ columns
+        if isinstance(kind := COVARIANCES[self.cov_type], Robust):
+            meat = self._summed_meat(kind) * days / self.residual_df
         else:
-            terms = columns * (fit.centred * np.sqrt(fit.mu))[:, None]
-            meat = newey_west(terms, self._block.calendar.time()[self._days], self.reach) * days / self.residual_df
-            meat *= short_series_factor(self.residual_df, self.reach)
+            meat = spread * (columns.T * (moments.variance * fit.mu)) @ columns
         if self.cov_type == "model":  # glmrob subtracts the square of the mean correction, and not each day's
             correction = columns.T @ (moments.mean * np.sqrt(fit.mu))
             meat += (columns.T * (moments.mean**2 * fit.mu)) @ columns - np.outer(correction, correction) / days
@@ -58,6 +56,14 @@ class RobustInference(Inference):
     def by_day(self) -> pd.DataFrame:
         values = {"count": self._block.counts[self._days, 0], "fitted": self._fit.mu, "expected": self._fit.mu}
         return pd.DataFrame(values, self._block.calendar.take(self._days).index())
+
+    def _summed_meat(self, kind: Robust) -> Array:
+        fit, calendar = self._fit, self._block.calendar.take(self._days)
+        terms = self._columns * (fit.centred * np.sqrt(fit.mu))[:, None]
+        freedom = np.full(len(terms), self.residual_moments[2] / len(terms))
+        days = DayTerms(calendar.time(), calendar.day, terms, freedom, fit.mu)
+        meat = kind.combine([kind.reduce(days, self.reach)], self.reach)
+        return meat.products * self._widening(meat)
 
     @property
     def _block(self) -> Block:

@@ -79,7 +79,7 @@ class SeriesFit(Fit):
                 f"The counts are overdispersed, so these standard errors are too small: they should be about "
                 f'{np.sqrt(self.dispersion):.2f} times as large. Use cov_type="quasi" (--cov-type quasi).'
             )
-        if self.cov_type != "hac" and correlation > max(NOTABLE_CORRELATION, CLEAR_Z / np.sqrt(max(pairs, 1))):
+        if not inference.reach and correlation > max(NOTABLE_CORRELATION, CLEAR_Z / np.sqrt(max(pairs, 1))):
             notes.append(
                 f"The residuals of consecutive days are correlated ({correlation:.2f}), so these standard errors may "
                 'be too small. Use cov_type="hac" (--cov-type hac).'

@@ -11,6 +11,8 @@ STANDARD_ERRORS = {
     "quasi": "Standard errors allow for a constant overdispersion.",
     "robust": "Standard errors are sandwich estimates, which allow for an overdispersion that varies.",
     "hac": "Standard errors are sandwich estimates with Newey–West weights, which allow for autocorrelation.",
+    "driscoll-kraay": "Standard errors are Driscoll–Kraay estimates, which allow for autocorrelation and for shocks "
+    "that the sites share.",
 }
 
 

@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import envcc
+from envcc.engine.covariance import COVARIANCES, DayTerms
 from envcc.engine.sandwich import newey_west
 
 DESIGNS = [envcc.TimeStratified(), envcc.SymmetricBidirectional(7), envcc.Unidirectional(7), envcc.SemiSymmetric(7)]
@@ -60,3 +61,34 @@ def test_hac_errors_match_the_exact_variance_of_correlated_counts(design, city):
     scores = (sets["weight"] * sets["e"] * sets["case"]).groupby(sets["date"]).sum().asfreq("D", fill_value=0)
     exact = 100 * np.linalg.norm(np.convolve(scores, [1, 1, 1])) / information / np.sqrt(copies)
     assert fit.bse["pm10"] == approx(exact, rel=0.06)
+
+
+def every_estimator(data, **options):
+    for design in [*DESIGNS, envcc.FullStratum()]:
+        fit = envcc.case_crossover("noisy ~ pm10 + temp", data, design, **options)
+        yield from (fit, fit.adjust(), fit.adjust("calibrated"))
+    for robust in (False, True):
+        yield envcc.poisson_gam("noisy ~ pm10 + temp", data, robust=robust, **options)
+
+
+def test_driscoll_kraay_is_hac_for_one_site_and_copies_of_it_add_nothing(city):
+    copies = pd.concat(city.assign(copy=k) for k in range(3))
+    for hac, alone, copied in zip(
+        every_estimator(city, cov_type="hac"),
+        every_estimator(city, cov_type="driscoll-kraay"),
+        every_estimator(copies, cov_type="driscoll-kraay", site="copy"),
+        strict=True,
+    ):
+        assert alone.bse.to_numpy() == approx(hac.bse.to_numpy())
+        assert copied.bse["pm10"] == approx(hac.bse["pm10"], rel=0.01)
+
+
+def test_driscoll_kraay_sums_by_calendar_date_across_shards():
+    rng, kind = np.random.default_rng(0), COVARIANCES["driscoll-kraay"]
+    days = [np.sort(rng.choice(90, 40, replace=False)) + start for start in (-20, 0, 300)]
+    terms = rng.normal(size=(3, 40, 2))
+    parts = [kind.reduce(DayTerms(d, d, u, np.ones(40), np.ones(40)), 5) for d, u in zip(days, terms, strict=True)]
+    day, stacked = np.concatenate(days), np.concatenate(terms)
+    meat = kind.combine(parts, 5)
+    assert meat.products == approx(stacked.T @ np.maximum(0, 1 - np.abs(day[:, None] - day) / 6) @ stacked)
+    assert meat.freedom == len(set(day))
