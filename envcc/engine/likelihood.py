@@ -111,6 +111,10 @@ class Likelihood:
         fitted *= risk
         return fitted
 
+    def expected(self, beta: Array) -> Array:
+        """The fitted counts at `beta`."""
+        return self.fitted(*self.risks(beta)[:2])
+
     def evaluate(self, beta: Array) -> Derivatives:
         """The derivatives at `beta`. The value leaves out the offset's constant."""
         with np.errstate(over="ignore", invalid="ignore"):  # Newton's method halves a step that overflows

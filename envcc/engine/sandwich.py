@@ -57,6 +57,12 @@ def expected_products(residuals: Residuals, scores: Array, time: Array, reach: i
     return scores.T @ (covariance @ scores)
 
 
+def clustered_variance(terms: Array, clusters: Array) -> Array:
+    """`sum_g U_g U_g' G / (G - 1)`, with `U_g` the sum of a cluster's terms. Clusters are numbered from zero."""
+    sums = np.column_stack([np.bincount(clusters, column) for column in terms.T])
+    return sums.T @ sums * len(sums) / (len(sums) - 1)
+
+
 def restore_absorbed(observed: Array, expected: Array, working: Array) -> Array:
     """Undo what the sets' own levels absorb of the residuals.
 

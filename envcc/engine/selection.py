@@ -38,10 +38,13 @@ class SiteTotals:
         return risk * _ratio(self.totals, self.summing @ risk)[self.site]
 
 
-def fixed_counts(likelihood: Likelihood, site: Array) -> Array:
-    """The counts of the null analysis of Bateson and Schwartz (2001): each site's mean, spread by `exp(offset)`."""
-    offset = np.zeros((len(site), 1)) if likelihood.offset is None else likelihood.offset
-    return SiteTotals.build(likelihood, site).spread(offset)
+def fixed_counts(likelihood: Likelihood, site: Array, baseline: Array | None = None) -> Array:
+    """The counts of the null analysis of Bateson and Schwartz (2001): each site's mean, spread by `exp(offset)`.
+
+    A `baseline`, the log of a level that is not flat, is added to the offset here and in no fit.
+    """
+    level = _log_level(likelihood, baseline)
+    return SiteTotals.build(likelihood, site).spread(np.zeros((len(site), 1)) if level is None else level)
 
 
 @dataclass(frozen=True)
@@ -54,11 +57,12 @@ class Calibration:
     scores: Array
 
     @classmethod
-    def build(cls, likelihood: Likelihood, site: Array, naive: Array) -> Self:
+    def build(cls, likelihood: Likelihood, site: Array, naive: Array, baseline: Array | None = None) -> Self:
         # Expected counts compare days across a whole site, so the groups' own origins must go back in.
         columns = likelihood.raw_columns()
         columns -= columns[np.searchsorted(site, site)]
-        return cls(SiteTotals.build(likelihood, site), columns, likelihood.offset, likelihood.day_scores(naive))
+        level = _log_level(likelihood, baseline)
+        return cls(SiteTotals.build(likelihood, site), columns, level, likelihood.day_scores(naive))
 
     def evaluate(self, beta: Array) -> Derivatives:
         """`-G` as the score and its Jacobian, which allows for the change in `c`, as the information."""
@@ -94,6 +98,12 @@ def calibrate(
         return Derivatives(-np.einsum("bp,bpq,bq->b", score, naive_inverse, score), score, jacobian)
 
     return newton(merit, naive, span, events, tolerance=tolerance)
+
+
+def _log_level(likelihood: Likelihood, baseline: Array | None) -> Array | None:
+    if baseline is None or likelihood.offset is None:
+        return likelihood.offset if baseline is None else baseline
+    return likelihood.offset + baseline
 
 
 def _ratio(numerator: Array | float, denominator: Array) -> Array:

@@ -2,29 +2,39 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from envcc._arguments import check_option, whole_number
+from envcc._arguments import check_option, finite_number, whole_number
 from envcc.engine.products import Array
+from envcc.errors import InferenceWarning, warn
 from envcc.formula.prepare import Prepared, Request, Rows, prepare_series
 from envcc.formula.terms import Lags
-from envcc.models.adjustment import calibrated, fixed_count_bias
+from envcc.models.adjustment import adjusted
 from envcc.models.blocks import Matching, match
 from envcc.models.estimation import Columns, estimate
 from envcc.models.fit import Description, Model
 from envcc.models.inference import COV_TYPES, Inference
 from envcc.models.long_table import long_table
+from envcc.models.seasons import MAX_DF_PER_YEAR, seasonal_baseline
 from envcc.models.series_fit import SeriesFit, data_facts
-from envcc.referents import Design, TimeStratified
+from envcc.referents import Design, FullStratum, TimeStratified
 from envcc.referents.design import as_design
+from envcc.series.calendar import Calendar
+from envcc.series.shards import Shards
 
 ADJUSTMENTS = ("fixed-count", "calibrated")
 DEFAULT_DESIGN = TimeStratified()
 MAX_AUTOCORRELATION = 60
 CONFOUNDING_NOTE = "Neither adjustment removes confounding by a cycle that the exposure and the counts share."
+SHORT_CYCLES_NOTE = "The adjustment removes no confounding by a cycle that is too short for the smooth of time."
+FULL_STRATUM_WARNING = (
+    "Under the full-stratum design the seasonal baseline does all the control of season, and these standard errors "
+    "take it as known, so they are wrong. Use poisson_gam, which is that model."
+)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -37,8 +47,9 @@ class CaseCrossoverFit(SeriesFit):
 
     design: Design
     _offset: Hashable
+    _dated: Shards[Calendar]
 
-    def adjust(self, method: str = "fixed-count") -> "AdjustedFit":
+    def adjust(self, method: str = "fixed-count", df_per_year: float | None = None) -> "AdjustedFit":
         """Remove the selection bias that overlapping sets cause. A partition has none, nor has `SemiSymmetric`.
 
         `"fixed-count"` (Bateson and Schwartz 2001) fits the same sets with every count equal, subtracts those
@@ -49,26 +60,37 @@ class CaseCrossoverFit(SeriesFit):
         the naive estimate, and `c` keeps each site's total. Its covariance is `J^-1 V J^-T`, with `J` the Jacobian of
         that sum and `V` the variance of the score under `cov_type`. It holds for large effects too.
 
-        Neither removes confounding by a cycle that the exposure and the counts share.
+        Both take each site's level to be flat, which fails under a strong season or trend. On a flat level neither
+        removes confounding by a cycle that the exposure and the counts share.
+
+        Args:
+            method: `"fixed-count"` or `"calibrated"`.
+            df_per_year: Let the smooth of time of `poisson_gam`, with this flexibility, take the place of the flat
+                level. That also removes the confounding by that smooth, so it moves the estimate of a partition
+                too. The standard errors take the smooth as known.
+
+        Examples:
+            >>> import envcc
+            >>> fit = envcc.case_crossover("death ~ pm10", envcc.datasets.synthetic(), envcc.SymmetricBidirectional(7))
+            >>> fit.adjust("calibrated", df_per_year=4).df_per_year
+            4.0
         """
         check_option("method", method, ADJUSTMENTS)
-        inference, covariance = self._inference, self._covariance
-        if not inference.has_selection_bias:
-            bias = np.zeros(len(self.params))
-        elif method == "fixed-count":
-            bias = fixed_count_bias(inference.estimate)
-        else:
-            beta, covariance = calibrated(inference)
-            bias = inference.estimate.beta - beta
+        inference, facts, note, baseline = self._inference, list(self._description.facts), CONFOUNDING_NOTE, None
+        if df_per_year is not None and (df_per_year := finite_number("df_per_year", df_per_year, 0, MAX_DF_PER_YEAR)):
+            if isinstance(self.design, FullStratum):
+                warn(FULL_STRATUM_WARNING, InferenceWarning)
+            baseline, note = seasonal_baseline(inference.estimate, self._dated, df_per_year), SHORT_CYCLES_NOTE
+            facts.append(("Baseline", f"a smooth of time with {df_per_year:g} df a year"))
+        beta, covariance = adjusted(inference, method, baseline)
         changed = {
-            "params": pd.Series(inference.estimate.beta - bias, self.params.index),
+            "params": pd.Series(beta, self.params.index, copy=True),
             "_covariance": covariance,
-            "_description": Description(
-                f"Case-crossover analysis, {method}", self._description.facts, [CONFOUNDING_NOTE]
-            ),
+            "_description": Description(f"Case-crossover analysis, {method}", facts, [note]),
         }
         shared = {field.name: getattr(self, field.name) for field in fields(self)}
-        return AdjustedFit(**shared | changed, naive=self, bias=pd.Series(bias, self.params.index), method=method)
+        bias = self.params - beta
+        return AdjustedFit(**shared | changed, naive=self, bias=bias, method=method, df_per_year=df_per_year)
 
     def matched_sets(self) -> pd.DataFrame:
         """The long table that R's `clogit` would need: one row for each day of each case day's set.
@@ -88,15 +110,17 @@ class AdjustedFit(CaseCrossoverFit):
         naive: The fit before the adjustment.
         bias: What was subtracted from `naive.params`.
         method: `"fixed-count"` or `"calibrated"`.
+        df_per_year: The flexibility of the seasonal baseline, if there is one.
     """
 
     naive: CaseCrossoverFit
     bias: pd.Series
     method: str
+    df_per_year: float | None = None
 
-    def adjust(self, method: str = "fixed-count") -> "AdjustedFit":
+    def adjust(self, method: str = "fixed-count", df_per_year: float | None = None) -> "AdjustedFit":
         """Adjust the naive fit, so that no bias is subtracted twice."""
-        return self.naive.adjust(method)
+        return self.naive.adjust(method, df_per_year)
 
     def _more_columns(self) -> Mapping[str, pd.Series]:
         return {"naive": self.naive.params, "bias": self.bias}
@@ -175,6 +199,7 @@ def fit_design(prepared: Prepared, design: Design, cov_type: str, autocorrelatio
         _model=Model(prepared.layout, inference.estimate),
         _inference=inference,
         _offset=prepared.request.offset,
+        _dated=prepared.tables.map(attrgetter("calendar")).persist(),
     )
 
 

@@ -91,7 +91,7 @@ class Estimate:
     def refit(self, pieces: Shards[Any], purpose: str, start: Array, penalty_scale: float = 1.0) -> Array:
         """The coefficients for the same columns and penalty, with other counts."""
         penalty = None if self.penalty is None else self.penalty * penalty_scale
-        evaluate = penalized(lambda beta: pieces.total(Likelihood.evaluate, beta), penalty)
+        evaluate = penalized(lambda beta: pieces.total(evaluate_piece, beta), penalty)
         solution = newton(evaluate, start[None], self.span, self.events, tolerance=COEFFICIENTS_ONLY)
         return _checked(solution, self.columns, self.names, purpose).beta[0]
 
@@ -115,7 +115,7 @@ def estimate(pieces: Shards[Any], columns: Columns, within: str = "the matched s
         smooths = columns.smooths(names)
 
     def evaluate(beta: Array) -> Derivatives:
-        return pieces.total(Likelihood.evaluate, beta)
+        return pieces.total(evaluate_piece, beta)
 
     # A penalty's degrees of freedom depend on the information at the maximum, so tune and fit in turn.
     beta, at_beta, df = np.zeros((1, len(names))), first, np.ones(len(names))
@@ -130,6 +130,11 @@ def estimate(pieces: Shards[Any], columns: Columns, within: str = "the matched s
         if (np.abs(beta - previous) * span).sum() < 1e-7:
             break
     return Estimate(pieces, columns, rank, names, dropped, beta[0], solution.inverse[0], penalty, df, span, events)
+
+
+def evaluate_piece(piece: Likelihood, beta: Array) -> Derivatives:
+    """A piece's own likelihood, which need not be Breslow's."""
+    return piece.evaluate(beta)
 
 
 def _survey(piece: Likelihood) -> tuple[Derivatives, Array, Array, Array]:

@@ -172,7 +172,7 @@ def _deviance_residuals(residuals: Residuals) -> Array:
 def _by_day(block: Block, residuals: Residuals, beta: Array) -> pd.DataFrame:
     sets = block.sets
     expected = np.where(sets.share > 0, residuals.expected, np.nan)
-    values = {"count": block.counts[:, 0], "fitted": block.fitted(*block.risks(beta)[:2])[:, 0], "expected": expected}
+    values = {"count": block.counts[:, 0], "fitted": block.expected(beta)[:, 0], "expected": expected}
     return pd.DataFrame(values, block.calendar.index())[np.bincount(sets.groups)[sets.groups] > 1]
 
 

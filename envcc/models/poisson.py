@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -16,13 +15,12 @@ from envcc.models.estimation import Columns, estimate
 from envcc.models.fit import Description, Model
 from envcc.models.inference import COV_TYPES, Inference
 from envcc.models.robust_poisson import RobustInference
+from envcc.models.seasons import MAX_DF_PER_YEAR, site_rows, time_df, time_splines
 from envcc.models.series_fit import SeriesFit, data_facts
 from envcc.referents import FullStratum
-from envcc.series.sample import Sample
 from envcc.series.shards import LocalShards
 from envcc.series.table import check_frame
 
-MAX_DF_PER_YEAR = 365
 MAX_CELLS = 100_000_000
 
 
@@ -90,7 +88,7 @@ def _with_time(prepared: Prepared, df_per_year: float, smoother: str) -> tuple[R
     """All usable days as one piece, with each site's spline of time."""
     (table,), pieces = prepared.tables.gather(), prepared.rows.gather()
     whole = table.calendar
-    df = np.round(df_per_year * (whole.last - whole.first + 1) / 365.25).astype(int)
+    df = time_df(whole, df_per_year)
     width = df.sum() * (1 if smoother == "natural" else 3) + len(prepared.layout.names)
     if width > 2 * MAX_COLUMNS or width * prepared.n_usable > MAX_CELLS:
         raise DataError(
@@ -99,14 +97,12 @@ def _with_time(prepared: Prepared, df_per_year: float, smoother: str) -> tuple[R
         )
     rows = Rows.join(pieces, table)
     learn = natural_spline if smoother == "natural" else penalized_for_natural
-    days, terms, splines, parts = rows.table.calendar, {}, {}, [np.empty((len(rows.table), 0))]
-    bounds = zip(pairwise(whole.site_starts()), pairwise(days.site_starts()), strict=True)
-    for site, (dated, usable) in enumerate(bounds):
-        if df[site] and dated[1] - dated[0] > 1 and usable[1] > usable[0]:
-            basis = learn(Sample(LocalShards([whole.day[slice(*dated)].astype(float)])), df[site])
-            columns = basis(days.day[slice(*usable)].astype(float))
-            parts.append(np.pad(columns, ((usable[0], len(rows.table) - usable[1]), (0, 0))))
-            name = "smooth of time" if whole.sites is None else f"smooth of time in {whole.sites[site]}"
+    bases, terms, splines, parts = time_splines(whole, df_per_year, learn), {}, {}, [np.empty((len(rows.table), 0))]
+    for label, own in site_rows(rows.table.calendar):
+        if (basis := bases.get(label)) is not None:
+            columns = basis(rows.table.calendar.day[own].astype(float))
+            parts.append(np.pad(columns, ((own.start, len(rows.table) - own.stop), (0, 0))))
+            name = "smooth of time" if whole.sites is None else f"smooth of time in {label}"
             terms[name] = [f"{name}[{number + 1}]" for number in range(columns.shape[1])]
             if isinstance(basis, PenalizedSpline):
                 splines[name] = basis

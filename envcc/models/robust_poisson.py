@@ -92,7 +92,7 @@ class RobustInference(Inference):
     def _fit(self) -> HuberFit:
         block, days, estimate = self._block, self._days, self.estimate
         offset = 0.0 if block.offset is None else block.offset[days, 0]
-        ordinary = np.log(block.fitted(*block.risks(estimate.beta[None])[:2])[days, 0])
+        ordinary = np.log(block.expected(estimate.beta[None])[days, 0])
         levels = ordinary - block.columns[days, 0] @ estimate.beta - offset
         first_days = np.unique(block.sets.groups[days], return_index=True)[1]
         start = np.concatenate([estimate.beta * estimate.span[0], levels[first_days]])

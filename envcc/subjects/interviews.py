@@ -1,11 +1,13 @@
 """The usual-frequency design: each case tells when it was last exposed, and how often it usually is."""
 
 from collections.abc import Hashable
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import is_timedelta64_dtype
 
+from envcc._arguments import check_option
 from envcc.engine.products import Array
 from envcc.errors import DataError, DataWarning, LeftOutWarning, counted, warn
 from envcc.series.table import as_floats, holds_numbers
@@ -26,6 +28,7 @@ def usual_frequency(
     induction: float = 0,
     second: SecondTrigger | None = None,
     subject: Names = None,
+    timing: Literal["spaced", "random"] = "spaced",
 ) -> PersonTimeFit:
     """The Mantel–Haenszel rate ratio of Maclure (1991), with each case's usual frequency as its control.
 
@@ -35,7 +38,8 @@ def usual_frequency(
         RR = sum c (1 - P) / sum (1 - c) P
         var(log RR) = sum P (1 - P) / (sum c (1 - P) × sum (1 - c) P)
 
-    This takes effect periods not to overlap. If they do, use `dated_episodes`.
+    That `P` takes effect periods not to overlap. For episodes that come at random, as a Poisson process,
+    `P = 1 - exp(-frequency × effect_period / 8766)`. For those that come in bursts, use `dated_episodes`.
 
     Args:
         data: One row for each case.
@@ -45,14 +49,19 @@ def usual_frequency(
         induction: The hours from an episode to the start of its effect period.
         second: Another trigger to stratify by.
         subject: The column that names the cases in messages and tables. By default the index does.
+        timing: `"spaced"` if episodes are at least an effect period apart, or `"random"`; for both triggers. Under
+            `"random"` a case whose last episode lies within the induction time is left out, which is then unbiased.
     """
-    timing, cases = Timing.read(effect_period, induction), SubjectTable.of_cases(data, subject)
-    concurrent, share = _trigger(cases, last, frequency, timing)
+    check_option("timing", timing, ("spaced", "random"))
+    period, cases = Timing.read(effect_period, induction), SubjectTable.of_cases(data, subject)
+    at_random = timing == "random"
+    concurrent, share, hidden = _trigger(cases, last, frequency, period, at_random)
     columns, needed, notes = {"concurrent": concurrent, "share": share}, [last, frequency], []
-    facts = [("Effect period", str(timing))]
+    facts = [("Effect period", str(period)), *[("Episodes", "at random times")] * at_random]
     if second is not None:
         its_timing = second_timing(second, dated=False)
-        within, its_share = _trigger(cases, second.last, second.frequency, its_timing)
+        within, its_share, its_hidden = _trigger(cases, second.last, second.frequency, its_timing, at_random)
+        hidden |= its_hidden
         overlap = _overlap(cases, second.overlap, share, its_share)
         outside = (share - overlap * its_share) / np.where(its_share == 1, np.inf, 1 - its_share)
         in_stratum = np.where(within, overlap, outside.clip(0, 1))
@@ -73,18 +82,24 @@ def usual_frequency(
             "infinity: leaving those subjects out raises the estimate.",
             LeftOutWarning,
         )
-    if (impossible := columns["share"] == np.where(concurrent, 0, 1)).any():
+    if (unknown := hidden & ~missing & at_random).any():
+        undecided = f"{counted(unknown.sum(), 'subject')} with a last episode within the induction time"
+        left_out = f"{left_out}\n{undecided}" if missing.any() else undecided
+        warn(f"Left out {undecided}, which hides any earlier one: {cases.describe(unknown)}.", LeftOutWarning)
+    if (impossible := (columns["share"] == np.where(concurrent, 0, 1)) & ~unknown).any():
         warn(
             f"By {frequency!r}, {cases.describe(impossible)} should be exposed never or always, which {last!r} "
             "contradicts. They are kept, and weigh heavily: check their answers, or shorten the effect period.",
             DataWarning,
         )
-    table = pd.DataFrame(columns, cases.subjects)[~missing]
+    table = pd.DataFrame(columns, cases.subjects)[~missing & ~unknown]
     return fit_person_time(table, "Usual-frequency case-crossover study", [*facts, ("Left out", left_out)], notes)
 
 
-def _trigger(cases: SubjectTable, last: Hashable, frequency: Hashable, timing: Timing) -> tuple[Array, Array]:
-    """Whether each onset fell in an effect period, and the share of time in one: NaN if either is unknown."""
+def _trigger(
+    cases: SubjectTable, last: Hashable, frequency: Hashable, timing: Timing, at_random: bool
+) -> tuple[Array, Array, Array]:
+    """Each case's `c`, its `P` (NaN if either is unknown), and whether its last episode is in the induction time."""
     values = cases.column(last)
     if is_timedelta64_dtype(values):
         values = values / pd.Timedelta(hours=1)
@@ -95,7 +110,7 @@ def _trigger(cases: SubjectTable, last: Hashable, frequency: Hashable, timing: T
                 f"{name!r} is negative ({numbers[numbers < 0][0]:g}) for {cases.describe(numbers < 0)}. It must hold "
                 f"{meaning}: correct those values or set them to missing."
             )
-    if (hidden := hours < timing.induction).any():
+    if (hidden := hours < timing.induction).any() and not at_random:
         warn(
             f"The last episode of {cases.describe(hidden)} in {last!r} lies within the induction time. They count as "
             "unexposed, though an earlier episode may have been acting. dated_episodes allows for that.",
@@ -103,8 +118,9 @@ def _trigger(cases: SubjectTable, last: Hashable, frequency: Hashable, timing: T
         )
     # Rounded, so that 0.3 hours lies on the edge of 0.1 + 0.2.
     concurrent = (hours >= timing.induction) & (hours.round(9) < round(timing.induction + timing.effect_period, 9))
-    share = np.minimum(per_year * timing.effect_period / HOURS_A_YEAR, 1)
-    return concurrent, np.where(np.isnan(hours) & (per_year != 0), np.nan, share)
+    episodes = per_year * timing.effect_period / HOURS_A_YEAR
+    share = -np.expm1(-episodes) if at_random else np.minimum(episodes, 1)
+    return concurrent, np.where(np.isnan(hours) & (per_year != 0), np.nan, share), hidden
 
 
 def _overlap(cases: SubjectTable, column: Hashable, share: Array, its_share: Array) -> Array:

@@ -37,7 +37,7 @@ def scan_effect_periods(
         induction: An induction time in hours, or several.
         episodes: With dated episodes the estimator is `dated_episodes`, and without, `usual_frequency`.
         alpha: One minus the level of the intervals.
-        **options: The other arguments of that estimator, such as `last` and `frequency`.
+        **options: The other arguments of that estimator, such as `last`, `frequency` and `timing`.
 
     Returns:
         The columns `effect_period, induction, coef, se, low, high, rr, rr_low, rr_high`, and `largest`, which is true
@@ -50,6 +50,8 @@ def scan_effect_periods(
         raise DataError("Give at least one effect period and induction time, as in effect_periods=[0.5, 1, 2].")
     if "effect_period" in options:
         raise DataError("The scan sets effect_period itself. Give the lengths to try as effect_periods.")
+    if episodes is not None and "timing" in options:
+        raise DataError("timing= is for a usual frequency. Dated episodes show their own overlap: leave it out.")
     rows, failures = [], {}
     for timing in timings:
         row = dict(vars(timing))

@@ -91,7 +91,8 @@ def test_cross_basis_built_by_hand_in_r(r, city):
 def test_clogit_on_users_sets_with_several_cases(r, city):
     data = city.assign(set=city.index // 6, case=(city["death"] % 3 == 0).astype(int), weight=1 + city["death"] % 4)
     assert_same(
-        envcc.conditional_logit("case ~ pm10 + temp", data, "set", weights="weight", offset="log_pop"), r["logit"]
+        envcc.conditional_logit("case ~ pm10 + temp", data, "set", weights="weight", offset="log_pop", ties="breslow"),
+        r["logit"],
     )
 
 
