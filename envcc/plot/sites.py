@@ -1,26 +1,32 @@
 """The forest plot of the sites' estimates."""
 
+import contextlib
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from envcc.answers.effect import critical_value
+from envcc.answers.effect import critical_value, ratio
 from envcc.errors import DataError, counted
 from envcc.models import Effect
 from envcc.plot import style
 from envcc.pooling import PooledEffect
+from envcc.pooling.poolable import common_contrast
 
 MOST_NAMED = 60
 ROW_INCHES = 0.22
+LARGEST_LOG = 100  # far enough for any ratio, and near enough that the axis does not overflow
 
 
 def forest(table: pd.DataFrame, pooled: Effect | None = None, ax: Axes | None = None) -> Axes:
-    """Each site's estimate from `by_site` with its 95% interval, above the pooled one.
+    """Each site's rate ratio from `by_site` with its 95% interval, above the pooled one, on a log axis.
 
     Up to 60 sites are named, in the table's order. More are ranked by their estimates, and some are named.
 
     Args:
-        table: With the columns `site`, `coef` and `se`. A site without an estimate is marked as not fitted.
+        table: With the columns `site`, `coef` and `se`, such as `pooled.sites()`. A site without an estimate is marked
+            as not fitted.
         pooled: The result of `pool(table)`.
         ax: Where to draw; by default a new figure.
     """
@@ -38,8 +44,9 @@ def forest(table: pd.DataFrame, pooled: Effect | None = None, ax: Axes | None = 
     ax = style.axes(ax, height=8 if is_crowded else 1.8 + ROW_INCHES * (len(table) + 1))
     rows = np.arange(len(shown))
     size = max(1.0, min(5.0, 300 / len(shown)))
-    style.intervals(ax, rows, coef, low, high, horizontal=True, marker="s", markersize=size)
-    style.reference(ax, vertical=True)
+    ax.set_xscale("log")
+    style.intervals(ax, rows, *map(_ratio, (coef, low, high)), horizontal=True, marker="s", markersize=size)
+    style.reference(ax, 1, vertical=True)
     for row in rows[np.isnan(coef)]:
         ax.text(0.01, row, "not fitted", transform=ax.get_yaxis_transform(), va="center", color=style.GREY)
 
@@ -51,20 +58,45 @@ def forest(table: pd.DataFrame, pooled: Effect | None = None, ax: Axes | None = 
         _diamond(ax, pooled, at[-1], 0.4 * step)
     style.name_rows(ax, names, at, step)
     _keep_outliers_from_setting_the_scale(ax, coef, low, high, pooled)
+    _plain_ticks(ax)
     ranked = f"{counted(len(shown), 'site')}, ranked" + f" ({failed:,} more not fitted)" * (failed > 0)
-    style.label(ax, style.effect_label(table), ranked if is_crowded else None)
+    style.label(ax, _label(table), ranked if is_crowded else None)
     if pooled is not None:
         style.legend(ax)
     return ax
 
 
+def _ratio(logs: np.ndarray | list[float]) -> np.ndarray:
+    return ratio(np.clip(logs, -LARGEST_LOG, LARGEST_LOG))
+
+
+def _label(table: pd.DataFrame) -> str:
+    labelled = pd.DataFrame()
+    with contextlib.suppress(DataError):  # rows that answer different questions can be drawn, but share no label
+        exposure, per = common_contrast(table.dropna(subset="coef"))
+        labelled.attrs = {"exposure": exposure, "per": per}
+    return style.effect_label(labelled, "Rate ratio")
+
+
+def _plain_ticks(ax: Axes) -> None:
+    """A log axis has hardly a tick between 0.99 and 1.02, and writes those that it has as powers of ten."""
+    low, high = ax.get_xlim()
+    steps = (1, 2, 5) if high / low < 1000 else (1,)
+    ax.xaxis.set_major_locator(MaxNLocator(9, steps=[1, 2, 5, 10]) if high / low < 8 else LogLocator(subs=steps))
+    ax.xaxis.set_minor_locator(NullLocator())
+    ax.xaxis.set_major_formatter("{x:.10g}")
+
+
 def _diamond(ax: Axes, pooled: Effect, row: float, half_height: float) -> None:
-    text = f"pooled: {pooled.coef:.3g} ({100 * (1 - pooled.alpha):g}% CI {pooled.low:.3g} to {pooled.high:.3g})"
+    low, middle, high = _ratio([pooled.low, pooled.coef, pooled.high])
+    places = int(np.clip(1 - np.floor(np.log10(high - low)), 2, 8)) if high > low else 3
+    level = f"{100 * (1 - pooled.alpha):g}% CI"
+    text = f"pooled: {middle:.{places}f} ({level} {low:.{places}f} to {high:.{places}f})"
     if isinstance(pooled, PooledEffect):
-        text += f", I² = {pooled.i2:.0%}, τ² = {pooled.tau2:.2g}"
+        text += f", I² = {pooled.i2:.0%}, τ² = {pooled.tau2 + pooled.tau2_groups:.2g}"
     corners = [row, row - half_height, row, row + half_height]
-    ax.fill([pooled.low, pooled.coef, pooled.high, pooled.coef], corners, color=style.VERMILION, label=text, zorder=3)
-    ax.axvline(pooled.coef, color=style.VERMILION, linewidth=0.8, linestyle="--")
+    ax.fill([low, middle, high, middle], corners, color=style.VERMILION, label=text, zorder=3)
+    ax.axvline(middle, color=style.VERMILION, linewidth=0.8, linestyle="--")
 
 
 def _keep_outliers_from_setting_the_scale(
@@ -77,7 +109,7 @@ def _keep_outliers_from_setting_the_scale(
     left = min(*kept, max(np.nanmin(low), centre - reach))
     right = max(*kept, min(np.nanmax(high), centre + reach))
     margin = 0.04 * (right - left)
-    ax.set_xlim(left - margin, right + margin)
+    ax.set_xlim(*_ratio([left - margin, right + margin]))
     for is_cut, edge, marker in ((low < left - margin, 0.008, "<"), (high > right + margin, 0.992, ">")):
         if len(rows := np.flatnonzero(is_cut)):
             edges, along = np.full(len(rows), edge), ax.get_yaxis_transform()

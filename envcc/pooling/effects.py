@@ -1,30 +1,46 @@
 """Random-effects meta-analysis of the sites' estimates."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+from scipy.special import stdtr, stdtrit
 
 from envcc._arguments import check_option
-from envcc.answers.effect import Effect
-from envcc.answers.summary import number
+from envcc.answers.effect import Effect, critical_value, ratio, two_sided_pvalue
+from envcc.answers.summary import Summary, number
 from envcc.engine.products import Array
-from envcc.errors import DataError, LeftOutWarning, counted, first_few, warn
+from envcc.errors import DataError, counted
+from envcc.pooling.meta import MetaAnalysis, Method, meta_analyse
+from envcc.pooling.poolable import CONTRAST, common_contrast, fitted_sites, warn_if_sparse
+from envcc.pooling.predictors import Predictors, read_groups
 from envcc.series.table import Table
+
+DESCRIPTIVE = ("n_events", "n_days", "reason", *CONTRAST)
+
+
+@dataclass(frozen=True, eq=False)
+class _SecondStage:
+    meta: MetaAnalysis
+    predictors: Predictors
+    within: Hashable
+    table: pd.DataFrame
+    fitted: Array
 
 
 @dataclass(frozen=True, repr=False)
 class PooledEffect(Effect):
-    """An `Effect` pooled over sites.
+    """An `Effect` pooled over sites. With predictors, it is the mean of the effects that they predict for the sites.
 
     Attributes:
-        tau2: The variance of the true effects between sites.
-        i2: The share of the estimates' variance that is between sites, from 0 to 1.
+        tau2: The variance of the true effects between sites, beyond what predictors and groups explain.
+        i2: The share of the estimates' residual variance that is between sites or groups, from 0 to 1.
         q: Cochran's statistic.
-        q_pvalue: Its p-value, against one effect for all sites.
+        q_pvalue: Its p-value, against one effect for all sites with the same predictors.
         n_sites: The number of sites pooled.
+        tau2_groups: The variance between the groups of `within`, or zero.
     """
 
     tau2: float
@@ -32,80 +48,172 @@ class PooledEffect(Effect):
     q: float
     q_pvalue: float
     n_sites: int
+    tau2_groups: float = 0.0
+    _stage: _SecondStage | None = field(default=None, compare=False)
+
+    def sites(self) -> pd.DataFrame:
+        """Each site's estimate shrunken toward what the others predict for it, laid out as `by_site` does.
+
+        The estimate is `m + tau^2 (coef - m) / (tau^2 + se^2)`, where `m` is the site's prediction. Its variance is
+        `var(m) + tau^2 se^2 / (tau^2 + se^2)` (Gasparrini, Armstrong and Kenward 2012).
+
+        >>> table = pd.DataFrame({"coef": [0.1, 0.4, -0.2, 0.25], "se": [0.05, 0.1, 0.12, 0.07]})
+        >>> pool(table).sites()["coef"].round(2).tolist()
+        [0.1, 0.36, -0.12, 0.24]
+        """
+        stage = self._second_stage()
+        shrunken = _intervals(*stage.meta.sites(), stage.meta.column_df.min(), self.alpha).drop(columns="pvalue")
+        shrunken = shrunken.set_axis(np.flatnonzero(stage.fitted)).reindex(range(len(stage.table)))
+        table = stage.table.copy()
+        for position, (name, column) in enumerate(shrunken.items(), start="site" in table.columns):
+            table.insert(int(position), name, column.to_numpy())
+        return table
+
+    def coefficients(self) -> pd.DataFrame:
+        """The meta-regression: `coef, se, low, high, pvalue` by column. A slope is the change in the log rate ratio.
+
+        >>> table = pd.DataFrame({"coef": [0.1, 0.2, 0.3, 0.4], "se": 0.1, "latitude": [30, 40, 50, 60]})
+        >>> pool(table, predictors="latitude").coefficients()["coef"].round(3).to_dict()
+        {'Intercept': -0.2, 'latitude': 0.01}
+        """
+        stage = self._second_stage()
+        table = _intervals(stage.meta.beta, np.diag(stage.meta.covariance), stage.meta.column_df, self.alpha)
+        return table[["coef", "se", "low", "high", "pvalue"]].set_axis(stage.predictors.names)
+
+    def term_tests(self) -> pd.DataFrame:
+        """A Wald test of each predictor: `statistic, df, pvalue`. It is chi-squared, or F under Hartung and Knapp.
+
+        >>> table = pd.DataFrame({"coef": [0.1, 0.2, 0.3, 0.4], "se": 0.1, "latitude": [30, 40, 50, 60]})
+        >>> pool(table, predictors="latitude").term_tests()["statistic"].round(3).to_dict()
+        {'latitude': 5.0}
+        """
+        stage = self._second_stage()
+        return stage.meta.term_tests(stage.predictors.terms)
+
+    def predict(self, at: Mapping[str, Any] | pd.DataFrame) -> pd.DataFrame:
+        """The mean effect in sites with these values of the predictors, with its confidence interval.
+
+        >>> table = pd.DataFrame({"coef": [0.1, 0.2, 0.3, 0.4], "se": 0.1, "latitude": [30, 40, 50, 60]})
+        >>> pool(table, predictors="latitude").predict({"latitude": [35, 55]})["coef"].round(3).tolist()
+        [0.15, 0.35]
+        """
+        stage = self._second_stage()
+        values, rows = stage.predictors.at(at)
+        effects = _intervals(*stage.meta.predict(rows), stage.meta.column_df.min(), self.alpha)
+        table = pd.concat([values, effects], axis=1)
+        return table.set_axis(at.index) if isinstance(at, pd.DataFrame) else table
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every attribute by name."""
+        return {name: value for name, value in super().to_dict().items() if name != "_stage"}
+
+    def _second_stage(self) -> _SecondStage:
+        if self._stage is None:
+            raise DataError("This effect has no sites. Get it from envcc.pool(table).")
+        return self._stage
 
     def _facts(self) -> list[tuple[str, str]]:
-        spread = (
-            f"tau² = {number(self.tau2)}, I² = {self.i2:.0%}, Q = {number(self.q)} (p = {number(self.q_pvalue, 2)})"
-        )
-        return [*super()._facts(), ("Pooled over", counted(self.n_sites, "site")), ("Heterogeneity", spread)]
+        over, spread, more = counted(self.n_sites, "site"), f"tau² = {number(self.tau2)}", []
+        if stage := self._stage:
+            if stage.within is not None:
+                over += f" in {stage.table[stage.within][stage.fitted].nunique():,} groups of {stage.within}"
+                spread += f" within groups and {number(self.tau2_groups)} between them"
+            if stage.predictors.terms:
+                more.append(("Predictors", f"{', '.join(stage.predictors.terms)}; the effect is the sites' mean"))
+            if np.isfinite(df := stage.meta.column_df.min()):
+                kind = "Hartung–Knapp, t" if stage.within is None else "t"
+                more.append(("Interval", f"{kind} on {counted(df, 'degree')} of freedom"))
+        spread += f", I² = {self.i2:.0%}, Q = {number(self.q)} (p = {number(self.q_pvalue, 2)})"
+        return [*super()._facts(), ("Pooled over", over), ("Heterogeneity", spread), *more]
+
+    def _view(self) -> Summary:
+        if not (self._stage and self._stage.predictors.terms):
+            return super()._view()
+        increase = "" if np.isnan(self.per) else f", per {self.per:g}"
+        tables = {"Meta-regression of the log rate ratio": self.coefficients()}
+        return Summary.build(f"Mean effect of {self.term}{increase}", self._facts(), tables)
 
 
-def pool(table: pd.DataFrame, *, method: str = "reml", alpha: float = 0.05) -> PooledEffect:
-    """Pool the sites' estimates with the weights `1 / (se^2 + tau^2)`, as R's `metafor::rma`.
+def pool(
+    table: pd.DataFrame,
+    *,
+    predictors: str | None = None,
+    within: Hashable = None,
+    method: Method = "reml",
+    interval: Literal["normal", "hartung-knapp"] = "normal",
+    alpha: float = 0.05,
+) -> PooledEffect:
+    """Pool the sites' estimates with the weights `1 / (se^2 + tau^2)`, as R's `metafor::rma` and `rma.mv`.
 
-    `i2` is `tau^2 / (tau^2 + s^2)`, with the typical variance `s^2` of Higgins and Thompson (2002). The interval is
-    normal, and so too narrow when the sites are few and differ.
+    `i2` is `tau^2 / (tau^2 + s^2)`, with the typical variance `s^2` of Higgins and Thompson (2002). With predictors,
+    `coef` is the mean of the sites' predicted effects, each site counting once. For a plain numeric predictor that is
+    the effect at its mean. The intercept is in `coefficients()`.
 
     Args:
         table: From `by_site`, or any with `coef` and `se`. Rows without an estimate are left out, with a warning.
-        method: How `tau^2` is estimated: `"reml"`, `"dl"` (DerSimonian and Laird 1986), or `"fixed"` at zero.
+            Where it has `exposure`, `per`, `at` or `center`, the sites must agree in them.
+        predictors: A formula's right side on the table's columns, such as `"latitude + C(region)"`.
+        within: The column of a level above the sites, such as their country, which gets a variance of its own.
+        method: How `tau^2` is estimated: `"reml"`, `"ml"`, `"dl"` (DerSimonian and Laird 1986), or `"fixed"` at zero.
+        interval: The normal one is too narrow when the sites are few and differ. `"hartung-knapp"` scales the variance
+            by the weighted residuals' mean square and uses t (Knapp and Hartung 2003). With `within` it only uses t,
+            on degrees of freedom from the groups.
         alpha: One minus the level of the interval.
+
+    >>> table = pd.DataFrame({"coef": [0.1, 0.4, -0.2, 0.25], "se": [0.05, 0.1, 0.12, 0.07]})
+    >>> pooled = pool(table, interval="hartung-knapp")
+    >>> round(pooled.coef, 3), round(pooled.low, 3), round(pooled.high, 3)
+    (0.144, -0.248, 0.537)
     """
-    check_option("method", method, ("reml", "dl", "fixed"))
+    check_option("method", method, ("reml", "ml", "dl", "fixed"))
+    check_option("interval", interval, ("normal", "hartung-knapp"))
     rows = Table.plain(table)
-    if "curve" in table.columns:
+    if "curve" in table.columns and ("coef" not in table.columns or table["coef"].isna().all()):
         raise DataError("The exposure is a curve in each site. Use envcc.pool_curves(table).")
+    if within is not None and (method == "fixed" or not isinstance(within, Hashable)):
+        raise DataError("within takes the name of one column, and method='reml' or 'ml' to estimate its variance.")
     coef, se = rows.numbers("coef"), rows.numbers("se")
     if (se <= 0).any():
         raise DataError(f"The standard error 'se' is not positive in {rows.describe(se <= 0)}. Correct it.")
     fitted = fitted_sites(table, ~np.isnan(coef + se))
-    coef, variance = coef[fitted], se[fitted] ** 2
-    weight, freedom = 1 / variance, len(coef) - 1
-    q, tau2, i2 = float(weight @ (coef - np.average(coef, weights=weight)) ** 2), 0.0, 0.0
-    if freedom:
-        typical = freedom / (weight.sum() - weight @ weight / weight.sum())
-        moments = max(0.0, (q / freedom - 1) * typical)
-        between = _reml(coef, variance) if method == "reml" else moments
-        tau2, i2 = 0.0 if method == "fixed" else float(between), float(between / (between + typical))
-    weight = 1 / (variance + tau2)
-    return PooledEffect._wald(
-        str(table.attrs.get("exposure", "the exposure")),
-        table.attrs.get("per", np.nan),
-        float(np.average(coef, weights=weight)),
-        weight.sum() ** -0.5,
-        alpha,
+    used, coef, variance = table[fitted], coef[fitted], se[fitted] ** 2
+    exposure, per = common_contrast(used)
+    design = Predictors.read(predictors, used)
+    groups = read_groups(within, used, design.matrix)
+    meta = meta_analyse(
+        coef[:, None], variance[:, None, None], design.matrix, groups, method=method, hartung_knapp=interval != "normal"
+    )
+    tau2, tau2_groups = meta.psi.item(), meta.psi_groups.item()
+    warn_if_sparse(used, int((~fitted).sum()), coef - design.matrix @ meta.beta[:, 0], variance, tau2 + tau2_groups)
+    mean = _intervals(*meta.mean(), meta.column_df.min(), alpha)
+    kept = table[
+        [name for name in table.columns if name in ("site", *DESCRIPTIVE, *design.values) and name not in mean]
+    ]
+    kept = kept[sorted(kept.columns, key=lambda name: name != "site")].copy()
+    if within is not None:
+        kept[within] = rows.column(within).array
+    return PooledEffect(
+        exposure or "the exposure",
+        per,
+        **{name: float(mean[name].item()) for name in ("coef", "se", "low", "high", "pvalue")},
+        alpha=alpha,
         tau2=tau2,
-        i2=i2,
-        q=q,
-        q_pvalue=float(chdtrc(freedom, q)) if freedom else np.nan,
+        i2=meta.i2,
+        q=meta.q,
+        q_pvalue=meta.q_pvalue,
         n_sites=len(coef),
+        tau2_groups=tau2_groups,
+        _stage=_SecondStage(meta, design, within, kept, fitted),
     )
 
 
-def fitted_sites(table: pd.DataFrame, fitted: Array) -> Array:
-    """`fitted`, once the rows without an estimate have been reported."""
-    if not fitted.any():
-        raise DataError("No site has an estimate to pool. See the column 'reason' of the table.")
-    if not fitted.all():
-        names = (table["site"] if "site" in table.columns else table.index)[~fitted]
-        warn(f"Pooled without {counted(len(names), 'site')} that had no estimate: {first_few(names)}.", LeftOutWarning)
-    return fitted
-
-
-def _reml(coef: Array, variance: Array) -> float:
-    """The highest of the restricted likelihood's maxima: there may be several."""
-    from scipy.optimize import brentq
-
-    def value_and_slope(tau2: float) -> tuple[float, float]:
-        weight = 1 / (variance + tau2)
-        squares = (coef - np.average(coef, weights=weight)) ** 2
-        value = np.log(weight).sum() - np.log(weight.sum()) - weight @ squares
-        return value, weight**2 @ (squares + 1 / weight.sum()) - weight.sum()
-
-    grid = [0.0, *np.geomspace(variance.min() * 1e-4, 10 * (np.ptp(coef) ** 2 + variance.max()), 200)]
-    peaks = [
-        brentq(lambda tau2: value_and_slope(tau2)[1], low, high, xtol=high * 1e-13)
-        for low, high in pairwise(grid)
-        if value_and_slope(low)[1] > 0 >= value_and_slope(high)[1]
-    ]
-    return max([0.0, *peaks], key=lambda tau2: value_and_slope(tau2)[0])
+def _intervals(coef: Array, variance: Array, df: float | Array, alpha: float) -> pd.DataFrame:
+    """Intervals from t on `df` degrees of freedom, which are normal ones where that is infinite."""
+    coef, se = np.ravel(coef), np.sqrt(np.maximum(np.ravel(variance), 0))
+    margin, pvalue = critical_value(alpha) * se, two_sided_pvalue(coef, se)
+    if np.isfinite(df).all():
+        with np.errstate(divide="ignore", invalid="ignore"):
+            margin, pvalue = -stdtrit(df, alpha / 2) * se, 2 * stdtr(df, -np.abs(coef / se))
+    logs = {"coef": coef, "se": se, "low": coef - margin, "high": coef + margin}
+    ratios = {"rr": ratio(coef), "rr_low": ratio(coef - margin), "rr_high": ratio(coef + margin)}
+    return pd.DataFrame({**logs, **ratios, "pvalue": pvalue})

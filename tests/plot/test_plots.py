@@ -30,7 +30,6 @@ def sites(number):
 
 
 def crossbasis_fit():
-    pytest.importorskip("dlnmpy")
     return envcc.case_crossover(CROSS, DATA)
 
 
@@ -147,7 +146,16 @@ def test_a_forest_reports_failed_sites_and_names_no_more_than_fit(number, failur
 def test_one_vague_site_does_not_set_a_forests_scale(ax):
     table = sites(9)
     table.loc[4, "se"] = 500
-    assert plot.forest(table, ax=ax).get_xlim()[1] < 10
+    assert np.log(plot.forest(table, ax=ax).get_xlim()[1]) < 10
+
+
+def test_a_forest_shows_rate_ratios_with_their_unit(ax):
+    table = sites(5).dropna().assign(per=10, exposure="pm10")
+    pooled = envcc.pool(table)
+    texts = words(plot.forest(table, pooled, ax))
+    assert ax.lines[0].get_xdata() == approx(np.exp(table["coef"].to_numpy()))
+    assert ax.patches[0].get_xy()[:3, 0] == approx([pooled.rr_low, pooled.rr, pooled.rr_high])
+    assert {"Rate ratio per 10 units of pm10", "1"} <= set(texts)
 
 
 @pytest.mark.parametrize(
