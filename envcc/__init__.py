@@ -22,7 +22,7 @@ from envcc.errors import (
 if TYPE_CHECKING:
     from envcc import datasets, plot, simulate, subjects
     from envcc.diagnostics import audit, bias_by_length, compare_designs, compare_lags, compare_spacings, periodogram
-    from envcc.io import read_table
+    from envcc.io import join_tables, read_table
     from envcc.models import case_crossover, conditional_logit, poisson_gam
     from envcc.pooling import by_site, pool, pool_curves
     from envcc.referents import (
@@ -40,7 +40,7 @@ __version__ = "0.1.0"
 _SUBMODULES = ("datasets", "plot", "simulate", "subjects")
 _HOMES = {
     "diagnostics": ("audit", "bias_by_length", "compare_designs", "compare_lags", "compare_spacings", "periodogram"),
-    "io": ("read_table",),
+    "io": ("join_tables", "read_table"),
     "models": ("case_crossover", "conditional_logit", "poisson_gam"),
     "pooling": ("by_site", "pool", "pool_curves"),
     "referents": (
@@ -81,6 +81,7 @@ __all__ = [
     "conditional_logit",
     "count_events",
     "datasets",
+    "join_tables",
     "periodogram",
     "plot",
     "poisson_gam",

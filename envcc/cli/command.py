@@ -10,7 +10,7 @@ from typing import Any
 from typer.core import TyperCommand
 
 from envcc.cli.options import ARGUMENT, OUTPUT, SECTIONS
-from envcc.errors import DataError
+from envcc.errors import DataError, MissingColumnError
 
 
 class Command(TyperCommand):
@@ -52,7 +52,12 @@ def with_groups(function: Callable[..., None]) -> Callable[..., None]:
             name: group(**{field.name: values.pop(field.name) for field in dataclasses.fields(group)})
             for name, group in groups.items()
         }
-        function(**filled, **values)
+        try:
+            function(**filled, **values)
+        except MissingColumnError as error:
+            if "files" in filled:
+                error.args = (" ".join([str(error), *filled["files"].advice]),)
+            raise
 
     spread.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in parameters])  # type: ignore[attr-defined]
     spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

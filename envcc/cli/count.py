@@ -2,33 +2,35 @@
 
 import sys
 from collections.abc import Sequence
-from dataclasses import replace
 
 from envcc import io
 from envcc.cli import terminal
 from envcc.cli.options import Files, Output
 from envcc.cli.results import TABLES, Destination, Result
-from envcc.cli.sources import daily_table, read_files, tell_notes
-from envcc.errors import DataError, DataWarning, counted, warn
-from envcc.io.numbers import is_code
+from envcc.cli.sources import daily_of, daily_table, read_files, tell_notes
+from envcc.errors import DataError, counted
 from envcc.series import count_events
 
 
 def run(files: Files, by: Sequence[str], output: Output) -> None:
     if not files.join:
         raise DataError("Name the exposures with --join: their days say where a count is zero.")
-    if files.genuine and not files.daily_mean:
+    daily = daily_of(files)
+    if files.genuine and not daily:
         raise DataError("envcc count takes --genuine only with --daily-mean: otherwise it copies values as they are.")
     destination = Destination.of(output, files.paths, TABLES)
-    cases, *others = read_files(files)
+    cases, *others = read_files(files, cases=True)
     tell_notes(cases)
     sites = [_name_in(cases, name) for name in files.site or ()]
     groups = list(dict.fromkeys(_name_in(cases, name) for name in by))
     if lacking := [name for name in sites if not any(table.sites(name) for table in others)]:
         raise DataError(f"No exposure file has the column {lacking[0]!r}. If all places share one series, use --by.")
-    exposures = daily_table(
-        [_without_faults(table, files) for table in others] if files.daily_mean else others, files, []
-    )
+    if daily:
+        others = [
+            io.without_faults(table, [*table.sites(sites), *io.warn_of_flags(table, ())], files.genuine or ())
+            for table in others
+        ]
+    exposures = daily_table(others, files, [])
     listed = io.match_sites(cases, exposures, sites).frame
     counts = count_events(listed, exposures.frame, site=exposures.sites(sites) or None, by=groups or None)
     total = int(counts["events"].sum())
@@ -48,19 +50,6 @@ def _name_in(table: io.FileTable, name: str) -> str:
         return io.find_column(name, table.frame.columns)
     except DataError as error:
         raise DataError(f"In {table.name}: {error}") from None
-
-
-def _without_faults(table: io.FileTable, files: Files) -> io.FileTable:
-    """A mean would hide a code such as -999 from the fit's checks, so a column that has one is left out."""
-    faulty = []
-    for name in table.frame.columns.drop(["date", *table.sites(files.site)]):
-        try:
-            if not is_code(name) and table.frame[name].notna().any():
-                io.check_numbers(table, [name], genuine=files.genuine or ())
-        except DataError as error:
-            faulty.append(name)
-            warn(f"{error} Until then, the mean by day leaves this column out.", DataWarning)
-    return replace(table, frame=table.frame.drop(columns=faulty))
 
 
 def _print_csv(content: bytes) -> None:

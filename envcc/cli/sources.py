@@ -5,6 +5,7 @@ import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from envcc import io
 from envcc.cli import terminal
@@ -12,20 +13,25 @@ from envcc.cli.options import Files
 from envcc.errors import DataError, MissingColumnError, missing_column
 from envcc.io import FileTable
 
-PER_FILE = ("date", "timezone", "origin", "sep", "decimal", "encoding", "sheet")
+PER_FILE = ("date", "timezone", "file_timezone", "origin", "sep", "decimal", "encoding", "sheet")
 AUTO = "auto"
 
 
-def read_files(files: Files) -> list[FileTable]:
-    """Each file as it is. An option that none of them has a use for is refused."""
-    options = _options(files)
+def read_files(files: Files, *, cases: bool = False) -> list[FileTable]:
+    """Each file, or stack of files, as it is. An option that none of them has a use for is refused.
+
+    `cases` says that the first is expected to be a list of cases.
+    """
+    options, daily = _options(files), daily_of(files)
+    paths = [group[0] if len(group) == 1 else group for group in files.groups]
     if files.join and len(files.date or ()) == 1:
-        tables = _load_with_shared_date(files.paths, options)
+        tables = _load_with_shared_date(paths, options)
     else:
-        tables = [io.load(path, option) for path, option in zip(files.paths, options, strict=True)]
+        tables = [io.load(path, option) for path, option in zip(paths, options, strict=True)]
+    io.check_options_served(tables, options, daily)
     if _given(files.sep) and not any(table.unit == "line" for table in tables):
         raise DataError("--sep is for text files, and none was given. Leave it out.")
-    if _given(files.sheet) and not any(map(_can_hold_several, files.paths, tables)):
+    if _given(files.sheet) and not any(map(_can_hold_several, (group[0] for group in files.groups), tables)):
         raise DataError("--sheet is for workbooks, R files and archives, and none was given. Leave it out.")
     known = column_names(tables)
     for name in io.parse_missing(files.missing or ()):
@@ -34,7 +40,21 @@ def read_files(files: Files) -> list[FileTable]:
     sites = [io.find_column(name, known) for name in files.site or ()]
     if len({*sites, "date"}) <= len(sites):
         raise DataError("--site takes columns of places or groups, each once, and not the date.")
+    for table in tables:
+        if own := table.sites(sites):
+            io.check_site_names(table, own)
+    if not cases and io.may_list_cases(tables[0]):
+        files.advice.append(f"{tables[0].name} may be a list of cases. {io.CASE_ADVICE}")
     return tables
+
+
+def daily_of(files: Files) -> io.Daily | None:
+    """What `--daily-mean`, `--daily` and `--min-readings` ask for."""
+    statistics: dict[str | None, str] = {}
+    for column, _, statistic in (text.rpartition("=") for text in files.daily or ()):
+        if statistics.setdefault(column or None, statistic) != statistic:
+            raise DataError(f"--daily gives {repr(column) if column else 'the columns'} two statistics. Give one.")
+    return io.Daily.of(files.daily_mean, statistics, files.min_readings)
 
 
 def column_names(tables: Sequence[FileTable]) -> list[str]:
@@ -69,11 +89,12 @@ def daily_table(
         raise DataError("--fill-zeros and --no-fill-zeros are about the counts, so they need --outcome.")
     homes = {name: next(table for table in tables if own_names(table, [name])) for name in counts}
     first = homes[counts[0]] if counts else max(tables, key=lambda table: len(table.sites(files.site)))
-    settled = []
+    settled, used = [], [*counts, *numeric, *required]
     for table in [first, *(table for table in tables if table is not first)]:
         own_counts = own_names(table, [name for name in counts if homes[name] is table])
         measured = [name for name in own_names(table, numeric) if name not in table.sites(files.site)]
         io.check_numbers(table, measured, required=own_counts + own_names(table, required), genuine=files.genuine or ())
+        io.warn_of_flags(table, own_names(table, used) if used else None)
         settled.append(_one_row_a_day(table, files, own_counts, fill_zeros))
     joined, _ = io.join(settled[0], settled[1:], files.site, max_lag=max_lag)
     tell_notes(joined)
@@ -111,11 +132,11 @@ def _has(columns: Iterable[str], name: str) -> bool:
 
 
 def _one_row_a_day(table: FileTable, files: Files, counts: list[str], fill_zeros: bool | None) -> FileTable:
-    outcomes: Sequence[str | None] = counts or [None]
-    if files.daily_mean:  # each call refuses a mean of that count, and all give the same table
-        table, *_ = [io.mean_by_day(table, files.site, outcome=name) for name in outcomes]
+    if daily := daily_of(files):
+        table = io.by_day(table, files.site, daily, outcome=counts)
     io.check_one_row_a_day(table, files.site)
     if counts and fill_zeros:
+        io.check_no_invalid_zeros(table)
         return io.fill_zero_days(table, counts, files.site)
     for name in counts if fill_zeros is None else ():
         io.check_zero_days(table, name, files.site)
@@ -129,26 +150,36 @@ def _given(values: list[str] | None) -> bool:
 def _can_hold_several(path: str, table: FileTable) -> bool:
     file = Path(path).expanduser()
     if table.unit != "line":
-        return file.suffix.lower() not in (".parquet", ".dta", ".sas7bdat", ".xpt", ".rds")
+        return file.suffix.lower() not in (".parquet", ".dta", ".sas7bdat", ".xpt", ".sav", ".zsav", ".por")
     return file.is_file() and (zipfile.is_zipfile(file) or tarfile.is_tarfile(file))
 
 
 def _options(files: Files) -> list[io.Options]:
-    count, missing = len(files.paths), io.parse_missing(files.missing or ())
-    options = [io.Options(dayfirst=files.dayfirst, missing=missing)] * count
+    count = len(files.groups)
+    own: list[dict[str, Any]] = [{} for _ in range(count)]
     for name in PER_FILE:
         values = getattr(files, name) or [AUTO]
         if len(values) not in (1, count):
+            flag = f"--{name.replace('_', '-')}"
             each = f", or once for each of the {count} files in order, with {AUTO!r} where none is needed"
-            raise DataError(f"--{name} is given {len(values)} times. Give it once{each if files.join else ''}.")
-        options = [
-            option if value == AUTO else replace(option, **{name: value})
-            for option, value in zip(options, values * (count // len(values)), strict=True)
-        ]
-    return options
+            raise DataError(f"{flag} is given {len(values)} times. Give it once{each if files.join else ''}.")
+        for given, value in zip(own, values * (count // len(values)), strict=True):
+            given[name] = None if value == AUTO else value
+    missing, keep = io.parse_missing(files.missing or ()), _parse_keep(files.keep or ())
+    return [io.Options(dayfirst=files.dayfirst, missing=missing, keep=keep, **given) for given in own]
 
 
-def _load_with_shared_date(paths: Sequence[str], options: Sequence[io.Options]) -> list[FileTable]:
+def _parse_keep(flags: Iterable[str]) -> dict[str, list[str]]:
+    keep: dict[str, list[str]] = {}
+    for text in flags:
+        column, sign, value = text.partition("=")
+        if not (column and sign):
+            raise DataError(f"--keep takes a column and a value, as in --keep Valid=Yes, not {text!r}.")
+        keep.setdefault(io.match_column(column, keep) or column, []).append(value)
+    return keep
+
+
+def _load_with_shared_date(paths: Sequence[str | list[str]], options: Sequence[io.Options]) -> list[FileTable]:
     """One `--date` serves the files that have that column. The others find their own."""
     tables, lacking = {}, {}
     for place, (path, option) in enumerate(zip(paths, options, strict=True)):

@@ -1,21 +1,34 @@
 """Names what would bias a fit: words among numbers, suppressed counts, and codes that stand for a missing value."""
 
+import re
 import shlex
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from envcc._missing_codes import find_codes
-from envcc.errors import DataError
-from envcc.io.numbers import NUMBER, distinct, matches
-from envcc.io.table import FileTable, match_column, quoted
+from envcc._site_names import warn_of_near_duplicates
+from envcc.errors import DataError, DataWarning, warn
+from envcc.io.date_column import names_a_time
+from envcc.io.days import POLLUTANT
+from envcc.io.numbers import NUMBER, distinct, is_code, matches
+from envcc.io.table import FileTable, match_column, quoted, words
 
 _SUPPRESSED = (
     r"(?i)^(suppr.*|censored|masked|redacted|confidential|\*+|\[?[xcs]\]?"
     r"|(<=?|≤|less than) ?\d+|[01] ?(-|–|to) ?([2-9]|10))$"
 )
 _BELOW_DETECTION = r"(?i)^(< ?\d*[.,]\d+|<? ?(lod|loq|mdl|dl|bdl|nd|n\.d\.))$"
+_BOUND = r"(?i)^([<>]=?|[≤≥]|(less|more) than) ?-?\d*[.,]?\d+$"
+_MEASURE_NAME = re.compile(
+    r"\b(temp\w*|wind|gust|speed|spd|rain\w*|precip\w*|humid\w*|conc\w*|km|mm|ug|μg|mg|pp[bm])\b"
+)
+_PLACE_NAME = re.compile(
+    r"\b(site|city|town|station|county|district|region|area|location|place|ciudad|cidade|municip\w+)\b"
+)
+_LARGEST_SUPPRESSED = 20
 
 
 def check_numbers(
@@ -34,6 +47,28 @@ def check_numbers(
                 )
             if fault := find_fault(table, name, genuine, required=typed in required):
                 raise DataError(fault)
+
+
+def find_faults(table: FileTable, labels: Collection[str], genuine: Iterable[float] = ()) -> dict[str, str]:
+    """The fault of each column that has one, apart from identifiers and the columns of `labels`."""
+    measured = [name for name in table.frame if name not in labels and not is_code(name)]
+    measured = [name for name in measured if table.hours is None or not names_a_time(name)]
+    return {name: fault for name in measured if (fault := find_fault(table, name, genuine))}
+
+
+def without_faults(table: FileTable, labels: Collection[str], genuine: Iterable[float] = ()) -> FileTable:
+    """A mean would hide a code such as -999 from every later check, so a column that has one is left out."""
+    faults = find_faults(table, labels, genuine)
+    for fault in faults.values():
+        warn(f"{fault} Until then, the mean by day leaves this column out.", DataWarning)
+    return replace(table, frame=table.frame.drop(columns=list(faults)))
+
+
+def check_site_names(table: FileTable, sites: Collection[str]) -> None:
+    """Name the sites that are spelled in two ways. If no column is named, look in those whose name says a place."""
+    for name in sites or [name for name in table.frame if _PLACE_NAME.search(words(name))]:
+        if table.frame[name].dtype.kind == "O":
+            warn_of_near_duplicates(table.frame[name].unique(), f"Column {quoted(name)} of {table.name}")
 
 
 def find_fault(table: FileTable, name: str, genuine: Iterable[float] = (), required: bool = False) -> str | None:
@@ -73,8 +108,12 @@ def _words(table: FileTable, name: str, required: bool) -> str | None:
         )
     near = number | matches(cells, r"^[(<>~*]* ?-?\d+([.,]\d+)? ?([-)*]|[a-zA-Zµ°][^0-9]{0,5}3?)?$")  # (4.1), 12 ppb
     mostly_numbers = rows[near].sum() >= rows[word & ~near].sum() or number.sum() > 2 * word.sum()
+    if not number.any() and word.sum() <= 5 and not matches(cells, _BOUND)[word].all():
+        mostly_numbers = False  # a few labels, such as "1 Hr" and "24 Hr"
     if not (required or mostly_numbers or (number.any() and suppressed[word].all())):
         return None
+    if not (required or _may_be_counts(name, cells.filter(number).to_pylist(), cells.filter(suppressed).to_pylist())):
+        suppressed &= matches(cells, "(?i)^(suppr|cens|mask|redac|confid)")
     if (low := matches(cells, _BELOW_DETECTION)).any():
         return (
             f"has readings below a detection limit: {table.cite(values, low[codes])}. Leaving out the lowest readings "
@@ -87,10 +126,24 @@ def _words(table: FileTable, name: str, required: bool) -> str | None:
             "events biases a fit, and so does taking them as zero. Ask for the full counts, or for a larger area. "
             f"To drop those days all the same, use {_declare(name, cells[suppressed.argmax()].as_py())}."
         )
+    if (bound := matches(cells, _BOUND)).any():
+        return (
+            f"has readings beyond the limit of what is reported: {table.cite(values, bound[codes])}. Leaving out the "
+            "lowest or the highest readings can bias a fit. Replace them with a number, "
+            f"or drop them with {_declare(name, cells[bound.argmax()].as_py())}."
+        )
     return (
         f"has words among its numbers: {table.cite(values, word[codes])}. "
         f"Correct them, or declare them missing with {_declare(name, cells[word.argmax()].as_py())}."
     )
+
+
+def _may_be_counts(name: str, numbers: list[str], marks: list[str]) -> bool:
+    """Counts are whole, have no unit, and are suppressed only when small."""
+    bounds = [int(digits) for mark in marks for digits in re.findall(r"\d+", mark)]
+    is_measure = POLLUTANT.search(words(name)) or _MEASURE_NAME.search(words(name))
+    are_whole = all(re.fullmatch(r"\d+([., ]\d{3})*(\.0)?", number) for number in numbers)
+    return are_whole and not is_measure and max(bounds, default=0) <= _LARGEST_SUPPRESSED
 
 
 def _sentinel(table: FileTable, name: str, genuine: Iterable[float]) -> str | None:

@@ -1,6 +1,8 @@
-"""A column of text, numbers or time stamps becomes calendar days."""
+"""A column of text, numbers or time stamps becomes days, with the times and offsets that it states."""
 
+import datetime
 import re
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -8,10 +10,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from envcc.errors import DataError, DataWarning, warn
+from envcc.errors import DataError
 from envcc.io.numbers import distinct, is_missing, matches
 from envcc.io.options import Options
-from envcc.io.spellings import MONTHS, TIME, YEARS, readings
+from envcc.io.spellings import MONTHS, SHORT_TIMES, TIME, YEARS, readings
 from envcc.io.table import FileTable, quoted, words
 
 EXCEL_ORIGIN = "1899-12-30"
@@ -19,27 +21,46 @@ EXCEL_ORIGIN = "1899-12-30"
 EXCEL_SERIALS = (25569, 73050)
 # The resolution that this pandas gives to dates, so that frames merge.
 STAMP = pd.to_datetime(["2000-01-01"]).dtype
+DAY = 24 * 3600
 _NO_DAY = np.datetime64("NaT", "D")
 _UTC = r"(?i)^\(?(Z|UTC|GMT|(UTC|GMT)?\s?[-+]00?(:?00)?)\)?$"
 
 Column: TypeAlias = pd.Series | pa.ChunkedArray
 
 
-def to_days(column: Column, label: str, table: FileTable, options: Options, serial_origin: str | None) -> np.ndarray:
-    """The local calendar day of each cell. `serial_origin` is the day zero of the workbook, if the file is one."""
+@dataclass(frozen=True)
+class Written:
+    """Dates as a file has them: days, seconds since midnight, and seconds ahead of UTC, with NaN where it is silent.
+
+    `codes` gives each row's place in these arrays. `zone` is that of a column that the file typed.
+    """
+
+    days: np.ndarray
+    seconds: np.ndarray | None = None
+    offsets: np.ndarray | None = None
+    codes: np.ndarray | slice = field(default_factory=lambda: slice(None))
+    zone: datetime.tzinfo | None = None
+
+    def by_row(self, values: np.ndarray) -> np.ndarray:
+        return values[self.codes]
+
+
+def read_dates(column: Column, label: str, table: FileTable, options: Options, serial_origin: str | None) -> Written:
+    """Read a column of dates. `serial_origin` is the day zero of the workbook, if the file is one."""
     where = f"Column {quoted(label)} of {table.name}"
     if isinstance(column, pd.Series) and column.dtype.kind == "M":
-        return _local_days(pd.DatetimeIndex(column), where, options).astype(STAMP)
+        return _from_stamps(pd.DatetimeIndex(column))
     cells, codes = distinct(column)
     cells = pc.replace_substring_regex(cells, r"^(\d+)\.0+$", r"\1")
     absent = is_missing(cells, options.marks(label) or options.marks("date"))
-    days = np.full(len(cells), _NO_DAY)
+    days, seconds, offsets = np.full(len(cells), _NO_DAY), np.full(len(cells), np.nan), np.full(len(cells), np.nan)
     counts = matches(cells, r"^(\d{1,5}([.,]\d+)?|\d{9}|1[0-8]\d{8}|1[0-8]\d{11})$") & ~absent
     if counts.any():
         numbers = pc.replace_substring(cells.filter(pa.array(counts)), ",", ".").cast(pa.float64()).to_numpy()
-        days[counts] = _from_numbers(numbers, where, options, serial_origin, alone=bool((counts | absent).all()))
+        alone = bool((counts | absent).all())
+        days[counts], seconds[counts], offsets[counts] = _from_numbers(numbers, where, options, serial_origin, alone)
     if (spelled := ~counts & ~absent).any():
-        days[spelled] = _from_text(cells.filter(pa.array(spelled)), where, options)
+        days[spelled], seconds[spelled], offsets[spelled] = _from_text(cells.filter(pa.array(spelled)), where, options)
     if (bad := np.isnat(days) & ~absent).any():
         order = (
             ""
@@ -50,25 +71,15 @@ def to_days(column: Column, label: str, table: FileTable, options: Options, seri
             f"{where} has cells that are not dates{order}: {table.cite(cells.take(codes).to_pandas(), bad[codes])}. "
             "Correct them, declare them missing with missing= (--missing), or name another column with date= (--date)."
         )
-    return days.astype(STAMP)[codes]
+    is_timed = np.nansum(seconds) or not np.isnan(offsets).all()
+    return Written(days, seconds, offsets, codes) if is_timed else Written(days, codes=codes)
 
 
 def from_parts(parts: pd.DataFrame, table: FileTable) -> np.ndarray:
     """Days from the columns year, month and day, or year and day of the year."""
-    numbers = []
-    for _, values in parts.items():
-        codes, cells = pd.factorize(values)
-        known = [MONTHS.get(words(cell), cell) for cell in cells]
-        numbers.append(
-            np.append(pd.to_numeric(pd.Series(known, dtype=object), errors="coerce").astype(float), np.nan)[codes]
-        )
-    year, month, day = numbers if len(numbers) == 3 else (numbers[0], np.ones(len(parts)), numbers[1])
-    year = np.where(year < 50, year + 2000, np.where(year < 100, year + 1900, year))
-    valid = np.isin(year, YEARS) & np.isin(month, range(1, 13)) & np.isin(day, range(1, 367))
-    start = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
-    days = start.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(int).astype("timedelta64[D]")
-    valid &= days < (start + np.timedelta64(1 if len(numbers) == 3 else 12, "M")).astype("datetime64[D]")
-    if (bad := ~valid & parts.notna().all(axis=1).to_numpy()).any():
+    numbers = [part_numbers(values) for _, values in parts.items()]
+    days = calendar_days(numbers[0], numbers[1] if len(numbers) == 3 else None, numbers[-1])
+    if (bad := np.isnat(days) & parts.notna().all(axis=1).to_numpy()).any():
         shown = pd.Series("", index=parts.index, dtype=object)
         for row in np.flatnonzero(bad)[:3]:
             shown.iloc[row] = "-".join(quoted(value).strip("'") for value in parts.iloc[row])
@@ -76,32 +87,42 @@ def from_parts(parts: pd.DataFrame, table: FileTable) -> np.ndarray:
             f"Columns {', '.join(map(quoted, parts))} of {table.name} give days that do not exist: "
             f"{table.cite(shown, bad)}. Correct them, or name the date's columns with date= (--date)."
         )
-    return np.where(valid, days, _NO_DAY).astype(STAMP)
+    return days
 
 
-def _local_days(stamps: pd.DatetimeIndex, where: str, options: Options) -> np.ndarray:
-    if stamps.tz is not None and options.timezone:
-        stamps = stamps.tz_convert(options.timezone)
-    elif str(stamps.tz) in ("UTC", "Etc/UTC", "GMT") and (stamps.dropna() != stamps.dropna().normalize()).any():
-        _warn_of_utc(where)
-    return stamps.tz_localize(None).to_numpy().astype("datetime64[D]")
+def part_numbers(values: pd.Series) -> np.ndarray:
+    """Years, months or days as numbers, with NaN for what is none. A month may have its name."""
+    codes, cells = pd.factorize(values)
+    known = pd.Series([MONTHS.get(words(cell), cell) for cell in cells], dtype=object)
+    return np.append(pd.to_numeric(known, errors="coerce").astype(float), np.nan)[codes]
 
 
-def _warn_of_utc(where: str) -> None:
-    warn(
-        f"{where} gives times in UTC, so its days are UTC days, which may not be the local ones. "
-        "Name the place's zone with timezone='Europe/Madrid' (--timezone Europe/Madrid), or 'UTC' to keep them.",
-        DataWarning,
-    )
+def calendar_days(year: np.ndarray, month: np.ndarray | None, day: np.ndarray) -> np.ndarray:
+    """The days, or NaT where there is no such day. Without `month`, `day` counts from the start of the year."""
+    span, month = (12, np.ones(len(day))) if month is None else (1, month)
+    year = np.where(year < 50, year + 2000, np.where(year < 100, year + 1900, year))
+    valid = np.isin(year, YEARS) & np.isin(month, range(1, 13)) & np.isin(day, range(1, 367))
+    start = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(int).astype("datetime64[M]")
+    days = start.astype("datetime64[D]") + np.where(valid, day - 1, 0).astype(int).astype("timedelta64[D]")
+    return np.where(valid & (days < (start + np.timedelta64(span, "M")).astype("datetime64[D]")), days, _NO_DAY)
+
+
+def _from_stamps(stamps: pd.DatetimeIndex) -> Written:
+    wall = stamps.tz_localize(None).to_numpy()
+    days = wall.astype("datetime64[D]")
+    seconds = np.floor((wall - days) / np.timedelta64(1, "s"))
+    if stamps.tz is None:
+        return Written(days, seconds if np.nansum(seconds) else None)
+    return Written(days, seconds, (wall - stamps.tz_convert(None).to_numpy()) / np.timedelta64(1, "s"), zone=stamps.tz)
 
 
 def _from_numbers(
     numbers: np.ndarray, where: str, options: Options, serial_origin: str | None, alone: bool
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray, float]:
     """Days since an origin, or Unix time in seconds or milliseconds."""
     if numbers.min() >= 1e8:
-        seconds = np.where(numbers > 1e11, numbers / 1000, numbers)
-        return _local_days(pd.to_datetime(seconds, unit="s", utc=True), where, options)
+        days, seconds = np.divmod(np.where(numbers > 1e11, numbers // 1000, numbers), DAY)
+        return days.astype(int).astype("datetime64[D]"), seconds, 0
     lowest = 0 if options.origin else 10_000 if serial_origin else EXCEL_SERIALS[0]
     valid = (numbers >= lowest) & (numbers <= EXCEL_SERIALS[1])
     if alone and np.median(numbers) < lowest:
@@ -111,39 +132,42 @@ def _from_numbers(
             f"'{EXCEL_ORIGIN}' for Excel, or name another column with date= (--date)."
         )
     origin = np.datetime64(pd.Timestamp(options.origin or serial_origin or EXCEL_ORIGIN), "D")
-    return np.where(valid, origin + np.where(valid, numbers + 1e-7, 0).astype(int), _NO_DAY)
+    whole = np.where(valid, numbers + 1e-7, 0).astype(int)
+    minutes = np.clip(np.round((numbers - whole) * 1440), 0, 1439)  # a fraction is written to few digits
+    return np.where(valid, origin + whole.astype("timedelta64[D]"), _NO_DAY), 60 * minutes, np.nan
 
 
-def _from_text(cells: pa.Array, where: str, options: Options) -> np.ndarray:
+def _from_text(
+    cells: pa.Array, where: str, options: Options
+) -> tuple[np.ndarray, np.ndarray | float, np.ndarray | float]:
+    if not matches(cells, TIME).all():
+        for pattern, full in SHORT_TIMES:
+            cells = pc.replace_substring_regex(cells, pattern, full)
     spelled, codes = distinct(pa.chunked_array([pc.replace_substring_regex(cells, TIME, " ")]))
-    days = _in_one_order(spelled.to_pylist()[:-1], where, options.dayfirst)[codes]
-    if not matches(cells, ":").any():
-        return days
+    days = in_one_order(spelled.to_pylist()[:-1], where, options.dayfirst)[codes]
     clock = pc.extract_regex(cells, TIME)
-    if options.timezone is None:
-        # Every cell must be in UTC, because Britain's winter is +00:00 too.
-        if matches(clock.field("zone"), _UTC).all() and matches(clock.field("hour"), "[1-9]").any():
-            _warn_of_utc(where)
-        return days
+    if clock.null_count == len(clock):
+        return days, np.nan, np.nan
     zones, zone_codes = distinct(pa.chunked_array([clock.field("zone")]))
-    offset = np.array([_offset_minutes(zone) for zone in zones.to_pylist()])[zone_codes]
-    hour, minute = (
-        pd.to_numeric(clock.field(part).to_pandas(), errors="coerce").to_numpy() for part in ("hour", "minute")
+    offsets = np.array([offset_seconds(zone) for zone in zones.to_pylist()])[zone_codes]
+    hour, minute, second = (
+        pc.if_else(pc.equal(digits, ""), None, digits).cast(pa.float64()).to_numpy(zero_copy_only=False)
+        for digits in map(clock.field, ("hour", "minute", "second"))
     )
     half = clock.field("half")
     hour = np.where(matches(half, "."), hour % 12 + 12 * matches(half, "(?i)p"), hour)
-    stamps = pd.DatetimeIndex(days).tz_localize("UTC") + pd.to_timedelta(hour * 60 + minute - offset, unit="min")
-    return np.where(np.isnan(offset), days, _local_days(stamps, where, options))
+    seconds = hour * 3600 + minute * 60 + np.nan_to_num(second)
+    return days, np.where(hour > 24, np.nan, np.minimum(seconds, DAY)), offsets
 
 
-def _offset_minutes(zone: str) -> float:
-    """Minutes east of Greenwich; NaN for a time that is taken as local."""
+def offset_seconds(zone: str) -> float:
+    """Seconds ahead of UTC; NaN for a time that is taken as local."""
     if found := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone):
-        return (1 if found[1] == "+" else -1) * (60 * int(found[2]) + int(found[3] or 0))
+        return (60 if found[1] == "+" else -60) * (60 * int(found[2]) + int(found[3] or 0))
     return 0 if re.match(_UTC, zone) else np.nan
 
 
-def _in_one_order(texts: list[str], where: str, dayfirst: bool | None) -> np.ndarray:
+def in_one_order(texts: list[str], where: str, dayfirst: bool | None) -> np.ndarray:
     """Read every cell in the order of day, month and year that suits the whole column."""
     table = pa.array([day for text in texts for day in readings(text)], pa.date32())
     dmy, mdy, ymd = table.to_numpy(zero_copy_only=False).reshape(-1, 3).T

@@ -1,17 +1,28 @@
-"""Several rows a day: refused, or averaged on request."""
+"""Refuses several rows on one day, with the advice that fits what they are."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from envcc.errors import DataError, DataWarning, counted, first_few, warn
-from envcc.io.table import FileTable, Names, match_column, quoted, words
+from envcc.errors import DataError, counted, first_few
+from envcc.io.date_column import names_a_time
+from envcc.io.keep import keep_example
+from envcc.io.table import FileTable, Names, words
 
 # In a long file such a column says what was measured, and a mean across it would mix pollutants or units.
-_QUANTITY = re.compile(r"(parameter|pollutant|variable|species|element|magnitud)( name| code)?|units?( of measure)?")
-# The EPA's daily summaries repeat a monitor's day for each of these.
-_EPA_REPEATS = ("pollutant standard", "event type", "sample duration")
+_QUANTITY = re.compile(
+    r"(air |id )?(parameter|param|parametr[eo]|pollutant|polluant|poluente|contaminante|inquinante|schadstoff|variable"
+    r"|species|element|component|komponente|magnitud)( name| code| id)?|units?( of measure(ment)?)?"
+)
+POLLUTANT = re.compile(r"\b(pm ?(1|10|2 ?5)|[ns]o ?2|nox|o ?3|ozone?|ozono)\b")
+_OF_A_PERSON = re.compile(r"\b(sexo?|gender|age|edad|idade|dob|birth|born|patient|person|icd\d*|cause|causa\w*)\b|nasc")
+_COUNT = re.compile(r"^(n|all|y|cases|death)$|\b(counts?|deaths|events|admissions|visits|muertes|obitos|total)\b")
+CASE_ADVICE = (
+    "If each row is one case, count them by day first: envcc.count_events(cases, exposures) in Python, or "
+    "`envcc count CASES --join EXPOSURES -o counts.csv`, and then fit the column 'events'."
+)
 
 
 def check_one_row_a_day(table: FileTable, site: Names = None) -> None:
@@ -23,53 +34,65 @@ def check_one_row_a_day(table: FileTable, site: Names = None) -> None:
         return
     first = frame.loc[repeated, keys].iloc[:1]
     rows = np.flatnonzero(frame[keys].merge(first, how="left", indicator=True)["_merge"] == "both")
-    labels = [name for name in frame if name not in keys and frame[name].dtype.kind != "f"][:50]
-    sample = frame[frame["date"].isin(frame.loc[repeated, "date"].unique()[:30])]
-    apart = [
-        name
-        for name in labels
-        if sample[name].nunique() <= max(len(rows), len(sample) / 2) and not sample.duplicated([*keys, name]).any()
-    ]
-    example = f"site={apart[0]!r} (--site {apart[0]!r})" if apart else "site= (--site)"
+    sample = table.take(frame["date"].isin(frame.loc[repeated, "date"].unique()[:30]).to_numpy())
     raise DataError(
         f"{table.name} has several rows on {counted(frame.loc[repeated, 'date'].nunique(), 'day')}, first on "
-        f"{first['date'].iloc[0]:%Y-%m-%d} ({first_few(map(table.place, rows), len(rows))}). If they are places or "
-        f"groups, name their column with {example}. If they are hours or monitors, average them with "
-        "daily_mean=True (--daily-mean). If they are copies, remove them."
+        f"{first['date'].iloc[0]:%Y-%m-%d} ({first_few(map(table.place, rows), len(rows))}). {_advice(sample, keys)}"
     )
 
 
-def mean_by_day(table: FileTable, site: Names = None, *, outcome: str | None = None) -> FileTable:
-    """One row for each site and day: the mean of the readings present, and the text that is the same all day."""
-    table = table.dated()
-    frame, keys = table.frame, [*table.sites(site), "date"]
-    if not frame.duplicated(keys).any():
-        return table
+def quantity_column(frame: pd.DataFrame, names: Iterable[str]) -> str | None:
+    """The first of `names` that says which pollutant or unit a row has, by its name or by its values."""
+    for name in names:
+        values = frame[name].dropna().unique()[:50] if frame[name].dtype.kind == "O" else ()
+        pollutants = {found[0] for value in values if (found := POLLUTANT.search(words(value)))}
+        if _QUANTITY.fullmatch(words(name)) or (len(pollutants) > 1 and not re.search("main|dominant", words(name))):
+            return name
+    return None
+
+
+def may_list_cases(table: FileTable) -> bool:
+    """Whether the rows look like people: they have a person's traits, or come in numbers that vary from day to day."""
+    frame = table.frame.iloc[:100_000]
+    if any(_COUNT.search(words(name)) and frame[name].dtype.kind in "if" for name in frame):
+        return False
+    if any(_OF_A_PERSON.search(words(name)) for name in frame):
+        return True
+    measured = any(frame[name].dtype.kind == "f" and (frame[name] % 1 > 0).any() for name in frame)
+    sizes = frame["date"].value_counts()
+    return len(frame.columns) == 1 or (not measured and sizes.value_counts(normalize=True).max() < 0.6)
+
+
+def _advice(sample: FileTable, keys: list[str]) -> str:
+    frame = sample.frame
+    others = [name for name in frame if name not in keys and not names_a_time(name)]
     days = frame.groupby(keys, dropna=False, observed=True)
-    others = [name for name in frame if name not in keys]
-    varying = [name for name in others if (days[name].nunique() > 1).any()]
-    if outcome is not None and (counts := match_column(outcome, varying)):
-        raise DataError(
-            f"The outcome {quoted(counts)} differs between the rows of one day in {table.name}, and a mean of counts "
-            "is not a count. Name the column that tells the rows apart with site= (--site), or add up each day's rows."
+    varying = [name for name in others[:50] if (days[name].nunique() > 1).any()]
+    hourly = (
+        sample.hours is not None
+        and (frame[keys].assign(**{" ": sample.hours}).groupby(keys, observed=True)[" "].nunique() > 1).any()
+    )
+    rows = frame[keys].assign(**{" ": sample.hours}) if hourly else frame[keys]
+    apart = [
+        name
+        for name in sorted(varying, key=lambda name: frame[name].dtype.kind != "O")
+        if frame[name].dtype.kind != "f"
+        and frame[name].nunique() <= max(days.size().max(), len(frame) / 2 * (frame[name].dtype.kind == "O"))
+        and rows.duplicated().any()
+        and not rows.assign(**{name: frame[name]}).duplicated().any()
+    ]
+    if name := quantity_column(frame, varying):
+        return f"They are different measures: choose one, as in {keep_example(name, frame[name].dropna().iloc[0])}."
+    if may_list_cases(sample) and not (apart and days.size().nunique() == 1):
+        return f"{CASE_ADVICE} If they are counts of groups, name the groups' columns with site= (--site)."
+    example = f"site={apart[0]!r} (--site {apart[0]!r})" if apart else "site= (--site)"
+    places = f"If they are places or groups, name their column with {example}."
+    if hourly:
+        hours = (
+            "They are readings by the hour: take each day's mean with daily_mean=True (--daily-mean), or its "
+            "maximum with daily='max' (--daily max)."
         )
-    for name in varying:
-        if _QUANTITY.fullmatch(words(name)):
-            raise DataError(
-                f"A mean by day of {table.name} would mix {first_few(map(quoted, frame[name].dropna().unique()))} "
-                f"(column {quoted(name)}). Keep the rows of one of them, or give each a column of its own."
-            )
-    if repeats := [name for name in varying if words(name) in _EPA_REPEATS]:
-        warn(
-            f"{table.name} repeats days by {first_few(map(quoted, repeats))}, and every row counts in the mean. "
-            "Keep the rows of one kind to give each monitor the same weight.",
-            DataWarning,
-        )
-    averaged = [name for name in varying if frame[name].dtype.kind in "iufb"]
-    lost = [name for name in varying if name not in averaged]
-    means = pd.concat([days[averaged].mean(), days[[name for name in others if name not in varying]].first()], axis=1)
-    sizes = days.size()
-    note = f"{table.name}: averaged {sizes.min():,} to {sizes.max():,} rows a day into {counted(len(means), 'row')}."
-    if lost:
-        note += f" Left out {first_few(map(quoted, lost), shown=6)}, whose text differs within a day."
-    return table.rebuilt(means.reset_index()[[name for name in frame if name not in lost]], note)
+        return f"{hours} Each hour comes several times too. {places}" if rows.duplicated().any() else hours
+    if not varying:
+        return f"They are copies: remove them. {CASE_ADVICE}"
+    return f"{places} If they are hours or monitors, average them with daily_mean=True (--daily-mean)."

@@ -64,7 +64,9 @@ def _decode(data: bytes, name: str, encoding: str | None) -> str:
 
 def _check_is_text(data: Content, name: str) -> None:
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", data[:4096])) > min(40, len(data) / 20):
-        raise DataError(f"{name} is not text, nor an xlsx, Parquet, Stata, SAS or R file. Save the table as CSV.")
+        raise DataError(
+            f"{name} is not text, nor a workbook or a Parquet, Stata, SAS, SPSS or R file. Save the table as CSV."
+        )
     if (at := data.find(b"\0")) >= 0:
         line = data[:at].count(b"\n") + 1
         raise DataError(f"{name} has a zero byte on line {line}, which is a sign of damage. Check that line.")

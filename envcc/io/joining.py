@@ -1,12 +1,14 @@
 """Joins files on date and site, and says which days did not match."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from envcc._site_names import near_text
 from envcc.errors import DataError, counted, first_few
 from envcc.io.days import check_one_row_a_day
 from envcc.io.table import FileTable, Names, as_list, find_column, folded, match_column, quoted
@@ -78,7 +80,7 @@ def join(
 
 
 def match_sites(table: FileTable, like: FileTable, site: Names) -> FileTable:
-    """Spell the site columns and their values as `like` does: ` LONDON` as `London`, `06037` as 6037."""
+    """Spell the site columns and their values as `like` does: ` ST. LOUIS` as `St Louis`, `06037` as 6037."""
     frame = table.frame
     for name in like.sites(site):
         if (own := match_column(name, frame.columns)) is None:
@@ -86,7 +88,14 @@ def match_sites(table: FileTable, like: FileTable, site: Names) -> FileTable:
         known = like.frame[name].dropna().unique()
         exact, loose = set(known), {_site_key(value): value for value in known}
         codes, values = pd.factorize(frame[own])
-        spelled = [value if value in exact else loose.get(_site_key(value), value) for value in values]
+        times = Counter(map(near_text, known))
+        near = {near_text(value): value for value in known if times[near_text(value)] == 1}
+        for value in exact.intersection(values):  # a site that has its match takes no other by a mere likeness
+            near.pop(near_text(value), None)
+        spelled = [
+            value if value in exact else loose.get(_site_key(value), near.get(near_text(value), value))
+            for value in values
+        ]
         column = pd.Series(np.array([*spelled, np.nan], dtype=object)[codes], index=frame.index)
         is_known = column.isin(exact).all()
         frame = frame.rename(columns={own: name})

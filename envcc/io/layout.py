@@ -1,4 +1,4 @@
-"""Finds the table in a sheet or a text file: its header, and the titles, totals and notes around it."""
+"""Finds the table in a sheet or a text file: its header, its first row, and what its columns hold."""
 
 import re
 from collections import Counter
@@ -9,23 +9,22 @@ from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from envcc.errors import DataError, counted, first_few
-from envcc.io.numbers import MISSING, NUMBER, matches
+from envcc.errors import DataError
+from envcc.io.day_labels import day_places
+from envcc.io.headers import clashes, join_header
+from envcc.io.numbers import MISSING, NUMBER
 from envcc.io.spellings import looks_like_date
-from envcc.io.table import folded, quoted, tidy
 
 Row = Sequence[str]
 HEAD_ROWS = 1000
-_TAIL_ROWS = 200
+HEAD_BYTES = 2**18
 _NUMBER = re.compile(NUMBER)
 _UNIT = re.compile(r"(?i)[(\[].*[)\]]|[µμumn]g ?/? ?m.{0,3}|[°º] ?[CF]|deg ?[CF]|%|pp[bm]|hpa|m/s|yyyy.*|dd.mm.y+")
-_TOTAL = re.compile(
+TOTAL = re.compile(
     r"(?i)((grand |sub-?)?tota(l|le|ls|al|ux)|sum|summe|suma|gesamt|insgesamt"
     r"|mean|average|media|min|max|minimum|maximum)\b"
 )
-_NOTE = re.compile(r"(?i)[#*†©]|(source|note|fuente|nota|fonte|quelle)s?\b|[^\d]*:|(\S+\s+){3}")
 
 
 class Kind(IntEnum):
@@ -48,6 +47,8 @@ class Grid:
     sep: str | None = None
     serial_origin: str | None = None
     notes: list[str] = field(default_factory=list)
+    titles: list[str] = field(default_factory=list)
+    blocks: pa.ChunkedArray | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ class Layout:
     header: int
     start: int
     kinds: dict[int, Kind]
+    names: list[str]
+    name_rows: set[int]
 
 
 @lru_cache(maxsize=2**16)
@@ -74,10 +77,11 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
     body = [kinds for kinds in cells.values() if max(kinds) > Kind.WORD]
     if not body:
         first = max(cells, key=lambda index: sum(map(bool, cells[index])), default=None)
-        return None if first is None else Layout(first, first + 1, {})
-    tally = Counter((column, kind) for kinds in body for column, kind in enumerate(kinds) if kind)
-    usual = {column: kind for (column, kind), _ in sorted(tally.items(), key=lambda item: (item[1], item[0][1]))}
-    values = {c: kind for c, kind in sorted(usual.items()) if kind > Kind.WORD and tally[c, kind] > len(body) / 10}
+        return None if first is None else Layout(first, first + 1, {}, list(rows[first]), {first})
+    if (header := _header_of_days(rows, cells)) is not None:
+        below = [kinds for index, kinds in cells.items() if index > header and max(kinds) > Kind.WORD]
+        return _named(rows, cells, header, header + 1, _value_columns(below))
+    values = _value_columns(body)
     width = float(np.median([sum(map(bool, kinds)) for kinds in body]))
 
     def words(index: int) -> int:
@@ -102,6 +106,10 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
             a == b and kind_of(a) == Kind.WORD for row in below for a, b in zip(rows[index], row, strict=False)
         )
 
+    def has_letters(index: int) -> bool:
+        """Names have them, and marks such as `<5` do not."""
+        return any(re.search(r"[^\W\d]", cell) for column, cell in enumerate(rows[index]) if column in values)
+
     order = list(cells)
     runs = (
         at
@@ -122,8 +130,59 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
         return is_full(index - 1) and (has_unit or is_undated)
 
     units = [index for index in above if index - 1 in above and is_units(index)]
-    header = max((i for i in above if i not in units), key=lambda i: (is_full(i), words(i), is_new(i), i))
-    return Layout(header, header + 1 + (header + 1 in units), values)
+    header = max(
+        (i for i in above if i not in units), key=lambda i: (is_full(i), words(i), has_letters(i), is_new(i), i)
+    )
+    return _named(rows, cells, header, header + 1 + (header + 1 in units), values)
+
+
+def _value_columns(body: list[list[Kind]]) -> dict[int, Kind]:
+    tally = Counter((column, kind) for kinds in body for column, kind in enumerate(kinds) if kind)
+    usual = {column: kind for (column, kind), _ in sorted(tally.items(), key=lambda item: (item[1], item[0][1]))}
+    return {c: kind for c, kind in sorted(usual.items()) if kind > Kind.WORD and tally[c, kind] > len(body) / 10}
+
+
+def _header_of_days(rows: Sequence[Row], cells: dict[int, list[Kind]]) -> int | None:
+    """The row whose cells are days, over numbers, in a table that has no dates further down."""
+    order = list(cells)
+    for at, index in enumerate(order[:30]):
+        below = [cells[other] for other in order[at + 1 : at + 6]]
+        if sum(Kind.DATE in kinds for kinds in below) <= len(below) / 2 and (places := day_places(rows[index])):
+            under = Counter(kinds[place] for kinds in below for place in places if place < len(kinds))
+            first = Counter(below[0][place] for place in places if place < len(below[0])) if below else under
+            if (
+                under[Kind.NUMBER] > 2 * under[Kind.DATE]
+                and not first[Kind.DATE]
+                and first[Kind.WORD] < len(places) / 2
+            ):
+                return index
+    return None
+
+
+def _named(
+    rows: Sequence[Row], cells: dict[int, list[Kind]], header: int, start: int, values: dict[int, Kind]
+) -> Layout:
+    """Where the header's names clash, the rows of words under it belong to it too."""
+    below = [index for index in cells if index >= start]
+    filled = {column for index in below[:50] for column, kind in enumerate(cells[index]) if kind}
+    filled = {column for column in filled if column < len(rows[header]) or column in values}
+    key = min(values, key=lambda column: (-values[column], column), default=0)
+    for index in below if clashes(rows[header], filled) else ():
+        over = [kind for column, kind in enumerate(cells[index]) if column in values]
+        is_keyed = all(any(cells[row][key : key + 1]) for row in (header, index))
+        if is_keyed or max(over, default=Kind.EMPTY) != Kind.WORD:
+            break
+        start = index + 1
+    numbers = [column for column, kind in values.items() if kind == Kind.NUMBER]
+    return Layout(header, start, values, *join_header(rows, header, start, filled, min(numbers, default=0)))
+
+
+def header_too_far(name: str) -> DataError:
+    """The error for a table that starts below the part of the file that is searched."""
+    return DataError(
+        f"{name} has no table within its first {HEAD_ROWS:,} lines or {HEAD_BYTES // 2**10} KiB, which is the limit "
+        "for what stands above the header. Remove those lines."
+    )
 
 
 def no_header(name: str) -> DataError:
@@ -131,94 +190,3 @@ def no_header(name: str) -> DataError:
     return DataError(
         f"{name} has no row of column names above its data. Add one, within the first {HEAD_ROWS:,} lines."
     )
-
-
-def trim(grid: Grid, layout: Layout, head: Sequence[Row], name: str) -> None:
-    """Take out empty rows, repeated headers, totals and notes, and say in the grid's notes what went."""
-    size = len(grid.lines)
-    keys = [
-        place for place in sorted(layout.kinds, key=lambda place: -layout.kinds[place]) if place < len(grid.columns)
-    ]
-    suspect = _without_a_value(grid.columns[keys[0]]) if keys else np.ones(size, dtype=bool)
-    empty = suspect.copy()
-    if empty.any():
-        first = int(empty.argmax())
-        for column in grid.columns:
-            empty[first:] &= pc.utf8_is_space(column[first:]).fill_null(True).to_numpy()
-    suspect[-_TAIL_ROWS:] = True
-    subtotal = np.zeros(size, dtype=bool)
-    if folded(grid.names[0]) == "notes":  # CDC WONDER marks its subtotals there
-        subtotal = pc.equal(grid.columns[0], "Total").fill_null(False).to_numpy()
-    suspects = np.flatnonzero((suspect | subtotal) & ~empty)[-100_000:]
-    rows = zip(*(_rows(column, suspects).fill_null("").to_pylist() for column in grid.columns), strict=True)
-    header = [cell for cell in map(tidy, head[layout.header]) if cell]
-    skipped: dict[np.integer, str] = {}
-    end = size  # nothing from here on is data
-    for place, row in reversed(list(zip(suspects, rows, strict=True))):
-        filled = [cell for cell in map(tidy, row) if cell] or [""]
-        is_last = end > 0 and bool(empty[place + 1 : end].all())
-        if subtotal[place] or filled == header or _is_note(row, layout.kinds, is_last):
-            skipped[place] = filled[0]
-        end = int(place) if is_last and place in skipped else 0
-    others = (row for index, row in enumerate(head[: layout.start]) if index != layout.header)
-    if above := [text for row in others if (text := tidy(" ".join(row)))]:
-        grid.notes.append(f"{name}: skipped {counted(len(above), grid.unit)} around the header: {quoted(above[0])}.")
-    if skipped:
-        places = (f"{quoted(skipped[place])} ({grid.unit} {grid.lines[place]})" for place in sorted(skipped))
-        grid.notes.append(f"{name}: skipped totals, notes or repeated headers: {first_few(places, len(skipped))}.")
-    keep = ~(empty | subtotal)
-    keep[list(skipped)] = False
-    if not keep.all():
-        count = np.count_nonzero(keep)
-        if keep[:count].all():  # only the end goes, which needs no copy
-            grid.columns, grid.lines = [column[:count] for column in grid.columns], grid.lines[:count]
-        else:
-            grid.columns, grid.lines = [column.filter(pa.array(keep)) for column in grid.columns], grid.lines[keep]
-
-
-def _without_a_value(column: pa.ChunkedArray) -> np.ndarray:
-    """The cells that start like neither a number nor a date."""
-    found = [np.zeros(len(chunk), dtype=bool) for chunk in column.chunks]
-    for chunk, wordy in zip(column.chunks, found, strict=True):
-        if len(chunk) and (chunk.null_count or not _start_with_digits(chunk)):
-            cells = pc.unique(chunk)
-            wordy |= pc.is_in(chunk, cells.filter(pa.array(~matches(cells, r"^\s*[-+]?\d|^\w+\W+\d+\W+\d")))).to_numpy(
-                False
-            )
-    return np.concatenate(found) if found else np.zeros(0, dtype=bool)
-
-
-def _start_with_digits(cells: pa.Array) -> bool:
-    """A quick look at the first byte of each cell. Empty cells are null, so each has one."""
-    _, offsets, text = cells.buffers()
-    starts = np.frombuffer(offsets, np.int32)[cells.offset : cells.offset + len(cells)]
-    return bool((np.frombuffer(text, np.uint8).take(starts, mode="clip") - np.uint8(ord("0")) < 10).all())
-
-
-def _rows(column: pa.ChunkedArray, places: np.ndarray) -> pa.ChunkedArray:
-    """Arrow copies all that it takes from, so take from the part that is needed."""
-    first = places[0] if len(places) else len(column)
-    return column[first:].take(places - first)
-
-
-def _is_note(row: Row, values: dict[int, Kind], is_last: bool) -> bool:
-    """Whether a row is a label or a sentence. A row of data with a bad date is not: it must be reported."""
-    kinds = [kind_of(cell) for cell in row]
-    if not any(kinds):
-        return len(row) > 1 or len(row[0]) > 2  # a rule, or marks for missing values and nothing else
-    first = next(column for column, kind in enumerate(kinds) if kind)
-    label = row[first].strip()
-    if kinds[first] != Kind.WORD or not values:
-        return False
-    agreeing = [kind for column, kind in enumerate(kinds) if values.get(column) == kind]
-    alone = sum(map(bool, kinds)) == 1
-    if is_last and alone and first == 0 and len(row) > 1:
-        return True
-    if _TOTAL.match(label) and Kind.DATE not in agreeing:
-        is_total = "total" in label.lower() and len(agreeing) <= len(values) / 2  # Max may be a person
-        return first in values or Kind.DATE in values.values() or is_total
-    if not _NOTE.match(label):
-        return False
-    if first in values:
-        return label.startswith("#") or not agreeing or (is_last and not re.match(r"\d", label))
-    return (alone and first == 0) or (is_last and (not agreeing or label.endswith(":")))

@@ -11,6 +11,8 @@ MAX_LINE_BYTES = 4 * 2**20
 # Real tables shrink far less than this, so a file built to fill the memory is refused long before MAX_BYTES.
 MAX_PACKING_RATIO = 500
 ANY_RATIO_BYTES = 256 * 2**20
+# What a cell takes in a format that can store a run of them as one.
+BYTES_PER_CELL = 8
 
 _ADVICE = "Keep only the columns, sites and years that the analysis needs."
 

@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from envcc._site_names import one_spelling
 from envcc.io.options import Options
 from envcc.io.table import words
 
@@ -157,4 +158,6 @@ def _from_distinct(name: str, column: pa.ChunkedArray, marks: list[str], usual: 
         absent = is_missing(cells, marks, frozenset()) | pc.is_in(cells, pa.array(EMPTY)).to_numpy(False)
         if len(present) and matches(present, "^[A-Z]{2}$").all():  # among such codes NA is Naples or Namibia
             absent &= ~matches(cells, "^NA$")
+    if matches(cells, "[^ -~]|  ").any() and (spellings := one_spelling(dict.fromkeys(texts := cells.to_pylist()))):
+        cells = pa.array([spellings.get(text, text) for text in texts], pa.string())
     return pc.if_else(absent, None, cells).cast(pa.large_string()).take(codes).to_pandas()

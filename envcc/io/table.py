@@ -2,12 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from envcc._site_names import INVISIBLE
 from envcc.errors import DataError, counted, first_few, missing_column
 
 Names = str | Sequence[str] | None
@@ -15,21 +16,35 @@ Names = str | Sequence[str] | None
 
 @dataclass(frozen=True, eq=False)
 class FileTable:
-    """A file's rows. `lines` holds each row's line (or row, as `unit` says) in the file, where that is known."""
+    """A file's rows. `lines` holds each row's line (or row, as `unit` says) in the file, where that is known.
+
+    `files` has each row's file, in a stack. `hours` has its local hour from 0 to 23, or -1, in a file with times.
+    `kept` has the values that the file had in each column by which rows were chosen.
+    """
 
     frame: pd.DataFrame
     name: str
     lines: np.ndarray | None = None
     unit: str = "line"
     notes: tuple[str, ...] = ()
+    files: pd.Categorical | None = None
+    hours: np.ndarray | None = None
+    kept: Mapping[str, list[str]] = field(default_factory=dict)
 
     def rebuilt(self, frame: pd.DataFrame, *notes: str) -> "FileTable":
         """The same file with other rows, which have no lines."""
-        return replace(self, frame=frame.reset_index(drop=True), lines=None, notes=(*self.notes, *notes))
+        frame = frame.reset_index(drop=True)
+        return replace(self, frame=frame, lines=None, files=None, hours=None, notes=(*self.notes, *notes))
+
+    def take(self, rows: np.ndarray, *notes: str) -> "FileTable":
+        """Some of the rows, by mask or by place, with their lines."""
+        lines, files, hours = (None if each is None else each[rows] for each in (self.lines, self.files, self.hours))
+        return replace(self.rebuilt(self.frame.iloc[rows], *notes), lines=lines, files=files, hours=hours)
 
     def place(self, row: int | np.integer) -> str:
         """`line 42`."""
-        return f"row {row + 1}" if self.lines is None else f"{self.unit} {self.lines[row]}"
+        line = f"row {row + 1}" if self.lines is None else f"{self.unit} {self.lines[row]}"
+        return line if self.files is None else f"{line} of {self.files[row]}"
 
     def cite(self, cells: pd.Series, bad: np.ndarray | pd.Series) -> str:
         """`'broken' (line 42), 'off' (line 50) and 3 more`."""
@@ -49,10 +64,7 @@ class FileTable:
             return self
         rows = np.flatnonzero(~known)
         places = first_few(map(self.place, rows), len(rows))
-        table = self.rebuilt(
-            self.frame[known], f"{self.name}: left out {counted(len(rows), 'row')} without a date ({places})."
-        )
-        return replace(table, lines=None if self.lines is None else self.lines[known])
+        return self.take(known, f"{self.name}: left out {counted(len(rows), 'row')} without a date ({places}).")
 
 
 def no_date(table: FileTable) -> DataError:
@@ -78,7 +90,7 @@ def as_list(names: Names) -> list[str]:
 
 def tidy(name: object) -> str:
     """A name without stray spaces, line breaks and invisible characters."""
-    return " ".join(re.sub("[\ufeff\u200b\u200e\u200f]", "", unicodedata.normalize("NFC", str(name))).split())
+    return " ".join(INVISIBLE.sub("", unicodedata.normalize("NFC", str(name))).split())
 
 
 def folded(name: object) -> str:

@@ -14,13 +14,13 @@ from envcc.errors import DataError, DataWarning, counted, first_few, warn
 from envcc.io import limits
 from envcc.io.date_column import is_date_name
 from envcc.io.decoding import to_utf8
-from envcc.io.layout import HEAD_ROWS, Grid, Kind, Layout, find_layout, kind_of, no_header, trim
+from envcc.io.layout import HEAD_BYTES, HEAD_ROWS, Grid, Kind, Layout, find_layout, header_too_far, kind_of, no_header
 from envcc.io.options import Options
 from envcc.io.table import quoted
 from envcc.io.text_rows import long_line, parse_rows
+from envcc.io.trim import trim
 from envcc.io.unpack import Content
 
-_HEAD_BYTES = 2**18
 _QUOTED = rb'"(?:[^"\\\n]|\\.)*"'
 
 
@@ -54,7 +54,7 @@ def read_text(data: Content, name: str, options: Options) -> Grid:
     first_line = reading.ends[reading.layout.start - 1] + 1
     width = max(reading.width, len(reading.names))
     columns, lines, lengths = parse_rows(data, first_line, width, reading.sep, reading.escape, name)
-    grid = Grid(list(reading.names), columns, lines, "line", reading.sep, notes=notes)
+    grid = Grid(list(reading.layout.names), columns, lines, "line", reading.sep, notes=notes)
     trim(grid, reading.layout, reading.rows, name)
     _check_widths(grid, lengths, name)
     return grid
@@ -80,12 +80,14 @@ def _find_separator(data: Content, name: str, sep: str | None) -> tuple[Content,
     """The separator under which the header fits the rows and most cells are numbers or dates."""
     lines: list[bytes] = []
     size, stream = 0, io.BytesIO(data[: 3 * limits.MAX_LINE_BYTES])
-    while len(lines) < HEAD_ROWS + 50 and (size < _HEAD_BYTES or len(lines) < 20):
+    while len(lines) < HEAD_ROWS + 50 and (size < HEAD_BYTES or len(lines) < 20):
         lines.append(stream.readline(limits.MAX_LINE_BYTES + 1))
         size += len(lines[-1])
         if len(lines[-1]) > limits.MAX_LINE_BYTES:
             raise long_line(name)
     head = b"".join(lines).decode(errors="ignore").encode()  # the cut may fall inside a character
+    if size < len(data) and _starts_below(lines, data[max(size, len(data) - 2**16) :]):
+        raise header_too_far(name)
     tried = [sep] if sep else [mark for mark in ",\t;|" if mark.encode() in head]
     readings = [found for mark in tried if mark != " " and (found := _split(head, mark, name))]
     best = max(readings, key=lambda reading: reading.merit, default=None)
@@ -105,8 +107,25 @@ def _find_separator(data: Content, name: str, sep: str | None) -> tuple[Content,
     raise no_header(name)
 
 
+def _starts_below(head: list[bytes], tail: bytes) -> bool:
+    """Whether the file ends in rows of numbers, of which its start has none."""
+
+    def shapes(lines: list[bytes]) -> Counter[tuple[bytes, int]]:
+        rows = (line for line in lines if len(re.findall(rb'(?:^|[,;\t|])[ "]*-?\d', line)) > 1)
+        return Counter((mark, line.count(mark)) for line in rows for mark in (b",", b";", b"\t", b"|") if mark in line)
+
+    last = tail.splitlines()[1:][-50:]
+    usual = shapes(last).most_common(1)
+    is_table = bool(usual) and usual[0][1] > max(len(last) / 2, 2)
+    return is_table and not any(
+        line.count(usual[0][0][0]) >= usual[0][0][1] and re.search(rb"\d", line) for line in head
+    )
+
+
 def _is_one_column(head: bytes) -> bool:
-    return all(kind_of(line) != Kind.WORD for line in head.decode().splitlines()[-2:])
+    """A date and a number with a space between are two columns, although the number could be an hour."""
+    last = head.decode().splitlines()[-2:]
+    return all(kind_of(line) != Kind.WORD and not re.fullmatch(r"\S{6,} +\d+", line) for line in last)
 
 
 def _single_spaces(data: Content) -> bytes:
@@ -126,7 +145,11 @@ def _split(head: bytes, sep: str, name: str) -> _Reading | None:
             rows.append(row)
             ends.append(reader.line_num)
     except csv.Error:  # an endless cell: this is not the separator, or a quote is open, which is reported later
-        pass
+        if len(rows) < 2 and sep.encode() in head[:1000] and head.count(b'"') % 2 == 0 and sep != " ":
+            raise DataError(
+                f"{name} has a cell of more than {csv.field_size_limit():,} characters on line {len(rows) + 1}, which "
+                "is the limit in the header and the first row. Shorten it, or name the separator with sep= (--sep)."
+            ) from None
     layout = find_layout(rows)
     return None if layout is None else _Reading(sep, escape, rows, ends, layout)
 

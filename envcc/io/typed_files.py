@@ -1,18 +1,18 @@
-"""Parquet, Stata, SAS and R files, whose columns come with types."""
+"""Parquet, Stata, SAS, SPSS and R files, whose columns come with types."""
 
+import codecs
 import io
-from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from envcc.errors import DataError
 from envcc.io import limits
 from envcc.io.layout import Grid
 from envcc.io.options import Options
-from envcc.io.unpack import choose
+from envcc.io.r_files import read_r
 
 
 def read_typed(data: bytes, kind: str, name: str, options: Options) -> Grid:
@@ -22,9 +22,9 @@ def read_typed(data: bytes, kind: str, name: str, options: Options) -> Grid:
     elif kind == "stata":
         frame = _stata(data)
     elif kind == "r":
-        frame = _r(data, name, options)
+        frame = read_r(data, name, options)
     else:
-        frame = _sas(data) if kind == "sas7bdat" else _xport(data)
+        frame = _readstat(data, kind, name, options.encoding)
     limits.check_shape(name, *frame.shape)
     columns = [_plain(values.reset_index(drop=True), options.encoding) for _, values in frame.items()]
     return Grid([str(label) for label in frame.columns], columns, np.arange(1, len(frame) + 1))
@@ -55,67 +55,31 @@ def _stata(data: bytes) -> pd.DataFrame:
     return frame
 
 
-def _sas(data: bytes) -> pd.DataFrame:
-    from pandas.io.sas.sas7bdat import SAS7BDATReader
+def _readstat(data: bytes, kind: str, name: str, encoding: str | None) -> pd.DataFrame:
+    """SAS and SPSS. The values that an SPSS file declares missing are missing."""
+    import pyreadstat
 
-    class Reader(SAS7BDATReader):
-        def _process_columntext_subheader(self, offset: int, length: int) -> None:
-            # R's haven understates the length of this block, and pandas would cut the last names short.
-            super()._process_columntext_subheader(offset, length)
-            self.column_names_raw[-1] = self._read_bytes(offset + self._int_length, length - self._int_length)
+    def read(**options: Any) -> tuple[Any, Any]:
+        reader = partial(getattr(pyreadstat, f"read_{kind}"), dates_as_pandas_datetime=True, **options)
+        if encoding and kind != "por":
+            return reader(io.BytesIO(data), encoding=codecs.lookup(encoding).name.replace("_", "-"))
+        try:
+            return reader(io.BytesIO(data))
+        except (UnicodeDecodeError, pyreadstat.ReadstatError):
+            if kind == "por":
+                raise
+            return reader(io.BytesIO(data), encoding="WINDOWS-1252")  # a transport file does not state its encoding
 
-    # Newer pandas keeps the parent's functions in a list, which an override does not reach.
-    steps = getattr(Reader, "_subheader_processors", ())
-    Reader._subheader_processors = [step and getattr(Reader, step.__name__) for step in steps]
-    with Reader(io.BytesIO(data), encoding=None) as reader:
-        return reader.read()
-
-
-def _xport(data: bytes) -> pd.DataFrame:
-    with pd.read_sas(io.BytesIO(data), format="xport", iterator=True, encoding=None) as reader:
-        # pandas takes any eight blanks in the last 80 bytes for padding, and would lose rows that end in empty text.
-        body, length = data[reader.record_start :], reader.record_length
-        reader.nobs = max(-(-len(body.rstrip(b" ")) // length), (len(body) - 80) // length + 1)
-        frame = reader.read()
-        for field in reader.fields:
-            label, form = field["name"].decode(), field["nform"].decode().upper()
-            if field["ntype"] == "numeric":
-                values = frame[label].mask(frame[label].abs() < 1e-78, 0.0)  # pandas reads zero as 5.4e-79
-                is_time = form.startswith(("DATETIME", "E8601DT"))
-                if is_time or form.startswith(("DATE", "YYMMDD", "DDMMYY", "MMDDYY", "E8601DA", "WORDDAT", "WEEKDAT")):
-                    values = pd.to_datetime(values, unit="s" if is_time else "D", origin="1960-01-01")
-                frame[label] = values
-        return frame
-
-
-def _r(data: bytes, name: str, options: Options) -> pd.DataFrame:
-    import rdata
-
-    def floats(values: Any) -> np.ndarray:
-        return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
-
-    def days(values: Any, _: Mapping[str, Any]) -> pd.DatetimeIndex:
-        return pd.to_datetime(np.floor(floats(values)), unit="D")
-
-    def times(values: Any, attributes: Mapping[str, Any]) -> pd.DatetimeIndex:
-        zone = str(attributes.get("tzone", [""])[0]) or "UTC"
-        return pd.to_datetime(floats(values), unit="s", utc=True).tz_convert(zone)
-
-    def factor(values: Any, attributes: Mapping[str, Any]) -> pd.Categorical:
-        levels = pd.Categorical(attributes["levels"], pd.Series(attributes["levels"]).dropna())
-        return levels.take(np.nan_to_num(floats(values)).astype(int) - 1, allow_fill=True)
-
-    constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, "Date": days, "POSIXct": times}
-    constructors |= {"factor": factor, "ordered": factor}
-    parsed = rdata.parser.parse_data(data, extension=".rda" if data.startswith(b"RD") else ".rds")
-    content = rdata.conversion.convert(
-        parsed, constructors, default_encoding=options.encoding or parsed.extra.encoding or "utf-8"
-    )
-    objects = content if isinstance(content, dict) else {"": content}
-    frames = {str(key): value for key, value in objects.items() if isinstance(value, pd.DataFrame)}
-    if not frames:
-        raise DataError(f"{name} holds no data frame. Save one in R with saveRDS(as.data.frame(x), file).")
-    return frames[choose(list(frames), [], name, options.sheet)]
+    _, about = read(metadataonly=True)
+    rows, columns = about.number_rows or 0, max(about.number_columns, 1)
+    limits.check_shape(name, rows, columns)
+    limits.check_size(name, rows * columns * limits.BYTES_PER_CELL, len(data))
+    frame, about = read(row_limit=0 if rows > 0 else min(limits.MAX_ROWS, limits.MAX_CELLS // columns) + 1)
+    for label, names in about.variable_value_labels.items():
+        # As for Stata, a measurement with a label on one code stays a number.
+        if frame[label].dropna().isin(list(names)).all() and len(set(names.values())) == len(names):
+            frame[label] = pd.Categorical(frame[label].map(names), list(names.values())).remove_unused_categories()
+    return frame
 
 
 def _plain(values: pd.Series, encoding: str | None) -> pd.Series | pa.ChunkedArray:

@@ -160,3 +160,50 @@ def test_a_failed_command_leaves_the_earlier_output():
     refusal(f"fit city.csv {MODEL} --design symmetric:5000 -o out.csv -o out.png")
     assert Path("out.csv").read_text() == "earlier"
     assert sorted(path.name for path in Path().iterdir()) == ["city.csv", "out.csv"]
+
+
+def test_a_file_for_each_town_and_a_pattern_for_their_exposures(towns):
+    Path("air").mkdir()
+    for name, town in towns.groupby("town"):
+        save(town[["date", "death"]], f"{name}.csv")
+        save(town[["date", "pm10"]], f"air/{name}.csv")
+    line = " ".join(f"{name}.csv" for name in towns["town"].unique()) + f" --join 'air/*.csv' {MODEL}"
+    assert coef(f"{line} --site file") == expected(towns, site="town")
+    assert "--site 'file'" in refusal(f"fit {line}")
+    assert "it is an input" in refusal(f"fit {line} --site file -o air/north.csv")
+
+
+def test_hourly_readings_with_flags_in_a_long_file(data):
+    data = data.head(120)
+    save(data[["date", "death"]], "deaths.csv")
+    hours = data[["date", "pm10"]].merge(pd.DataFrame({"hour": range(24)}), how="cross")
+    hours = hours.assign(pollutant="PM10", valid=np.where(hours["hour"] == 3, "no", "yes"))
+    hours["value"] = hours.pop("pm10") * np.where(hours["hour"].between(10, 17), 1, 0.5) + 400 * (hours["hour"] == 3)
+    save(pd.concat([hours, hours.assign(pollutant="O3")]), "air.csv")
+    line = "deaths.csv --join air.csv --outcome death --exposure value"
+    assert "--keep pollutant=PM10" in refusal(f"fit {line} --daily-mean")
+    line += " --keep pollutant=PM10"
+    assert "--keep valid=yes" in run(f"fit {line} --daily-mean").err
+    for statistic in ("max", "value=max8h --min-readings 18"):
+        assert coef(f"{line} --keep valid=yes --daily {statistic}") == expected(data)
+    assert "Valid=Yes" in refusal(f"fit {line} --keep valid")
+
+
+def test_a_zone_serves_the_file_that_has_hours(data):
+    save(data[["date", "death"]], "deaths.csv")
+    save(data.assign(date=data["date"] - pd.Timedelta(days=1), hour=23)[["date", "hour", "pm10"]], "air.csv")
+    done = run(f"fit deaths.csv --join air.csv {MODEL} --timezone Asia/Tokyo --file-timezone UTC --json")
+    assert done.json["naive"]["coef"] == expected(data)
+    assert "changes nothing" not in done.err
+
+
+def test_a_site_in_two_spellings_is_named(towns):
+    save(towns.assign(town=towns["town"].mask(np.arange(len(towns)) == 3, "NORTH")))
+    assert "'north' and 'NORTH'" in run(f"fit city.csv {MODEL} --site town").err
+
+
+@pytest.mark.parametrize("model", [MODEL, "--formula 'death ~ pm10'", "--outcome age --exposure pm10"])
+def test_a_list_of_cases_given_to_fit_is_sent_to_count(model, cases):
+    save(pd.read_csv("cases.csv").assign(age=70), "cases.csv")
+    assert "envcc count" in refusal(f"fit cases.csv --join air.csv --site town {model}")
+    assert "envcc count" not in refusal("fit city.csv --outcome admissions --exposure pm10")

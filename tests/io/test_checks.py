@@ -8,13 +8,13 @@ from envcc import DataError, EnvccWarning, read_table
 from envcc.io import (
     FileTable,
     Options,
+    by_day,
     check_numbers,
     check_one_row_a_day,
     check_zero_days,
     fill_zero_days,
     find_column,
     load,
-    mean_by_day,
     parse_missing,
 )
 
@@ -25,8 +25,9 @@ from envcc.io import (
     [
         ("broken", "words among"),
         ("Suppressed", "suppressed"),
-        ("<5", "suppressed"),
-        ("*", "suppressed"),
+        ("<5", "beyond the limit"),
+        (">500", "beyond the limit"),
+        ("*", "words among"),
         ("<0.5", "detection limit"),
         ("12,5", "mixes decimal"),
         ("-999", "code for a missing"),
@@ -47,6 +48,15 @@ def test_a_fault_is_named_with_its_line_and_a_way_out(row, cell, message, city, 
     cleaned = read_table(path, missing={"pm10": cell})["pm10"]
     assert cleaned.dtype == float
     assert list(np.flatnonzero(cleaned.isna())) == sorted([row, 7])
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "message"),
+    [("deaths", "<5", "suppressed"), ("resp", "*", "suppressed"), ("gust", "<5", "beyond"), ("x", "<31", "beyond")],
+)
+def test_only_a_small_count_is_called_suppressed(name, cell, message, write):
+    with pytest.warns(EnvccWarning, match=f"'{name}' .* {message}"):
+        read_table(write(f"{name},period\n32,1 Hr\n{cell},1 Hr\n{cell},24 Hr\n53,1 Hr\n"))
 
 
 @pytest.mark.parametrize("values", [[60, 85, 99, 99.9], [-9, -4, 3, 20], [850, 940, 999], [-200, -150, 0, 170]])
@@ -79,7 +89,7 @@ def test_names():
         find_column("no", ["NO", "No"])
 
 
-HOURS = "time,city,x,flag\n" + "".join(
+HOURS = "time,city,x,note\n" + "".join(
     f"2020-01-01 {hour}:00,{city},{value},{'ab'[hour % 2]}\n"
     for city, values in {"A": [1, 2, ""], "B": [10, 20, 60]}.items()
     for hour, value in enumerate(values)
@@ -88,14 +98,14 @@ HOURS = "time,city,x,flag\n" + "".join(
 
 def test_several_rows_a_day(write):
     path = write(HOURS)
-    with pytest.raises(DataError, match=r"2020-01-01 \(line 2, line 3, line 4\).*--site.*--daily-mean"):
+    with pytest.raises(DataError, match=r"2020-01-01 \(line 2, line 3, line 4\).*by the hour.*--daily-mean"):
         check_one_row_a_day(load(path), "city")
     assert read_table(path, site="City", daily_mean=True)[["city", "x"]].to_numpy().tolist() == [["A", 1.5], ["B", 30]]
-    assert "Left out 'flag'" in mean_by_day(load(path), "city").notes[-1]
+    assert "Left out 'note'" in by_day(load(path), "city").notes[-1]
     with pytest.raises(DataError, match="mean of counts"):
-        mean_by_day(load(path), outcome="x")
+        by_day(load(path), outcome="x")
     with pytest.raises(DataError, match="would mix 'a', 'b'"):
-        read_table(write(HOURS.replace("flag", "Pollutant")), daily_mean=True)
+        read_table(write(HOURS.replace("note", "Pollutant")), daily_mean=True)
 
 
 def test_a_mean_does_not_hide_a_code(write):

@@ -22,6 +22,7 @@ def days(write):
         *("14 de marzo de 2020", "2020年3月14日", "2020년 3월 14일", "43904", "43904.99", "2020031423", "1584144000"),
         *("2020-03-14T00:30:00+09:00", "2020-03-14T00:00:00.000Z", "2020-03-14 24:00", "20200314T2330", "20200314.0"),
         *("2020-03-14 11:00 p.m.", "2020-03-14T01:00+01:00[Europe/Madrid]", "2020-03-14+01:00", "14/03/2020 9 PM"),
+        *("2020031424", "2020-03-14:24", "14/03/2020 24", "2020-03-14_07", "2020-03-14 2400", "2020/3/14 1時"),
     ],
 )
 def test_spellings(cell, days):
@@ -125,3 +126,15 @@ def test_a_case_list_keeps_every_case(write):
     table = load(write("sex,born,died\n" + "F,1950-01-01,2020-03-14\n" * 3 + "M,1951-01-01,\n")).dated()
     assert list(table.frame["date"].dt.day) == [14] * 3
     assert "1 row without a date (line 5)" in table.notes[-1]
+
+
+@pytest.mark.parametrize("form", ["%d%m%Y", "%m%d%Y", "%Y%m%d24", "%Y%m%d0930", "%Y-%m-%d:24"])
+@pytest.mark.parametrize("zeros", ["", "0"])
+def test_dates_without_separators_under_any_name(form, zeros, days):
+    expected = pd.date_range("2021-03-05", periods=20)
+    cells = [cell.lstrip(zeros) for cell in expected.strftime(form)]
+    assert days(*cells, name="X1") == list(expected.strftime("%Y-%m-%d"))
+
+
+def test_a_date_and_a_count_with_a_space_between_are_no_hour(write):
+    assert list(read_table(write("date n\n2020-03-14 12\n2020-03-15 9\n"))["n"]) == [12, 9]

@@ -7,10 +7,10 @@ import lzma
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyreadstat
 import pytest
 import rdata
 from pandas.testing import assert_frame_equal
+from writers import WRITERS
 
 from envcc import DataError, read_table
 
@@ -63,20 +63,6 @@ def test_text(seed, write, monkeypatch):
     assert_frame_equal(read_table(write(pack(content))), frame, check_exact=True)
 
 
-WRITERS = {
-    "a.xlsx": lambda frame, path: frame.to_excel(path, index=False, startrow=2, startcol=1),
-    "a.parquet": lambda frame, path: frame.to_parquet(path),
-    "a.dta": lambda frame, path: frame.to_stata(path, write_index=False, convert_dates={"date": "td"}, version=118),
-    "old.dta": lambda frame, path: frame.to_stata(path, write_index=False, version=114),
-    "a.xpt": lambda frame, path: pyreadstat.write_xport(frame, path, file_format_version=5),
-    "a.csv.zip": lambda frame, path: frame.to_csv(path, index=False),
-    "a.csv.tar.gz": lambda frame, path: frame.to_csv(path, index=False),
-    "a.rds": lambda frame, path: rdata.write_rds(
-        path, frame.astype({"date": "string[python]", "place": "string[python]"})
-    ),
-}
-
-
 @pytest.mark.parametrize("name", WRITERS)
 @pytest.mark.parametrize("seed", range(4))
 def test_other_formats(name, seed, tmp_path, monkeypatch):
@@ -86,7 +72,7 @@ def test_other_formats(name, seed, tmp_path, monkeypatch):
         pytest.skip("this rdata only reads")
     frame = table(np.random.default_rng(seed))
     WRITERS[name](frame, tmp_path / name)
-    assert_frame_equal(read_table(tmp_path / name), frame, check_dtype=name != "a.xpt", rtol=1e-14)
+    assert_frame_equal(read_table(tmp_path / name), frame, check_dtype=not name.endswith(("xpt", "sav")), rtol=1e-14)
 
 
 @pytest.mark.filterwarnings("ignore::envcc.EnvccWarning")
