@@ -21,7 +21,7 @@ def write_xls(frame, path):
 WRITERS = {
     "a.xlsx": lambda frame, path: frame.to_excel(path, index=False, startrow=2, startcol=1),
     "a.xls": write_xls,
-    "a.ods": lambda frame, path: frame.to_excel(path, index=False, startrow=2, startcol=1),
+    "a.ods": lambda frame, path: frame.to_excel(path, index=False, engine="odf", startrow=2, startcol=1),
     "a.sav": pyreadstat.write_sav,
     "a.zsav": lambda frame, path: pyreadstat.write_sav(frame, path, compress=True),
     "a.parquet": lambda frame, path: frame.to_parquet(path),

@@ -111,7 +111,7 @@ def _is_note(row: Row, values: dict[int, Kind], is_last: bool) -> bool:
     if TOTAL.match(label) and Kind.DATE not in agreeing:
         is_total = "total" in label.lower() and len(agreeing) <= len(values) / 2  # Max may be a person
         return first in values or Kind.DATE in values.values() or is_total
-    if not _NOTE.match(label):
+    if not _NOTE.match(label) or (not label.strip("*†") and not alone and not is_last):  # a suppressed count
         return False
     if first in values:
         return label.startswith("#") or not agreeing or (is_last and not re.match(r"\d", label))

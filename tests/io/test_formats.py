@@ -189,7 +189,7 @@ def test_a_header_too_far_down_a_sheet_names_the_limit(city, tmp_path):
 
 
 def test_a_cell_that_an_ods_file_repeats_without_end(city, tmp_path):
-    city.head(2).to_excel(tmp_path / "a.ods", index=False)
+    city.head(2).to_excel(tmp_path / "a.ods", index=False, engine="odf")
     with zipfile.ZipFile(tmp_path / "a.ods") as small, zipfile.ZipFile(tmp_path / "b.ods", "w") as large:
         for member in small.namelist():
             repeated = b'<table:table-row table:number-rows-repeated="900000000"><table:table-cell '

@@ -57,7 +57,9 @@ BATH, YORK, HEADER = rows(10, 20), rows(30, 40), "Date,NO2,O3\n"
 def test_blocks_keep_their_titles(text, name, write):
     path = write(text, name)
     if name == "a.xlsx":
-        pd.DataFrame([line.split(",") for line in text.splitlines()]).to_excel(path, header=False, index=False)
+        pd.DataFrame([[*line.split(","), "", ""][:3] for line in text.splitlines()]).to_excel(
+            path, header=False, index=False
+        )
     assert read_table(path).to_dict("list") == {
         "date": [*DAYS, *DAYS],
         "NO2": [*range(10, 16), *range(30, 36)],
