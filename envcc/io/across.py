@@ -47,6 +47,8 @@ def lengthen(grid: Grid, name: str, options: Options) -> Grid:
     rows, width = len(grid.lines), len(next(iter(series.values())))
     limits.check_shape(f"{name}, with a row for each day,", rows * width, len(others) + len(series) + 1)
     days = np.broadcast_to(days, (rows, width))
+    if np.isnat(days).all():
+        raise DataError(f"{name} has days across its columns, but its years or months make no date. Check them.")
     row, column = np.nonzero(~np.isnat(days))
     cells = {label: _end_to_end([grid.columns[place] for place in places]) for label, places in series.items()}
     _report_lost(next(iter(cells.values())), np.isnat(days), grid, name)
@@ -74,9 +76,14 @@ def take(column: Column, rows: np.ndarray) -> Column:
 
 def _header_parts(names: list[str], name: str, options: Options) -> tuple[dict[str, list[int]], Parts]:
     """The places of each measure's columns, and what their names say of the date."""
+    names = [re.sub(rf"^({_YEAR}) (\d\d?[-/.]\d\d?)\.?$", r"\2/\1", label) for label in names]  # a year above its days
     whole = {place: without_time(names[place]).strip() for place in day_labels.whole_dates(names)}
     if dates := whole or day_labels.days_of_the_year(names):
         days = pd.DatetimeIndex(in_one_order(list(dates.values()), f"The header of {name}", options.dayfirst))
+        if days.isna().mean() > 0.1:
+            raise DataError(f"The header of {name} has days that do not exist. Check dayfirst= (--dayfirst).")
+        if not whole and days[-1] < days[0]:
+            raise DataError(f"The days across {name} run over New Year, and have no year. Write whole dates there.")
         parts = {part: getattr(days, part).to_numpy(float) for part in ["month", "day", *["year"] * bool(whole)]}
         return {"value": list(dates)}, parts
     if runs := day_labels.days_of_the_month(names):

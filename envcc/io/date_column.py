@@ -130,11 +130,15 @@ def _are_dates(sample: list[str], is_named: bool) -> bool:
 
 
 def _are_compact(sample: list[str], name: str) -> bool:
-    """05032021 or 2021030524 under any name. Every cell must be a date in one order, as identifiers never all are."""
-    if len(sample) < (1 if re.match("dt|dat|fec", words(name)) else 5) or not all(map(str.isdigit, sample)):
+    """05032021 or 2021030524 under any name. Serial numbers can look so too, but then lie a year apart."""
+    is_hinted = re.match("dt|dat|fec", words(name)) is not None
+    if len(sample) < (1 if is_hinted else 5) or not all(map(str.isdigit, sample)):
         return False
-    orders = zip(*(readings(without_time(cell)) for cell in sample), strict=True)
-    return any(sum(map(bool, days)) >= 0.95 * len(days) for days in orders)
+    for days in zip(*(readings(without_time(cell)) for cell in sample), strict=True):
+        known = sorted(day.toordinal() for day in days if day)
+        if len(known) >= 0.95 * len(days) and (is_hinted or (known[-1] - known[0]) / len(known) < 200):
+            return True
+    return False
 
 
 def _are_serials(sample: list[str]) -> bool:

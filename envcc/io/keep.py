@@ -16,7 +16,7 @@ from envcc.io.table import FileTable, folded, match_column, quoted, words
 
 _FLAG_NAME = re.compile(
     r"\b((in|is)?valid\w*|verifi\w+|\w?flags?|q[acn]|qaqc|qualifier|qualit\w+|qualidade|calidad|kwaliteit|bandera"
-    r"|gultig\w*|geldig|status|statut)\b|^v$|品質|质量控制|フラグ"
+    r"|gultig\w*|geldig|status|statut)\b|^v$|^q [a-z]+$|品質|质量控制|フラグ"
 )
 _OTHER_NAME = re.compile(
     r"\b(air|aire?|ar|index|life|marital|vital|smok\w+|employ\w*|socio\w*|discharge|vacc\w+|insur\w+|holiday|weekend"
@@ -55,7 +55,7 @@ def check_kept(tables: Sequence[FileTable], keep: Mapping[str, object] | None) -
                 f"Give keep= (--keep) some of {first_few(map(quoted, seen.values()), shown=15)}."
             )
     for table in tables:
-        if table.frame.empty:
+        if keep and table.frame.empty:
             raise DataError(f"No row of {table.name} has all the values of keep= (--keep).")
 
 
@@ -136,6 +136,8 @@ def _is_flag(name: str, values: pd.Series) -> bool:
         return False
     if _is_flag_name(name):
         return words(name) != "v" or values.dtype.kind == "O"
+    if {"V", "N"} <= set(marks) <= set("VNTPS"):
+        return True
     is_reading = any(re.fullmatch(r"[-\d.,]+", str(mark)) for mark in marks)
     return not is_reading and any(_BAD.match(words(mark)) or re.fullmatch("valid[oae]?", words(mark)) for mark in marks)
 

@@ -108,18 +108,15 @@ def _find_separator(data: Content, name: str, sep: str | None) -> tuple[Content,
 
 
 def _starts_below(head: list[bytes], tail: bytes) -> bool:
-    """Whether the file ends in rows of numbers, of which its start has none."""
+    """Whether the file ends in rows of numbers, of which its start has next to none."""
 
-    def shapes(lines: list[bytes]) -> Counter[tuple[bytes, int]]:
-        rows = (line for line in lines if len(re.findall(rb'(?:^|[,;\t|])[ "]*-?\d', line)) > 1)
-        return Counter((mark, line.count(mark)) for line in rows for mark in (b",", b";", b"\t", b"|") if mark in line)
+    def numbers(line: bytes) -> int:
+        return len(re.findall(rb'(?:^|[,;\t|])[ "]*-?\d', line))
 
-    last = tail.splitlines()[1:][-50:]
-    usual = shapes(last).most_common(1)
-    is_table = bool(usual) and usual[0][1] > max(len(last) / 2, 2)
-    return is_table and not any(
-        line.count(usual[0][0][0]) >= usual[0][0][1] and re.search(rb"\d", line) for line in head
-    )
+    last = tail.splitlines()[1:][-20:]
+    is_table = sum(numbers(line) > 1 for line in last) > len(last) / 2
+    has_gaps = sum(bool(re.search(rb"[,;\t|](NA)?\s*$", line)) for line in head) > len(head) / 2  # rows without values
+    return is_table and not has_gaps and sum(numbers(line) > 0 for line in head) < len(head) / 50
 
 
 def _is_one_column(head: bytes) -> bool:
@@ -145,10 +142,10 @@ def _split(head: bytes, sep: str, name: str) -> _Reading | None:
             rows.append(row)
             ends.append(reader.line_num)
     except csv.Error:  # an endless cell: this is not the separator, or a quote is open, which is reported later
-        if len(rows) < 2 and sep.encode() in head[:1000] and head.count(b'"') % 2 == 0 and sep != " ":
+        if not rows and sep.encode() in head[:1000] and head.count(b'"') % 2 == 0 and sep != " ":
             raise DataError(
-                f"{name} has a cell of more than {csv.field_size_limit():,} characters on line {len(rows) + 1}, which "
-                "is the limit in the header and the first row. Shorten it, or name the separator with sep= (--sep)."
+                f"{name} has a cell of more than {csv.field_size_limit():,} characters on line 1, which "
+                "is the limit for a name. Shorten it, or name the separator with sep= (--sep)."
             ) from None
     layout = find_layout(rows)
     return None if layout is None else _Reading(sep, escape, rows, ends, layout)

@@ -40,7 +40,8 @@ def read_workbook(data: bytes, kind: str, name: str, sheet: str | int | None) ->
     if not any(rows):
         raise DataError(f"Sheet {quoted(title)} of {name} is empty.")
     layout = find_layout(rows[:HEAD_ROWS])
-    if not (layout and layout.kinds) and any(kind_of(c) > Kind.WORD for row in rows[HEAD_ROWS:][-20:] for c in row):
+    wider = [row for row in rows[HEAD_ROWS:][-20:] if layout is None or len(row) > len(layout.names)]
+    if not (layout and layout.kinds) and any(kind_of(cell) > Kind.WORD for row in wider for cell in row):
         raise header_too_far(name)
     if layout is None:
         raise no_header(name)

@@ -138,3 +138,7 @@ def test_dates_without_separators_under_any_name(form, zeros, days):
 
 def test_a_date_and_a_count_with_a_space_between_are_no_hour(write):
     assert list(read_table(write("date n\n2020-03-14 12\n2020-03-15 9\n"))["n"]) == [12, 9]
+
+
+def test_serial_numbers_are_no_dates(write):
+    assert "date" not in read_table(write("id,x\n" + "".join(f"{1012000 + n},3\n" for n in range(20))))

@@ -146,3 +146,17 @@ def test_columns_that_only_look_like_days_stay(long, write):
     assert read_table(write(dated.join(dummies).to_csv(index=False))).shape == (731, 16)
     subjects = pd.DataFrame(np.ones((4, 28), int), columns=[f"day{day}" for day in range(1, 29)])
     assert read_table(write(subjects.to_csv(index=False))).shape == (4, 28)
+
+
+def test_years_above_their_days_and_days_over_new_year(write):
+    days = ",".join(f"{day:02}.03." for day in range(8, 14))
+    frame = read_table(write(f",2020,,,,,,2021\ntown,{days},{days}\nBath" + ",1" * 12))
+    assert list(frame["date"]) == [*pd.date_range("2020-03-08", periods=6), *pd.date_range("2021-03-08", periods=6)]
+    winter = ",".join(pd.date_range("2020-12-27", periods=10).strftime("%d.%m."))
+    with pytest.raises(DataError, match="New Year"):
+        read_table(write(f"year,{winter}\n2020" + ",1" * 10))
+
+
+@pytest.mark.parametrize(("early", "late"), [("a;2020-01-01;;", "a;2020-01-02;1,5;2,5"), ("a;b;;", "a;b;1,5;2,5")])
+def test_readings_that_start_late_are_not_a_header_too_far_down(early, late, write):
+    assert read_table(write("site;day;x;y\n" + f"{early}\n" * 1500 + f"{late}\n" * 50))["x"].sum() == 75
