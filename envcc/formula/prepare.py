@@ -133,7 +133,7 @@ def frames_of_whole_sites(request: Request, data: Any, more_columns: tuple[Hasha
         data = as_pandas(data)
         check_columns(data, request.date, (*request.site, *needed))
         return LocalShards([data])
-    from envcc.series.cluster import shuffle_by_site
+    from envcc.series.partitions import shuffle_by_site
 
     wanted = None if more_columns is None else (*request.formula.columns, *needed)
     return shuffle_by_site(data, request.date, request.site, wanted)
@@ -144,7 +144,7 @@ def daily_tables(
 ) -> tuple[Shards[Table], int]:
     """The dated rows in order, in pieces of whole sites, and the number of the others."""
     if is_dask_frame(data):
-        from envcc.series.cluster import order_partitions
+        from envcc.series.partitions import order_partitions
 
         frames = frames_of_whole_sites(request, data, more_columns)
         tables, undated = order_partitions(frames, request.date, request.site)

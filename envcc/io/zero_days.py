@@ -22,7 +22,7 @@ def check_zero_days(table: FileTable, outcome: str, site: Names = None) -> None:
     order = np.argsort(group, kind="stable")
     starts = np.searchsorted(group[order], np.arange(group.max() + 2))
     zeros = Zeros.of(frame[name].to_numpy(dtype=float, na_value=np.nan)[order], starts)
-    suspects = zeros.suspects(zeros.present.any())
+    suspects = zeros.suspects(bool(zeros.present.any()))
     expected = zeros.expected[suspects].sum()
     if empty_counts_are_zeros(expected, empty := int((frame[name].isna() & suspects[group]).sum())):
         warn(

@@ -140,17 +140,28 @@ def _parse_dates(dates: pd.Series, name: Hashable) -> pd.Series:
 
 def number_labels(columns: Sequence[pd.Series]) -> tuple[Array, pd.Index]:
     """Number the distinct values, or combinations, in sorted order. A missing one is -1."""
-    codes, labels = pd.factorize(columns[0], sort=True)
+    codes, labels = _factorize(columns[0])
     if len(columns) == 1:
         return codes, pd.Index(np.asarray(labels), name=columns[0].name, tupleize_cols=False)
     for column in columns[1:]:
-        more, labels = pd.factorize(column, sort=True)
+        more, labels = _factorize(column)
         present = (codes >= 0) & (more >= 0)
         combined = np.where(present, codes * len(labels) + more, -1)
         codes = pd.factorize(combined, sort=True)[0] - (not present.all())
     example = np.zeros(codes.max(initial=-1) + 2, dtype=int)
     example[codes] = np.arange(len(codes))
     return codes, pd.MultiIndex.from_arrays([column.iloc[example[:-1]] for column in columns])
+
+
+def _factorize(column: pd.Series) -> tuple[Array, Any]:
+    """Whole numbers that come in long runs, as sites do, are looked up once a run."""
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu" and len(values := column.to_numpy()):
+        changes = values[1:] != values[:-1]
+        if np.count_nonzero(changes) < len(values) // 16:
+            starts = np.append(0, np.flatnonzero(changes) + 1)
+            codes, labels = pd.factorize(values[starts], sort=True)
+            return np.repeat(codes, np.diff(starts, append=len(values))), labels
+    return pd.factorize(column, sort=True)
 
 
 def order_days(day: Array, site: Array, sites: pd.Index | None, name: Hashable) -> tuple[Calendar, Array | None]:

@@ -67,7 +67,7 @@ class LocalShards(Shards[T]):
         def paired(number: int) -> list[Any]:
             return [each._pieces[number] if isinstance(each, LocalShards) else each for each in (self, *arguments)]
 
-        pending: list[Any] = [_Pending(function, paired(number)) for number in range(len(self._pieces))]
+        pending: list[Any] = [Pending(function, paired(number)) for number in range(len(self._pieces))]
         return LocalShards(pending)
 
     def persist(self) -> "LocalShards[T]":
@@ -77,10 +77,10 @@ class LocalShards(Shards[T]):
         return LocalShards(list(compress(self._pieces, flags)))
 
     def gather(self) -> list[T]:
-        if len(self._pieces) == 1 or not any(isinstance(piece, _Pending) for piece in self._pieces):
-            return [_resolve(piece) for piece in self._pieces]
+        if len(self._pieces) == 1 or not any(isinstance(piece, Pending) for piece in self._pieces):
+            return [resolve(piece) for piece in self._pieces]
         with one_blas_thread(), ThreadPoolExecutor(min(MAX_THREADS, available_cores())) as pool:
-            return list(pool.map(_resolve, self._pieces))
+            return list(pool.map(resolve, self._pieces))
 
 
 def available_cores() -> int:
@@ -108,10 +108,12 @@ def _blas_controller() -> Any:
     return ThreadpoolController()
 
 
-class _Pending:
+class Pending:
+    """A call that is yet to be made. Its arguments may be such calls too."""
+
     def __init__(self, function: Callable[..., Any], arguments: list[Any]) -> None:
         self.function, self.arguments = function, arguments
 
 
-def _resolve(piece: Any) -> Any:
-    return piece.function(*map(_resolve, piece.arguments)) if isinstance(piece, _Pending) else piece
+def resolve(piece: Any) -> Any:
+    return piece.function(*map(resolve, piece.arguments)) if isinstance(piece, Pending) else piece

@@ -110,7 +110,7 @@ def test_losing_a_worker_in_the_middle_of_a_fit_changes_nothing(region, client, 
     total, evaluations, ended = ClusterShards.total, [], []
 
     def total_with_a_death(shards, function, *arguments):
-        evaluations.append(function.__name__ == "evaluate")
+        evaluations.append("evaluate" in function.__name__)
         if sum(evaluations) == 2 and not ended:
             holding = client.has_what()
             ended.append(max(holding, key=lambda address: len(holding[address])))

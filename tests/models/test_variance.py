@@ -55,6 +55,7 @@ def test_hac_errors_match_the_exact_variance_of_correlated_counts(design, city):
     stack = pd.concat(data.assign(copy=k, y=y) for k, y in enumerate(counts))
     fit = envcc.case_crossover("y ~ pm10", stack, design, site="copy", cov_type="hac")
 
+    data.attrs["fill_zeros"] = False
     sets = envcc.case_crossover("y ~ pm10", data.assign(y=1), design).matched_sets()
     sets["e"] = sets["pm10"] - sets.groupby("set")["pm10"].transform("mean")
     information = 1e4 * (sets["weight"] * sets["e"] ** 2).groupby(sets["set"]).mean().sum()
