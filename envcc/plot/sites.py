@@ -45,7 +45,7 @@ def forest(table: pd.DataFrame, pooled: Effect | None = None, ax: Axes | None = 
     rows = np.arange(len(shown))
     size = max(1.0, min(5.0, 300 / len(shown)))
     ax.set_xscale("log")
-    style.intervals(ax, rows, *map(_ratio, (coef, low, high)), horizontal=True, marker="s", markersize=size)
+    style.intervals(ax, rows, _ratio(coef), _ratio(low), _ratio(high), horizontal=True, marker="s", markersize=size)
     style.reference(ax, 1, vertical=True)
     for row in rows[np.isnan(coef)]:
         ax.text(0.01, row, "not fitted", transform=ax.get_yaxis_transform(), va="center", color=style.GREY)

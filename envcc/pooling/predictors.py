@@ -1,5 +1,6 @@
 """What a table says of its sites beside their estimates: predictors, and the groups that they lie in."""
 
+import re
 import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ from envcc.series.shards import LocalShards
 from envcc.series.table import Table, as_floats, holds_numbers
 
 _EXAMPLE = "as in predictors='latitude + C(region)'"
+# Text in quotes, a name in backticks, or a bare name that is not being called or assigned.
+_NAME = re.compile(r"""'[^']*'|"[^"]*"|`([^`]*)`|(?<![\w.])([^\W\d][\w.]*+)(\s*(?:\(|=(?!=)))?""")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +43,7 @@ class Predictors:
         if formula is None:
             return cls(table[[]], np.ones((len(table), 1)), None)
         parsed = _parse(formula)
-        wanted = {name if name in table.columns else name.split(".")[0] for name in parsed.required_variables}
-        for name in sorted(wanted - {*table.columns, "np", "contr", "ns"}):
-            raise missing_column(name, table.columns, "Merge the sites' predictors into the table.")
+        wanted = _columns_named(formula, table.columns)
         values = _complete(table, [name for name in table.columns if name in wanted])
         matrix = _evaluate(formulaic.ModelSpec(parsed, na_action="ignore"), values, site_names(table))
         predictors = cls(values, matrix.to_numpy(dtype=float), matrix.model_spec)
@@ -128,6 +129,21 @@ def _parse(formula: str) -> formulaic.SimpleFormula:
     if not isinstance(parsed, formulaic.SimpleFormula):
         raise DataError(f"predictors takes only a formula's right side, {_EXAMPLE}. For groups, use within=.")
     return parsed
+
+
+def _columns_named(formula: str, columns: pd.Index) -> set[str]:
+    """formulaic's own list lacks the arguments of some transforms, and cuts `PM2.5` at its dot."""
+    named = set()
+    for quoted, bare, is_called in _NAME.findall(formula):
+        root, dot, _ = bare.partition(".")
+        if not (quoted or bare) or (is_called and not dot) or (dot and root in ("np", "contr")):
+            continue
+        name = quoted or (root if is_called or (root in columns and bare not in columns) else bare)
+        if name in columns:
+            named.add(name)
+        elif name not in ("True", "False", "None", "int", "float", "str"):
+            raise missing_column(name, columns, "Merge the sites' predictors into the table.")
+    return named
 
 
 def _complete(table: pd.DataFrame, names: list[Any]) -> pd.DataFrame:

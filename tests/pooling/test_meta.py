@@ -115,6 +115,16 @@ def test_the_headline_is_the_effect_at_the_predictors_mean(sites):
     assert json.loads(json.dumps(pooled.to_dict()))["n_sites"] == 24
 
 
+@pytest.mark.parametrize(
+    ("name", "predictors"),
+    [("PM2.5", "PM2.5"), ("PM2.5", "scale(`PM2.5`, ddof=0)"), ("scale", "poly(scale, 1)"), ("a b", "ns(`a b`, df=1)")],
+)
+def test_a_predictor_may_have_any_name(name, predictors, sites):
+    plain = envcc.pool(sites, predictors="latitude").predict({"latitude": 50})
+    pooled = envcc.pool(sites.rename(columns={"latitude": name}), predictors=predictors)
+    assert pooled.predict({name: 50})["coef"][0] == approx(plain["coef"][0])
+
+
 def test_shrunken_estimates_keep_the_tables_layout(towns):
     with warnings.catch_warnings(action="ignore", category=LeftOutWarning):
         table = envcc.by_site(
