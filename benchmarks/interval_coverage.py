@@ -3,8 +3,8 @@
 python benchmarks/interval_coverage.py [replicates]
 """
 
-import copy
 import sys
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -14,6 +14,7 @@ from joblib import Parallel, delayed
 from scipy.signal import lfilter
 
 import envcc
+from envcc.errors import InferenceWarning
 from envcc.models import SeriesFit
 
 EFFECT = 0.001
@@ -52,14 +53,13 @@ def counts(kind: str, level: float, data: pd.DataFrame, rng: np.random.Generator
 def under_each_cov_type(fit: SeriesFit) -> Iterator[tuple[str, SeriesFit]]:
     """The fit as each `cov_type` would give it, without maximizing the same likelihood four times."""
     for cov_type in COV_TYPES:
-        inference = copy.copy(fit._inference)
-        vars(inference).pop("score_variance", None)
-        vars(inference)["cov_type"] = cov_type
+        inference = fit._inference.under(cov_type)
         fit = replace(fit, _inference=inference, _covariance=inference.covariance())
         yield cov_type, fit
 
 
 def replicate(kind: str, level: float, seed: int, data: pd.DataFrame) -> list[dict]:
+    warnings.simplefilter("ignore", InferenceWarning)  # intervals count whether or not they come with a warning
     data = data.assign(y=counts(kind, level, data, np.random.default_rng([KINDS.index(kind), int(level), seed])))
     rows = []
 

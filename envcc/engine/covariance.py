@@ -23,6 +23,7 @@ class DayTerms:
         terms: `u_t`, a row for each day.
         freedom: The part of each day's residual that its set does not absorb.
         influence: Each day's share in the variance of the exposure's coefficient.
+        lumpiness: What the tails of a sparse count add to the square of that share.
     """
 
     time: Array
@@ -30,6 +31,7 @@ class DayTerms:
     terms: Array
     freedom: Array
     influence: Array
+    lumpiness: Array
 
 
 @dataclass(frozen=True)
@@ -40,16 +42,22 @@ class Meat:
     freedom: float
     influence: float
     influence_squares: float
+    lumpiness: float
 
     @classmethod
     def of(cls, days: DayTerms, reach: int) -> "Meat":
-        share = days.influence
-        return cls(newey_west(days.terms, days.time, reach), days.freedom.sum(), share.sum(), share @ share)
+        products, share = newey_west(days.terms, days.time, reach), days.influence
+        return cls(products, days.freedom.sum(), share.sum(), share @ share, days.lumpiness.sum())
 
     @property
     def effective_days(self) -> float:
         """The number of equally influential days that would be as informative about the variance."""
         return self.influence**2 / self.influence_squares
+
+    @property
+    def variance_df(self) -> float:
+        """Satterthwaite's degrees of freedom for that variance: the effective days, or fewer if counts are sparse."""
+        return self.influence**2 / (self.influence_squares + self.lumpiness)
 
 
 class Poisson:
@@ -85,12 +93,13 @@ class DriscollKraay(NeweyWest):
     """`"driscoll-kraay"`: so may those of different sites, whose terms are summed by date (Driscoll and Kraay 1998)."""
 
     def reduce(self, days: DayTerms, reach: int) -> tuple[Array, Array]:
-        return _sum_by_date(days.day, np.column_stack([days.terms, days.freedom, days.freedom > 0, days.influence]))
+        values = [days.terms, days.freedom, days.freedom > 0, days.influence, days.lumpiness]
+        return _sum_by_date(days.day, np.column_stack(values))
 
     def combine(self, parts: Sequence[tuple[Array, Array]], reach: int) -> Meat:
         dates, sums = _sum_by_date(*map(np.concatenate, zip(*parts, strict=True)))
-        freedom, sites, influence = sums[:, -3:].T
-        return Meat.of(DayTerms(dates, dates, sums[:, :-3], freedom / np.maximum(sites, 1), influence), reach)
+        terms, (freedom, sites, influence, lumpiness) = sums[:, :-4], sums[:, -4:].T
+        return Meat.of(DayTerms(dates, dates, terms, freedom / np.maximum(sites, 1), influence, lumpiness), reach)
 
 
 COVARIANCES: dict[str, Poisson] = {

@@ -50,6 +50,12 @@ def stretched_terms(residuals: Residuals, scores: Array, working_inverse: Array)
     return scores * (residuals.raw / np.sqrt(np.maximum(left, LEAST_RETAINED)))[:, None]
 
 
+def excess_kurtosis(means: Array, dispersion: float) -> Array:
+    """That of negative binomial counts whose variance is `dispersion` times these means; Poisson at 1 or below."""
+    phi = max(dispersion, 1.0)
+    return (1 + 6 * phi * (phi - 1)) / (phi * np.where(means > 0, means, np.inf))
+
+
 def expected_products(residuals: Residuals, scores: Array, time: Array, reach: int) -> Array:
     """What `newey_west` of the terms would average under the working means. Pairs of sites add nothing to it."""
     covariance = residuals.covariance_within(time, reach)

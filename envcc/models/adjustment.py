@@ -1,14 +1,18 @@
 """The two ways to take the selection bias out of a case-crossover fit."""
 
 import numpy as np
+from scipy.special import ndtri
 
+from envcc.engine.newton import Solution
 from envcc.engine.products import Array, sandwich
 from envcc.engine.selection import Calibration, calibrate, fixed_counts
-from envcc.errors import ConvergenceError
+from envcc.errors import ConvergenceError, InferenceWarning, warn
 from envcc.models.blocks import Block
 from envcc.models.estimation import Estimate
 from envcc.models.inference import Inference
 from envcc.series.shards import Shards
+
+LEAST_Z_AT_LIMIT = 1.645  # a tail of 5% where 2.5% is claimed
 
 
 def adjusted(inference: Inference, method: str, baseline: Shards[Array] | None = None) -> tuple[Array, Array]:
@@ -44,7 +48,34 @@ def calibrated(inference: Inference, baseline: Shards[Array] | None = None) -> t
             "naive estimate on these sets. They are too few, or the term follows a trend. Use the fixed-count "
             "adjustment or the time-stratified design."
         )
-    return solution.beta[0], sandwich(solution.inverse[0], inference.score_variance)
+    covariance = sandwich(solution.inverse[0], inference.score_variance)
+    if len(next(iter(estimate.columns.terms.values()))) == 1:
+        _warn_if_lopsided(equations, estimate, solution, covariance)
+    return solution.beta[0], covariance
+
+
+def _warn_if_lopsided(
+    equations: Shards[Calibration], estimate: Estimate, solution: Solution, covariance: Array
+) -> None:
+    """A symmetric interval takes the equation to be straight across it. With few events and a skewed exposure it bends.
+
+    At each limit the equation's own test should give 1.96. Where it gives much less, that limit is too near.
+    """
+    if not (se := np.sqrt(covariance[0, 0])) > 0:
+        return
+    for side, sign in (("lower", -1), ("upper", 1)):
+        limit = solution.beta + sign * ndtri(0.975) * covariance[0] / se
+        score = equations.total(Calibration.evaluate, limit).score[0]
+        if estimate.penalty is not None:
+            score = score - (limit[0] - estimate.beta) @ estimate.penalty
+        if -sign * (solution.inverse[0, 0] @ score) / se < LEAST_Z_AT_LIMIT:
+            warn(
+                f"These events are too few for a symmetric interval of the calibrated estimate for "
+                f"{estimate.names[0]!r}: its {side} limit is too near. Use the time-stratified design, or for a small "
+                "effect the fixed-count adjustment.",
+                InferenceWarning,
+            )
+            return
 
 
 def _with_fixed_counts(block: Block, baseline: Array | None) -> Block:

@@ -13,6 +13,7 @@ from envcc.engine.newton import invert
 from envcc.engine.products import Array, sandwich
 from envcc.engine.residuals import Residuals, deviance, pearson, with_every_member_heading
 from envcc.engine.sandwich import (
+    excess_kurtosis,
     expected_products,
     restore_absorbed,
     short_series_factor,
@@ -136,17 +137,28 @@ class Inference:
         inverse = invert((working if estimate.penalty is None else working + estimate.penalty)[None])[0][0]
         if np.isnan(inverse).any():
             raise DataError(f"cov_type={self.cov_type!r} needs more days with events than these. Use 'model'.")
-        parts, expected = zip(
-            *estimate.pieces.collect(_sandwich_parts, residuals, scores, inverse, kind, self.reach), strict=True
-        )
+        arguments = residuals, scores, inverse, kind, self.reach, self.dispersion
+        parts, expected = zip(*estimate.pieces.collect(_sandwich_parts, *arguments), strict=True)
         meat = kind.combine(parts, self.reach)
-        if len(next(iter(estimate.columns.terms.values()))) == 1 and meat.effective_days < FEW_EFFECTIVE_DAYS:
+        if len(next(iter(estimate.columns.terms.values()))) == 1:
+            self._warn_of_few_days(meat)
+        return restore_absorbed(meat.products, np.sum(expected, axis=0), working) * self._widening(meat)
+
+    def _warn_of_few_days(self, meat: Meat) -> None:
+        exposure = self.estimate.names[0]
+        if meat.effective_days < FEW_EFFECTIVE_DAYS:
             warn(
-                f"The estimate for {estimate.names[0]!r} rests on about {meat.effective_days:.0f} days, too few for "
+                f"The estimate for {exposure!r} rests on about {meat.effective_days:.0f} days, too few for "
                 f"cov_type={self.cov_type!r}: its interval may be far too narrow. Use cov_type='quasi'.",
                 InferenceWarning,
             )
-        return restore_absorbed(meat.products, np.sum(expected, axis=0), working) * self._widening(meat)
+        elif meat.variance_df < FEW_EFFECTIVE_DAYS:
+            warn(
+                f"The counts are so sparse or so uneven that cov_type={self.cov_type!r} finds the variance for "
+                f"{exposure!r} from the equivalent of {meat.variance_df:.0f} days, and its interval is likely too "
+                "narrow. Fit with cov_type='quasi' too, and report the wider interval.",
+                InferenceWarning,
+            )
 
     def _widening(self, meat: Meat) -> float:
         """Student's allowance. Summing sites by date leaves only the dates' part of the degrees of freedom."""
@@ -181,9 +193,10 @@ def _scores(block: Block, beta: Array) -> Array:
 
 
 def _sandwich_parts(
-    block: Block, residuals: Residuals, scores: Array, inverse: Array, kind: Robust, reach: int
+    block: Block, residuals: Residuals, scores: Array, inverse: Array, kind: Robust, reach: int, dispersion: float
 ) -> tuple[Any, Array]:
     time, terms = block.calendar.time(), stretched_terms(residuals, scores, inverse)
     influence = residuals.working * (scores @ inverse[0]) ** 2 / inverse[0, 0]
-    days = DayTerms(time, block.calendar.day, terms, residuals.retained, influence)
+    lumpiness = influence**2 * excess_kurtosis(residuals.working, dispersion) / 2
+    days = DayTerms(time, block.calendar.day, terms, residuals.retained, influence, lumpiness)
     return kind.reduce(days, reach), expected_products(residuals, scores, time, reach)

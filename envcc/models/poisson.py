@@ -48,6 +48,7 @@ def poisson_gam(
         smoother: `"natural"` for natural splines. `"penalized"` makes time and each `ns` term one of pyGAM's
             P-splines, with the penalty tuned to the term's degrees of freedom.
         robust: Use the M-estimator of Cantoni and Ronchetti (2001) with Huber's constant 1.345, as R's `glmrob`.
+            It is for Poisson counts with a few outliers, and warns when overdispersion may bias it.
         cov_type: As in `case_crossover`. `"quasi"` is R's `quasipoisson`.
         date: The date column.
         site: The column, or columns, of places or groups.
@@ -72,12 +73,15 @@ def fit_poisson(
     matching = match(LocalShards([rows]), FullStratum(), prepared.outcome)
     fitted = estimate(matching.blocks, Columns.of(prepared.layout).plus(time), within="the sites")
     inference = (RobustInference if robust else Inference).of(fitted, matching, cov_type, prepared.longest_span)
+    covariance = inference.covariance()
+    if isinstance(inference, RobustInference):
+        inference.warn_unless_mostly_poisson(np.sqrt(covariance[0, 0]))
     method = f"{smoother} splines, {df_per_year:g} df a year for time" + ", Huber weights" * robust
     return SeriesFit(
         params=pd.Series(inference.beta, fitted.names, copy=True),
         n_events=matching.tally["events"],
         n_days=matching.tally["heading"],
-        _covariance=inference.covariance(),
+        _covariance=covariance,
         _description=Description("Poisson regression", [("Model", method), *data_facts(prepared, matching.tally)]),
         _model=Model(prepared.layout, fitted),
         _inference=inference,

@@ -10,9 +10,14 @@ import pandas as pd
 from envcc.engine.covariance import COVARIANCES, DayTerms, Robust
 from envcc.engine.huber import HUBER, HuberFit, fit_huber
 from envcc.engine.products import Array, sandwich
-from envcc.errors import ConvergenceError
+from envcc.errors import ConvergenceError, InferenceWarning, warn
 from envcc.models.blocks import Block
 from envcc.models.inference import Inference, lag_one_sums
+
+NOTABLE_EXCESS = 1.2
+CLEAR_Z = 3.0
+SPARSE_MEAN = 10
+NOTABLE_SHIFT = 0.5
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,26 @@ class RobustInference(Inference):
         own, span = slice(len(self.estimate.names)), self.estimate.span[0]
         return sandwich(bread, meat + spread * self._penalty)[own, own] / np.outer(span, span)
 
+    def warn_unless_mostly_poisson(self, se: float) -> None:
+        """`E psi` is that of Poisson counts. Overdispersed ones are more skewed, the more so when they are sparse.
+
+        So the fit runs low, and where the overdispersion or the mean changes with the exposure its slope is biased.
+        """
+        fit, days = self._fit, len(self._days)
+        chance = np.sqrt((2 + np.mean(1 / fit.mu)) / days)
+        if not self.dispersion > max(NOTABLE_EXCESS, 1 + CLEAR_Z * chance):
+            return
+        throughout = (fit.centred**2).sum() / fit.moments.variance.sum() > NOTABLE_EXCESS
+        moved = abs(self.beta[0] - self.estimate.beta[0]) > NOTABLE_SHIFT * se
+        if np.median(fit.mu) < SPARSE_MEAN or (throughout and moved):
+            warn(
+                f"robust=True takes all but a few counts to be Poisson, but these are overdispersed "
+                f"({self.dispersion:.2g}) at about {np.median(fit.mu):.2g} events a day. Its estimate for "
+                f"{self.estimate.names[0]!r} may be biased by more than a standard error. Use robust=False with "
+                "cov_type='robust' or 'hac'.",
+                InferenceWarning,
+            )
+
     @cached_property
     def residual_moments(self) -> Array:
         pearson, freedom = self._fit.pearson, len(self._days) - (self._columns.shape[1] - len(self.estimate.names))
@@ -61,7 +86,7 @@ class RobustInference(Inference):
         fit, calendar = self._fit, self._block.calendar.take(self._days)
         terms = self._columns * (fit.centred * np.sqrt(fit.mu))[:, None]
         freedom = np.full(len(terms), self.residual_moments[2] / len(terms))
-        days = DayTerms(calendar.time(), calendar.day, terms, freedom, fit.mu)
+        days = DayTerms(calendar.time(), calendar.day, terms, freedom, fit.mu, np.zeros(len(terms)))
         meat = kind.combine([kind.reduce(days, self.reach)], self.reach)
         return meat.products * self._widening(meat)
 

@@ -88,7 +88,7 @@ def test_driscoll_kraay_sums_by_calendar_date_across_shards():
     rng, kind = np.random.default_rng(0), COVARIANCES["driscoll-kraay"]
     days = [np.sort(rng.choice(90, 40, replace=False)) + start for start in (-20, 0, 300)]
     terms = rng.normal(size=(3, 40, 2))
-    parts = [kind.reduce(DayTerms(d, d, u, np.ones(40), np.ones(40)), 5) for d, u in zip(days, terms, strict=True)]
+    parts = [kind.reduce(DayTerms(d, d, u, *np.ones((3, 40))), 5) for d, u in zip(days, terms, strict=True)]
     day, stacked = np.concatenate(days), np.concatenate(terms)
     meat = kind.combine(parts, 5)
     assert meat.products == approx(stacked.T @ np.maximum(0, 1 - np.abs(day[:, None] - day) / 6) @ stacked)
