@@ -127,7 +127,11 @@ def adjusted_cross_basis(rng: np.random.Generator) -> Results:
 def quiet_weekends(rng: np.random.Generator) -> Results:
     weekend = np.log(0.75) * (chicago()["date"].dt.day_of_week >= 5).to_numpy()
     data = with_counts(baseline("death", rng) + weekend + linear("particles", 0.0005), rng)
-    for name, term in (('symmetric 10, calibrated, `"hac"`', ""), ("the same, with the weekday", " + C(dow)")):
+    for name, term in (
+        ('symmetric 10, calibrated, `"hac"`', ""),
+        ("the same, with the weekday", " + C(dow)"),
+        ("the same, with the weekday and `harmonic(date, 3)`", f" + C(dow){SEASON}"),
+    ):
         fit = envcc.case_crossover(f"y ~ particles{term}", data, envcc.SymmetricBidirectional(10), cov_type="hac")
         yield name, *miss(fit.adjust("calibrated"), 0.0005)
 

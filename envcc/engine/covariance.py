@@ -47,7 +47,7 @@ class Meat:
     @classmethod
     def of(cls, days: DayTerms, reach: int) -> "Meat":
         products, share = newey_west(days.terms, days.time, reach), days.influence
-        return cls(products, days.freedom.sum(), share.sum(), share @ share, days.lumpiness.sum())
+        return cls(products, days.freedom.sum(), share.sum(), float(share @ share), days.lumpiness.sum())
 
     @property
     def effective_days(self) -> float:
