@@ -19,7 +19,7 @@ _MOST_CODES = 3  # at each end
 _NEIGHBOURS = 5
 _FEWEST_DISTINCT = 8  # fewer are levels or rare counts, whose spread says nothing
 _SAMPLE = 4096
-_GLIMPSE = 64
+_GLIMPSE = 10
 
 Ends = tuple[np.ndarray, np.ndarray, int]  # the outermost distinct values, their counts, and the number of rows
 
@@ -32,18 +32,21 @@ def find_codes(values: np.ndarray, genuine: Iterable[float] = ()) -> np.ndarray:
     values = np.asarray(values).reshape(-1)
     if not len(values):
         return values
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    if np.isnan(low) or (low >= 0 and high == 1):
+    step = len(values) // _SAMPLE + 1
+    sample = np.sort(values[::step])
+    sample = sample[: sample.searchsorted(np.nan)] if values.dtype.kind == "f" else sample
+    is_whole = step == 1 and len(sample)
+    low, high = (sample[0], sample[-1]) if is_whole else (np.fmin.reduce(values), np.fmax.reduce(values))
+    if math.isnan(low) or (low >= 0 and high == 1):
         return values[:0]
-    if np.isinf(low) or np.isinf(high):
+    if math.isinf(low) or math.isinf(high):
         return find_codes(values[np.isfinite(values)], genuine)
-    glimpse = [value for value in values[:: len(values) // _GLIMPSE + 1].tolist() if not math.isnan(value)]
-    if _has_sound_ends(np.array(sorted({float(low), *glimpse, float(high)}))):
+    glimpse = sample[:_GLIMPSE].tolist() + sample[:: len(sample) // _GLIMPSE + 1].tolist() + sample[-_GLIMPSE:].tolist()
+    if _has_sound_ends(sorted({low.item(), high.item(), *glimpse})):
         return values[:0]
     kept = {_shown(value) for value in genuine}
-    sample = values[:: len(values) // _SAMPLE + 1]
-    seen, times = np.unique(sample[~np.isnan(sample)], return_counts=True)
-    if len(sample) < len(values):
+    seen, times = np.unique(sample, return_counts=True)
+    if step > 1:
         seen = np.union1d(seen, [low, high])
         if not len(_apart(seen, None, len(values), kept)):  # the rows left out can only narrow a gap
             return values[:0]
@@ -89,8 +92,6 @@ def _apart(seen: np.ndarray, times: np.ndarray | None, rows: int, genuine: set[s
     count = len(seen)
     if count <= _MOST_CODES and all(value <= -99 and _customary(value) for value in seen.tolist()):
         return seen[[_shown(value) not in genuine for value in seen.tolist()]]
-    if _has_sound_ends(seen):
-        return seen[:0]
     for below, above in sorted(product(range(_MOST_CODES + 1), repeat=2), key=sum, reverse=True):
         if not 0 < below + above < count:
             continue
@@ -101,13 +102,13 @@ def _apart(seen: np.ndarray, times: np.ndarray | None, rows: int, genuine: set[s
     return seen[:0]
 
 
-def _has_sound_ends(seen: np.ndarray) -> bool:
+def _has_sound_ends(seen: np.ndarray | list[float]) -> bool:
     """An end that is no code beside some of the inner values is none beside all of them."""
     inner = slice(_MOST_CODES, -_MOST_CODES)
     return len(seen) > 2 * _MOST_CODES and not any(_is_code(end, inner, seen, None, 0) for end in (0, -1))
 
 
-def _is_code(at: int, rest: slice, seen: np.ndarray, times: np.ndarray | None, rows: int) -> bool:
+def _is_code(at: int, rest: slice, seen: np.ndarray | list[float], times: np.ndarray | None, rows: int) -> bool:
     value, others = float(seen[at]), seen[rest]
     least, most = float(others[0]), float(others[-1])
     spread, gap = most - least, max(least - value, value - most)

@@ -168,6 +168,7 @@ def pool(
     check_option("method", method, ("reml", "ml", "dl", "fixed"))
     check_option("interval", interval, ("normal", "hartung-knapp"))
     rows = Table.plain(table)
+    table = rows.frame
     if "curve" in table.columns and ("coef" not in table.columns or table["coef"].isna().all()):
         raise DataError("The exposure is a curve in each site. Use envcc.pool_curves(table).")
     if within is not None and (method == "fixed" or not isinstance(within, Hashable)):

@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from envcc._arguments import several
 from envcc._missing_codes import Ends, column_ends, find_codes, find_codes_in_pieces
 from envcc._zero_days import Gaps, Zeros, absent_days_are_zeros, covered_days, empty_counts_are_zeros, on_schedule
 from envcc.errors import DataWarning, counted, first_few, warn
@@ -60,7 +61,7 @@ class Signs:
     def of(cls, table: Table, counts: Array, offset: Array | None, roles: Roles, is_whole: bool) -> Self:
         read = {name: as_floats(values) for name in roles.measured if holds_numbers(values := table.column(name))}
         columns = {name: values if is_whole else column_ends(values) for name, values in read.items()}
-        genuine = tuple(np.ravel(table.frame.attrs.get("genuine", ())))
+        genuine = tuple(several(table.frame.attrs.get("genuine", ())))
         if table.days is None:
             return cls(columns, genuine, _offset_signs(offset, counts, None), None, {}, 1)
         starts = table.days.site_starts()
@@ -161,15 +162,18 @@ def _offset_not_logged(signs: Sequence[Signs], name: Hashable) -> Iterator[str]:
     lows, highs, whole, too_wide = zip(*offsets, strict=True)
     low, high = min(lows), max(highs)
     if max(high, -low) > LARGEST_LOGARITHM or (0 < low < high and (all(whole) or any(too_wide))):
+        values = f"is {low:,.7g}" if low == high else f"runs from {low:,.7g} to {high:,.7g}"
         yield (
-            f"The offset {name!r} runs from {low:,.7g} to {high:,.7g}, and does not look like a logarithm. An offset "
-            "enters the model as it is: give a column that holds the log of the population or expected count."
+            f"The offset {name!r} {values}, and does not look like a logarithm. An offset enters the model as it is: "
+            "give a column that holds the log of the population or expected count."
         )
 
 
 def _coarse_sites(calendar: Calendar, counts: Array, starts: Array) -> dict[str, list[str]]:
     """The sites in which nine in ten steps from one count to the next are whole weeks, or else whole months."""
     absent = np.isnan(counts)
+    if len(starts) == 2 and 6 * (len(counts) - np.count_nonzero(absent) - 1) > calendar.last[0] - calendar.first[0]:
+        return {}  # one daily series, at the least cost
     sizes = np.diff(starts) - (np.add.reduceat(absent, starts[:-1], dtype=int) if absent.any() else 0)
     sparse = (sizes > FEWEST_STEPS) & (calendar.last - calendar.first >= 6 * (sizes - 1))
     if not sparse.any():

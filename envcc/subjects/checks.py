@@ -59,7 +59,7 @@ class SubjectTable(Table):
         if not as_names(subject):
             raise DataError("Name the column that identifies the subjects with subject=.")
         codes, labels = table.labels(as_names(subject), "subject")
-        return cls(frame, table.rows, subject=codes, subjects=labels)
+        return cls(table.frame, table.rows, subject=codes, subjects=labels)
 
     @classmethod
     def of_cases(cls, frame: pd.DataFrame, subject: Names) -> Self:
@@ -67,13 +67,13 @@ class SubjectTable(Table):
         table = Table.plain(frame)
         if not len(table):
             raise DataError("There are no rows in the data.")
-        labels = frame.index
+        labels = table.frame.index
         if subject is not None:
             named = cls.of(frame, subject)
             if (repeated := np.bincount(named.subject) > 1).any():
                 raise DataError(f"There is more than one row for {named.name(repeated)}. Keep one row for each case.")
             labels = named.subjects[named.subject]
-        return cls(frame, table.rows, subject=np.arange(len(frame)), subjects=labels)
+        return cls(table.frame, table.rows, subject=np.arange(len(table)), subjects=labels)
 
     def name(self, chosen: Array) -> str:
         return name_subjects(self.subjects[chosen])

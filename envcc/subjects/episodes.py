@@ -10,7 +10,7 @@ from pandas.api.types import is_datetime64_any_dtype, is_timedelta64_dtype
 
 from envcc.engine.products import Array
 from envcc.errors import DataError, LeftOutWarning, counted, warn
-from envcc.series.table import holds_numbers
+from envcc.series.table import Table, holds_numbers
 from envcc.subjects.checks import Names, SubjectTable, read_hours
 from envcc.subjects.person_time import PersonTimeFit, SecondTrigger, Timing, fit_person_time, second_timing
 
@@ -130,7 +130,7 @@ class _Spans:
         end: Hashable,
         timing: Timing,
     ) -> "_Spans":
-        if isinstance(episodes, pd.DataFrame) and not len(episodes):
+        if not len(Table.plain(episodes)):
             return cls(np.empty(0, dtype=int), np.empty(0), np.empty(0))
         table = SubjectTable.of(episodes, subject, "episodes")
         case = cases.subjects.get_indexer(table.subjects)[table.subject]

@@ -45,7 +45,7 @@ FAULTS = {
     r"'x' is 9999 at 2001-01-08 \(a\)": coded(series(9, sites="abc"), "x", 9999),
     "'y' is 999 ": coded(series(9, sites="ab"), "y", 999),
     "'size' is -99 ": coded(series(9, sites="ab"), "size", -99),
-    "'size' runs from 5,000 .* log": series(9, sites="ab").assign(size=5000),
+    "'size' is 5,000, .* log": series(9, sites="ab").assign(size=5000),
     "'size' runs from 2 .* log": series(9, sites="ab").assign(size=lambda data: 2 + data["date"].dt.year % 2),
     "'size' .* log": series(20, sites="ab").assign(size=lambda data: 20 + 3 * np.cos(data.index / 58)),
     "to be weeks:": series(70, DAYS[::7].delete([5, 6, 40]), "ab"),

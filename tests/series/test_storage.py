@@ -125,6 +125,8 @@ def test_polars_and_arrow_tables(data, convert):
         lambda frame: envcc.count_events(frame, frame, site="town")[["town", "events"]],
     ):
         pd.testing.assert_frame_equal(job(other), job(data))
+    sites = pd.DataFrame({"site": list("abc"), "coef": [0.1, 0.3, 0.2], "se": 0.05})
+    assert envcc.pool(convert(sites)).coef == envcc.pool(sites).coef
 
 
 def test_polars_categories_sort_as_text_and_an_enum_keeps_its_order(data):
