@@ -10,11 +10,11 @@ import pyarrow as pa
 from envcc.errors import DataError, LeftOutWarning, counted, warn
 from envcc.io import day_labels, limits
 from envcc.io.date_column import holds_dates, names_a_part
-from envcc.io.dates import STAMP, Column, calendar_days, in_one_order, part_numbers
+from envcc.io.dates import EXCEL_ORIGIN, STAMP, Column, calendar_days, in_one_order, part_numbers
 from envcc.io.layout import TOTAL, Grid
 from envcc.io.numbers import distinct, matches
 from envcc.io.options import Options
-from envcc.io.spellings import MONTHS, without_time
+from envcc.io.spellings import MONTHS
 from envcc.io.table import quoted, tidy, words
 
 _YEAR = r"(?<!\d)(?:18|19|20|21)\d\d(?!\d)"
@@ -25,7 +25,7 @@ Parts = dict[str, np.ndarray]
 def lengthen(grid: Grid, name: str, options: Options) -> Grid:
     """The header gives part of each cell's date, and the row or the title the rest. Other tables pass as they are."""
     names = [tidy(label) for label in grid.names]
-    series, across = _header_parts(names, name, options)
+    series, across = _header_parts(names, name, options, grid.serial_origin)
     if not series:
         return grid
     spread = {place for places in series.values() for place in places}
@@ -74,10 +74,13 @@ def take(column: Column, rows: np.ndarray) -> Column:
     return column.take(rows).reset_index(drop=True) if isinstance(column, pd.Series) else column.take(rows)
 
 
-def _header_parts(names: list[str], name: str, options: Options) -> tuple[dict[str, list[int]], Parts]:
+def _header_parts(
+    names: list[str], name: str, options: Options, serial_origin: str | None
+) -> tuple[dict[str, list[int]], Parts]:
     """The places of each measure's columns, and what their names say of the date."""
-    names = [re.sub(rf"^({_YEAR}) (\d\d?[-/.]\d\d?)\.?$", r"\2/\1", label) for label in names]  # a year above its days
-    whole = {place: without_time(names[place]).strip() for place in day_labels.whole_dates(names)}
+    # A year in the row above has come before its day and month.
+    names = [re.sub(rf"^({_YEAR}) (\d\d?[-/.]\d\d?)\.?$", r"\2/\1", label) for label in names]
+    whole = day_labels.whole_dates(names, options.origin or serial_origin or EXCEL_ORIGIN)
     if dates := whole or day_labels.days_of_the_year(names):
         days = pd.DatetimeIndex(in_one_order(list(dates.values()), f"The header of {name}", options.dayfirst))
         if days.isna().mean() > 0.1:

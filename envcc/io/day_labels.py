@@ -5,17 +5,27 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 
-from envcc.io.spellings import MONTHS, looks_like_date, readings
+import numpy as np
+
+from envcc.io.dates import EXCEL_ORIGIN
+from envcc.io.spellings import MONTHS, looks_like_date, readings, without_time
 from envcc.io.table import words
 
 _SHORTEST_MONTH = 28
 _DAY_AND_MONTH = re.compile(r"\d\d?[-/. 月]+(\d\d?|[^\W\d]{3,10})[.日]?|[^\W\d]{3,10}[-/. ]+\d\d?")
 
 
-def whole_dates(names: Sequence[str]) -> list[int]:
-    """The places of the names that are dates, if they are several."""
-    places = [place for place, name in enumerate(names) if len(name) > 5 and _is_date(name.strip())]
-    return places if len(places) >= (3 if len(places) > len(names) / 2 else 7) else []
+def whole_dates(names: Sequence[str], origin: str = EXCEL_ORIGIN) -> dict[int, str]:
+    """The names that are dates, by place, if they are several. A spreadsheet's numbers count only as a run of days."""
+    dates = {
+        place: without_time(name.strip()).strip()
+        for place, name in enumerate(names)
+        if len(name) > 5 and _is_date(name.strip())
+    }
+    serials = {place: int(name) for place, name in enumerate(names) if re.fullmatch(r"[34]\d{4}", name)}
+    if len(serials) >= 7 and all(b - a == 1 for a, b in pairwise(serials.values())):
+        dates |= {place: str(np.datetime64(origin) + np.timedelta64(days, "D")) for place, days in serials.items()}
+    return dates if len(dates) >= (3 if len(dates) > len(names) / 2 else 7) else {}
 
 
 def days_of_the_year(names: Sequence[str]) -> dict[int, str]:
@@ -52,7 +62,7 @@ def months(names: Sequence[str]) -> list[int]:
 
 def day_places(names: Sequence[str]) -> list[int]:
     """The places of the names that are days, in any of the three ways."""
-    return whole_dates(names) or list(days_of_the_year(names)) or next(iter(days_of_the_month(names).values()), [])
+    return list(whole_dates(names) or days_of_the_year(names)) or next(iter(days_of_the_month(names).values()), [])
 
 
 def _is_date(name: str) -> bool:

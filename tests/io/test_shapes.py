@@ -160,3 +160,8 @@ def test_years_above_their_days_and_days_over_new_year(write):
 @pytest.mark.parametrize(("early", "late"), [("a;2020-01-01;;", "a;2020-01-02;1,5;2,5"), ("a;b;;", "a;b;1,5;2,5")])
 def test_readings_that_start_late_are_not_a_header_too_far_down(early, late, write):
     assert read_table(write("site;day;x;y\n" + f"{early}\n" * 1500 + f"{late}\n" * 50))["x"].sum() == 75
+
+
+def test_a_spreadsheets_numbers_for_days_across(write):
+    frame = read_table(write("town," + ",".join(map(str, range(43904, 43912))) + "\nBath" + ",1" * 8))
+    assert list(frame["date"]) == list(pd.date_range("2020-03-14", periods=8))
