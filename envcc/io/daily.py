@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from envcc.errors import DataError, DataWarning, LeftOutWarning, counted, first_few, warn
+from envcc.io.date_column import names_a_time
 from envcc.io.days import quantity_column
 from envcc.io.keep import keep_example
+from envcc.io.numbers import is_code
 from envcc.io.options import Daily
 from envcc.io.table import FileTable, Names, as_list, match_column, quoted, words
 
@@ -35,7 +37,8 @@ def by_day(table: FileTable, site: Names = None, daily: Daily | None = None, *, 
     counts = [found for name in as_list(outcome) if (found := match_column(name, others))]
     _check_one_quantity(table, varying, counts)
     numeric = [name for name in others if frame[name].dtype.kind in "iufb" and name not in counts]
-    readings = [name for name in numeric if name in varying or name in named or frame[name].dtype.kind == "f"]
+    labels = [name for name in numeric if is_code(name) or names_a_time(name) or frame[name].nunique() < 2]
+    readings = [name for name in numeric if name in varying or name in named or name not in labels]
     lost = [name for name in varying if name not in readings]
     result = days[[name for name in others if name not in lost]].first()
     for name in readings:

@@ -184,3 +184,9 @@ def test_advice_on_several_rows_a_day_fits_the_file(header, cells, advice, unfit
     with pytest.raises(DataError, match=advice) as refusal:
         check_one_row_a_day(load(path))
     assert unfit not in str(refusal.value)
+
+
+def test_too_few_readings_count_even_if_they_are_all_alike(write):
+    path = write("date,station,x\n2021-01-01,7,20\n2021-01-01,7,20\n2021-01-02,7,21\n")
+    with pytest.warns(LeftOutWarning, match="missing: 'x' on 1 day"):
+        np.testing.assert_array_equal(read_table(path, daily_mean=True, min_readings=2)["x"], [20, np.nan])
