@@ -217,7 +217,7 @@ def main(replicates: str = "300", *chosen: str) -> None:
             bias, width = rows["error"].mean() / rows["error"].std(), rows["se"].mean() / models[0][1]["se"].mean()
             name = scenario.__name__.replace("_", " ").capitalize() if model == models[0][0] else ""
             shown = coverage if 93 <= coverage <= 97 else f"**{coverage}**"
-            print(f"| {name} | {model} | {shown} | {bias:.1f} | {width:.2f} |", flush=True)
+            print(f"| {name} | {model} | {shown} | {bias:z.1f} | {width:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -52,6 +52,11 @@ def conditional_logit(
         cluster: The column, or columns, of units whose sets may be dependent, such as a person with several events.
             Each must hold whole sets. The covariance is then `H^-1 (sum_g U_g U_g') H^-1 G / (G - 1)`, with `U_g`
             the score of one of the `G` clusters.
+
+    Examples:
+        >>> pairs = pd.DataFrame({"pair": np.arange(6).repeat(2), "case": [1, 0] * 6, "x": [1, 0] * 4 + [0, 1] * 2})
+        >>> round(conditional_logit("case ~ x", pairs, "pair", ties="exact").effect().rr, 3)
+        2.0
     """
     check_option("ties", ties, (None, "breslow", "exact"))
     table = Table.plain(data)

@@ -10,7 +10,8 @@ from envcc.engine.likelihood import Likelihood
 from envcc.engine.penalty import assemble
 from envcc.engine.products import Array
 from envcc.engine.seasons import SeasonalLikelihood, TimeSmooths, natural_b_splines
-from envcc.formula.bases import NaturalSpline, natural_spline
+from envcc.errors import DataError
+from envcc.formula.bases import MAX_COLUMNS, NaturalSpline, natural_spline
 from envcc.models.blocks import Block
 from envcc.models.estimation import Columns, Estimate, estimate
 from envcc.referents.sets import Sets
@@ -30,6 +31,11 @@ def time_df(dated: Calendar, df_per_year: float) -> Array:
 def time_splines(dated: Calendar, df_per_year: float, learn: Callable[..., Any] = natural_spline) -> dict[Any, Any]:
     """The spline of each site that has one, by its label, with knots at quantiles of its days, usable or not."""
     df = time_df(dated, df_per_year)
+    if df.max() > MAX_COLUMNS:
+        raise DataError(
+            f"df_per_year={df_per_year:g} gives a site {df.max():,} degrees of freedom for time, and the limit is "
+            f"{MAX_COLUMNS:,}. Lower it."
+        )
     return {
         label: learn(Sample(LocalShards([dated.day[rows].astype(float)])), site_df)
         for label, rows in site_rows(dated)

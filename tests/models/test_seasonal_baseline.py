@@ -66,5 +66,7 @@ def test_the_baseline_is_named_checked_and_never_applied_twice(city):
     assert seasonal.adjust(df_per_year=0).params.equals(fit.adjust().params)
     with pytest.raises(envcc.DataError, match="df_per_year must be"):
         fit.adjust(df_per_year=-1)
+    with pytest.raises(envcc.DataError, match="1,460 degrees of freedom for time"):
+        fit.adjust(df_per_year=365)
     with pytest.warns(InferenceWarning, match="poisson_gam"):
         envcc.case_crossover("death ~ pm10", city, envcc.FullStratum()).adjust(df_per_year=4)
