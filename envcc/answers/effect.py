@@ -1,6 +1,6 @@
 """An effect on the log scale with its interval, and tables of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -40,6 +40,7 @@ class Effect:
         high: The upper end.
         pvalue: Two-sided, against no effect.
         alpha: One minus the interval's level.
+        given: The values of the modifiers at which it holds, in words; empty if the term has none.
     """
 
     term: str
@@ -50,6 +51,7 @@ class Effect:
     high: float
     pvalue: float
     alpha: float
+    given: str = field(default="", kw_only=True)
 
     @classmethod
     def _wald(cls, term: str, per: float, coef: float, se: float, alpha: float, **extra: Any) -> Self:
@@ -94,7 +96,9 @@ class Effect:
 
     def _view(self) -> Summary:
         increase = "" if np.isnan(self.per) else f", per {self.per:g}"
-        return Summary.build(f"Effect of {self.term}{increase}", self._facts())
+        return Summary.build(
+            f"Effect of {self.term}{increase}" + f", at {self.given}" * bool(self.given), self._facts()
+        )
 
     def __repr__(self) -> str:
         return str(self._view())

@@ -21,6 +21,7 @@ from envcc.cli.options import (
     Model,
     Outcome,
     Output,
+    Point,
     Several,
     Simulation,
     flag,
@@ -100,6 +101,7 @@ def fit(
 def spacings(
     files: Files,
     model: FittedModel,
+    point: Point,
     output: Output,
     spacings: Annotated[str, flag("--spacings", "DAYS", MODEL, "The spacings, as in 7,14,21. Default: 6-14.")] = "6-14",
 ) -> None:
@@ -114,7 +116,7 @@ def spacings(
     """
     from envcc.cli.spacings import run
 
-    run(files, model, output, spacings)
+    run(files, model, point, output, spacings)
 
 
 @command
@@ -144,7 +146,9 @@ def periodogram(
 
 
 @command
-def audit(files: Files, model: Model, simulation: Simulation, output: Output, design: Designs = None) -> None:
+def audit(
+    files: Files, model: Model, point: Point, simulation: Simulation, output: Output, design: Designs = None
+) -> None:
     """Test designs by simulation on your own exposure.
 
     Counts are simulated with a known effect, and each design's bias, coverage and power are measured.
@@ -156,7 +160,7 @@ def audit(files: Files, model: Model, simulation: Simulation, output: Output, de
     """
     from envcc.cli.audit import run
 
-    run(files, model, simulation, output, design)
+    run(files, model, point, simulation, output, design)
 
 
 @command

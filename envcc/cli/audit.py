@@ -9,11 +9,10 @@ import envcc
 from envcc._arguments import MAX_REPLICATES, whole_number
 from envcc.cli import terminal
 from envcc.cli.model import read_analysis
-from envcc.cli.options import Files, Model, Output, Simulation
-from envcc.cli.results import Destination, Result
+from envcc.cli.options import Files, Model, Output, Point, Simulation
+from envcc.cli.results import Destination, Result, contrast_record
 from envcc.cli.values import read_designs, read_number
-from envcc.errors import warn
-from envcc.report.cells import Cells, decimals_for, fixed, increase, percentage
+from envcc.report.cells import Cells, contrast_in_words, decimals_for, fixed, percentage
 from envcc.report.pictures import Picture
 
 HOW_TO_READ = (
@@ -23,19 +22,20 @@ HOW_TO_READ = (
 )
 
 
-def run(files: Files, model: Model, simulation: Simulation, output: Output, designs: list[str] | None) -> None:
+def run(
+    files: Files, model: Model, point: Point, simulation: Simulation, output: Output, designs: list[str] | None
+) -> None:
     whole_number("--replicates", simulation.replicates, 2, MAX_REPLICATES)
     read_number(simulation.effect, "--effect", "a log rate ratio, such as 0.01")
     rules, destination = read_designs(designs), Destination.of(output, files.paths)
     analysis = read_analysis(files, model, rules)
-    where = {"site": analysis.keywords["site"], "offset": analysis.offset}
-    table = envcc.audit(analysis.formula, analysis.data, rules, per=analysis.per, **asdict(simulation), **where)
-    if analysis.caveat:
-        warn(analysis.caveat)
-    settings = {name: table.attrs[name] for name in ("exposure", "per", "effect", "replicates", "seed")}
+    where = {name: value for name, value in analysis.keywords.items() if name != "cov_type"}
+    question = {"per": analysis.per, "given": analysis.given, **asdict(point)}
+    table = envcc.audit(analysis.formula, analysis.data, rules, **question, **asdict(simulation), **where)
+    settings = contrast_record(table) | {name: table.attrs[name] for name in ("effect", "replicates", "seed")}
     facts = [
         *analysis.facts,
-        ("True effect", f"{settings['effect']:g} on the log scale, per {increase(settings['per'], analysis.exposure)}"),
+        ("True effect", f"{settings['effect']:g} on the log scale, {contrast_in_words(table.attrs)}"),
         ("Replicates", f"{settings['replicates']:,}, with --seed {settings['seed']}"),
     ]
     blocks = [terminal.facts(facts), terminal.table(_cells(table)), terminal.prose(f"{HOW_TO_READ} {_noise(table)}")]

@@ -1,5 +1,6 @@
 """`envcc fit`."""
 
+from functools import partial
 from typing import Any
 
 from envcc._arguments import whole_number
@@ -9,8 +10,9 @@ from envcc.cli.options import Curve, Files, Model, Output
 from envcc.cli.results import Destination, Result
 from envcc.cli.values import read_design, read_number
 from envcc.models.crossover import CONFOUNDING_NOTE, MAX_AUTOCORRELATION
-from envcc.report.findings import find
+from envcc.report.estimate_picture import estimate_picture
 from envcc.report.wording import estimates, sentence
+from envcc.study.findings import find
 
 
 def run(files: Files, model: Model, curve: Curve, output: Output, design: str, autocorrelation: int) -> None:
@@ -19,7 +21,7 @@ def run(files: Files, model: Model, curve: Curve, output: Output, design: str, a
     findings = find(read_analysis(files, model, [rule]), rule, autocorrelation=autocorrelation, **points)
     closing = f"{sentence(findings)} {CONFOUNDING_NOTE}" if findings.has_bias else sentence(findings)
     blocks = [terminal.facts(findings.facts), terminal.table(estimates(findings)), terminal.prose(closing)]
-    destination.deliver(Result(blocks, findings.record, findings.table, findings.picture))
+    destination.deliver(Result(blocks, findings.record, findings.table, partial(estimate_picture, findings)))
 
 
 def read_curve(curve: Curve) -> dict[str, Any]:

@@ -7,13 +7,14 @@ from dataclasses import replace
 
 from envcc.cli.options import Files, FittedModel, Model
 from envcc.cli.sources import column_names, daily_table, joined_name, read_files
-from envcc.cli.values import read_per, read_run
+from envcc.cli.values import read_given, read_per, read_run
 from envcc.errors import DataError, missing_column
 from envcc.formula.evaluator import Evaluator
 from envcc.formula.parsing import Formula, quote
 from envcc.io import find_column, match_column
 from envcc.models.inference import COV_TYPES
-from envcc.referents import Design, TimeStratified
+from envcc.referents import Design
+from envcc.referents.design import as_design
 from envcc.series.calendar import MAX_SPAN
 from envcc.study.analysis import Analysis
 
@@ -30,7 +31,7 @@ def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) ->
     tables = read_files(files)
     known = column_names(tables)
     formula = _formula(model, lags, known)
-    matched = [name for design in designs if isinstance(design, TimeStratified) for name in design.match or ()]
+    matched = [name for design in designs for name in as_design(design).matched_columns]
     offset = [] if model.offset is None else [find_column(model.offset, known)]
     used = {name: find_column(name, known) for name in [*formula.columns, *matched]}
     measured = [factor for factor in formula.factors if not _PLAIN_CATEGORY.match(factor)]
@@ -53,17 +54,24 @@ def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) ->
         per=per,
         has_per=model.per is not None,
         cov_type=cov_type,
+        given=read_given(model.given, formula.columns),
         site=tuple(find_column(name, table.frame.columns) for name in files.site or ()),
         offset=joined_name(offset[0], table.frame.columns) if offset else None,
         notes=table.notes,
     )
-    return analysis if model.formula else replace(analysis, lags=lags, same_day=_written(model, range(1), known))
+    if model.formula:
+        return analysis
+    # Moving the exposure alone to the same day would part it from a term of --adjust that reads it too.
+    is_alone = (
+        sum(any(analysis.exposure_columns[0] in analysis.columns_of(f) for f in term) for term in formula.terms) == 1
+    )
+    return replace(analysis, lags=lags, same_day=_written(model, range(1), known) if is_alone else None)
 
 
 def _formula(model: Model, lags: range, known: list[str]) -> Formula:
     text = model.formula or _written(model, lags, known)
     formula = Formula.parse(text, [*known, *_other_spellings(text, known)])
-    Evaluator.capture(formula, known)  # refuses a name that is neither a column nor a function
+    Evaluator.capture(formula, known, {})  # refuses a name that is neither a column nor a function
     if not formula.placeholders(formula.response):
         raise DataError(f"The outcome, left of the ~, must be a column of counts, not {formula.response}.")
     if model.adjust:

@@ -135,6 +135,9 @@ class Model:
     per: Annotated[
         str | None, flag("--per", "NUMBER", MODEL, "The increase that effects are given for, or iqr. Default: 1.")
     ] = None
+    given: Annotated[
+        Several, flag("--given", "NAME=VALUE", MODEL, "A modifier's value, such as age=65+. Repeatable.")
+    ] = None
     offset: Annotated[str | None, flag("--offset", "NAME", MODEL, "A column on the log scale.")] = None
     fill_zeros: FillZeros = None
 
@@ -177,6 +180,16 @@ class Curve:
     center: Annotated[
         float | None, flag("--center", "NUMBER", MODEL, "For a curve: the exposure of reference. Default: the median.")
     ] = None
+
+
+@dataclass(frozen=True)
+class Point:
+    """The one value of a curve that a table follows."""
+
+    at: Annotated[
+        float | None, flag("--at", "NUMBER", MODEL, "For a curve: the exposure to compare with --center.")
+    ] = None
+    center: Annotated[float | None, flag("--center", "NUMBER", MODEL, "For a curve: the exposure of reference.")] = None
 
 
 Json = Annotated[bool, flag("--json", None, OUTPUT, "Print one JSON object in place of the tables.")]

@@ -10,7 +10,8 @@ from envcc.cli.values import read_design
 from envcc.diagnostics import periodogram
 from envcc.errors import DataError
 from envcc.io import find_column
-from envcc.report.cycles import cycles_picture, peak_cells, peaks, stacked, symmetric_spacings
+from envcc.report.cycles import cycles_picture, peak_cells
+from envcc.study.cycles import peaks, stacked, symmetric_spacings
 
 
 def run(

@@ -73,6 +73,11 @@ class Destination:
             terminal.tell(sentence)
 
 
+def contrast_record(table: pd.DataFrame) -> dict[str, Any]:
+    """What a table's figures are the effect of."""
+    return {name: table.attrs.get(name) for name in ("exposure", "per", "at", "center", "given")}
+
+
 def ending(path: str) -> str:
     return Path(path).suffix.lower()
 

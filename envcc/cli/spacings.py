@@ -1,6 +1,7 @@
 """`envcc spacings`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -9,22 +10,20 @@ import pandas as pd
 import envcc
 from envcc.cli import terminal
 from envcc.cli.model import read_analysis
-from envcc.cli.options import Files, Model, Output
-from envcc.cli.results import Destination, Result
+from envcc.cli.options import Files, Model, Output, Point
+from envcc.cli.results import Destination, Result, contrast_record
 from envcc.cli.values import read_spacings
 from envcc.diagnostics import compare_spacings
-from envcc.errors import warn
 from envcc.models.crossover import CONFOUNDING_NOTE
 from envcc.report.cells import HOW_TO_READ, comparison
 from envcc.report.pictures import Picture
 
 
-def run(files: Files, model: Model, output: Output, spacings: str) -> None:
+def run(files: Files, model: Model, point: Point, output: Output, spacings: str) -> None:
     days, destination = read_spacings(spacings, "--spacings"), Destination.of(output, files.paths)
     analysis = read_analysis(files, model)
-    table = compare_spacings(analysis.formula, analysis.data, days, per=analysis.per, **analysis.keywords)
-    if analysis.caveat:
-        warn(analysis.caveat)
+    question = {"per": analysis.per, "given": analysis.given, **asdict(point)}
+    table = compare_spacings(analysis.formula, analysis.data, days, **question, **analysis.keywords)
     destination.deliver(spacing_result(table, analysis.facts, analysis.record))
 
 
@@ -38,7 +37,7 @@ def spacing_result(
     cells = comparison(table, per, decimals)
     return Result(
         [terminal.facts(facts), terminal.table(cells), terminal.prose(f"{HOW_TO_READ} {CONFOUNDING_NOTE}")],
-        {**record, "exposure": table.attrs["exposure"], "per": table.attrs["per"], "rows": table},
+        {**record, **contrast_record(table), "rows": table},
         table,
         lambda: Picture([partial(envcc.plot.spacings, table)]),
     )

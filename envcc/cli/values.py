@@ -2,10 +2,12 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
 from envcc.errors import DataError
+from envcc.io import match_column
 from envcc.referents import Design, FullStratum, SemiSymmetric, SymmetricBidirectional, TimeStratified, Unidirectional
 
 MAX_SPACINGS = 366
@@ -53,6 +55,18 @@ def read_per(text: str | None) -> float | str:
     if not (per := 1 if text is None else read_number(text, "--per", example)):
         raise DataError(f"--per cannot take {text!r}. Give {example}.")
     return per
+
+
+def read_given(texts: list[str] | None, columns: Sequence[str]) -> dict[str, str] | None:
+    """`NAME=VALUE`, where the name is a column in any letter case, or an expression of the formula."""
+    given: dict[str, str] = {}
+    for text in texts or ():
+        splits = [(text[:at].strip(), text[at + 1 :].strip()) for at, mark in enumerate(text) if mark == "="]
+        known = [(column, value) for name, value in splits if (column := match_column(name, columns))]
+        if not (pairs := known or splits[-1:]) or not all(pairs[0]) or pairs[0][0] in given:
+            raise DataError(f"--given cannot take {text!r}. Give each modifier once, with its value, as in age=65+.")
+        given.update(pairs[:1])
+    return given or None
 
 
 def read_design(text: str) -> Design:

@@ -8,16 +8,22 @@ import numpy as np
 import pandas as pd
 
 from envcc._arguments import several, whole_number
-from envcc.diagnostics.single_exposure import prepare_single_exposure, read_request, with_single_exposure
+from envcc.answers.contrast import announce
+from envcc.answers.contrasts import Contrasts
+from envcc.answers.question import Asked, Question
+from envcc.diagnostics.questions import labelled, prepare_question
 from envcc.errors import DataError, EnvccError, LeftOutWarning, warn
-from envcc.formula.prepare import Prepared, daily_tables, prepare
+from envcc.formula.prepare import Prepared, Request, daily_tables, outline, prepare
+from envcc.formula.readings import readings
 from envcc.models import CaseCrossoverFit, SeriesFit
-from envcc.models.crossover import DEFAULT_DESIGN, check_options, fit_design
+from envcc.models.crossover import ADJUSTMENTS, DEFAULT_DESIGN, check_options, fit_design
+from envcc.models.fit import answers_of, contrasts_of
 from envcc.models.poisson import fit_poisson
 from envcc.referents import Design, SymmetricBidirectional, TimeStratified
 from envcc.referents.design import named_designs
 from envcc.referents.spaced import read_spacings
 from envcc.series.shards import one_blas_thread
+from envcc.series.table import check_frame
 
 COLUMNS = [
     "model",
@@ -40,31 +46,40 @@ def compare_designs(
     designs: Iterable[Design] | Mapping[str, Design],
     *,
     per: float | str = 1,
+    at: float | None = None,
+    center: float | None = None,
+    given: Mapping[str, Any] | None = None,
     cov_type: str = "model",
     date: Hashable = "date",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
+    context: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """The exposure's effect under each design, before and after both adjustments.
 
     Args:
-        formula: As in `case_crossover`. The exposure must be one column.
+        formula: As in `case_crossover`.
         data: One row for each day of each site.
         designs: The designs, or a mapping from the rows' names to them.
         per: The increase in the exposure, or `"iqr"`.
+        at: For a curve, in place of `per`: the value to compare with `center`.
+        center: The value of reference.
+        given: The values of the exposure's modifiers, as in a fit's `effect`.
         cov_type: As in `case_crossover`.
         date: The date column.
         site: The column, or columns, of places or groups.
         offset: A column on the log scale.
+        context: The variables and functions that the formula names; by default those of the calling code.
 
     Returns:
         One row a design, on the log scale: `model`; the `naive` estimate, its fixed-count `bias` and their
         difference, `adjusted`, with its `se` and 95% interval `low` to `high`; `calibrated` and `calibrated_se`;
         `efficiency`, the variance of `poisson_gam` over the design's under the same `cov_type`; and `n_days`, the
-        days that head a set.
+        days that head a set. `attrs` says what they are the effect of.
     """
     named = named_designs(designs)
-    comparison = _Comparison(prepare_single_exposure(formula, data, per, date, site, offset), cov_type, per)
+    request, question = Request.parse(formula, data, date, site, offset, context), Question.read(per, at, center, given)
+    comparison = _Comparison(*prepare_question(request, data, question), cov_type)
     with one_blas_thread():
         return comparison.table([comparison.design_row(name, design) for name, design in named.items()])
 
@@ -75,10 +90,14 @@ def compare_spacings(
     spacings: Iterable[int],
     *,
     per: float | str = 1,
+    at: float | None = None,
+    center: float | None = None,
+    given: Mapping[str, Any] | None = None,
     cov_type: str = "model",
     date: Hashable = "date",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
+    context: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """The table of Bateson and Schwartz (2001): each symmetric spacing, all of them pooled, and two comparators.
 
@@ -91,7 +110,8 @@ def compare_spacings(
     days = read_spacings(spacings)
     designs = {f"symmetric {k}": SymmetricBidirectional(k, days[-1]) for k in days}
     designs["pooled"] = SymmetricBidirectional(days)
-    comparison = _Comparison(prepare_single_exposure(formula, data, per, date, site, offset), cov_type, per)
+    request, question = Request.parse(formula, data, date, site, offset, context), Question.read(per, at, center, given)
+    comparison = _Comparison(*prepare_question(request, data, question), cov_type)
     with one_blas_thread():
         rows = [comparison.design_row(name, design) for name, design in designs.items()]
         stratified = _if_possible("time-stratified", lambda: comparison.design_row("time-stratified", TimeStratified()))
@@ -105,15 +125,20 @@ def compare_lags(
     design: Design = DEFAULT_DESIGN,
     *,
     per: float | str = 1,
+    at: float | None = None,
+    center: float | None = None,
+    given: Mapping[str, Any] | None = None,
     cov_type: str = "model",
     date: Hashable = "date",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
+    context: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """The effect with the exposure moved by each lag in turn, on the days that have it at every lag.
 
-    A lag adds to any that the formula gives the exposure. A negative lag is a negative control: a later exposure
-    cannot cause an earlier event, so an effect there points to confounding, or to the exposure's own autocorrelation.
+    The exposure's variable moves in every term that reads it, and a lag adds to any that the formula gives it. Its
+    modifiers stay. A negative lag is a negative control: a later exposure cannot cause an earlier event, so an effect
+    there points to confounding, or to the exposure's own autocorrelation.
 
     Returns:
         `lag` and the columns of `compare_designs`. `per="iqr"` is that of the first lag, for all of them.
@@ -121,28 +146,41 @@ def compare_lags(
     shifts = [whole_number("A lag", lag) for lag in several(lags)]
     if not shifts:
         raise DataError("No lag was given. Give some, such as range(-2, 4).")
-    request = read_request(formula, data, per, date, site, offset)
-    moved = [request.formula.with_exposure_lagged(shift) for shift in shifts]
-    exposures = tuple(each.terms[0][0] for each in moved)
+    request, question = Request.parse(formula, data, date, site, offset, context), Question.read(per, at, center, given)
+    check_frame(data)
     tables, parts = daily_tables(request, data), []
+    unmoved = Contrasts(*outline(request, tables[0]))
+    as_written = replace(question, per=1).ask(unmoved).contrast
+    announce([as_written])
+    moved = [request.formula.with_lagged(exposure_columns(unmoved, given), shift) for shift in shifts]
+    every_lag = tuple(dict.fromkeys(f for each in moved for f in each.factors if f not in request.formula.factors))
     with one_blas_thread():
         for shift, each in zip(shifts, moved, strict=True):
-            shifted = replace(request, evaluator=replace(request.evaluator, formula=each), also_needed=exposures)
-            comparison = _Comparison(with_single_exposure(prepare(shifted, *tables)), cov_type, per)
+            shifted = replace(request, evaluator=replace(request.evaluator, formula=each), also_needed=every_lag)
+            prepared = prepare(shifted, *tables).persist()
+            asked = question.ask(contrasts_of(prepared))
+            comparison, question = _Comparison(prepared, asked, cov_type), asked.question
             parts.append(comparison.table([comparison.design_row(f"lag {shift}", design)]))
-            per = comparison.per
     table = pd.concat(parts, ignore_index=True)
     table.insert(1, "lag", shifts)
-    table.attrs = {**parts[0].attrs, "exposure": request.formula.name(*request.formula.terms[0])}
-    return table
+    return labelled(table, Asked(question, as_written), cov_type=cov_type)
+
+
+def exposure_columns(model: Contrasts, given: Mapping[str, Any] | None) -> list[str]:
+    """The columns that make up the exposure. Beside a measurement, a label or a 0 and 1 is a modifier."""
+    settings, name = model.read(given), model.evaluator.formula.name
+    read = list(readings(model.evaluator, model.lead(model.layout.terms[0], settings).factor))
+    free = [name(source) for source in read if source not in settings] or list(map(name, read))
+    profiles = {column: model.observed.profile(column) for column in free}
+    return [column for column, profile in profiles.items() if profile.is_numeric and not profile.is_binary] or free
 
 
 class _Comparison:
-    """Fits that share one set of prepared columns and one `per`."""
+    """Fits that share one set of prepared columns and one contrast of them."""
 
-    def __init__(self, prepared: Prepared, cov_type: str, per: float | str) -> None:
+    def __init__(self, prepared: Prepared, asked: Asked, cov_type: str) -> None:
         check_options(cov_type)
-        self.prepared, self.cov_type, self.per = prepared, cov_type, per
+        self.prepared, self.asked, self.cov_type = prepared, asked, cov_type
 
     def design_row(self, name: str, design: Design) -> dict[str, Any]:
         return self._row(name, fit_design(self.prepared, design, self.cov_type))
@@ -152,15 +190,12 @@ class _Comparison:
         rows = [{"n_days": 0, **row} for row in rows + [poisson] * with_poisson]
         for row in rows:
             row["efficiency"] = (poisson.get("se", np.nan) / row.get("se", np.nan)) ** 2
-        table = pd.DataFrame(rows, columns=COLUMNS)
-        table.attrs = {"exposure": self.prepared.layout.terms[0].name, "per": self.per, "cov_type": self.cov_type}
-        return table
+        return labelled(pd.DataFrame(rows, columns=COLUMNS), self.asked, cov_type=self.cov_type)
 
     def _row(self, name: str, fit: SeriesFit) -> dict[str, Any]:
-        naive = adjusted = calibrated = fit.effect(per=self.per)
-        self.per = naive.per
+        naive = adjusted = calibrated = answers_of(fit).answer(self.asked)
         if isinstance(fit, CaseCrossoverFit):
-            adjusted, calibrated = (fit.adjust(method).effect(per=self.per) for method in ("fixed-count", "calibrated"))
+            adjusted, calibrated = (answers_of(fit.adjust(method)).answer(self.asked) for method in ADJUSTMENTS)
         return {
             "model": name,
             "naive": naive.coef,

@@ -1,6 +1,6 @@
 """The estimate and its selection bias as the series grows."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from envcc.diagnostics.single_exposure import prepare_single_exposure
+from envcc.answers.question import Asked, Question
+from envcc.diagnostics.questions import labelled, prepare_question
 from envcc.engine.products import Array
 from envcc.errors import DataError, EnvccError, LeftOutWarning, collecting_warnings, counted, first_few, warn
-from envcc.formula.prepare import Prepared, Rows
+from envcc.formula.prepare import Prepared, Request, Rows
 from envcc.models.adjustment import fixed_count_bias
 from envcc.models.blocks import Block, Matching, match
-from envcc.models.crossover import fit_design
 from envcc.models.estimation import Columns, estimate
 from envcc.models.inference import Inference
-from envcc.referents import Design, SymmetricBidirectional, Unidirectional
-from envcc.referents.design import BuiltInDesign, UsersDesign, as_design
+from envcc.referents import Design
+from envcc.referents.design import BuiltInDesign, as_design
 from envcc.series.shards import LocalShards
 from envcc.simulate.running import Runner
 from envcc.simulate.studies import read_lengths
@@ -33,11 +33,15 @@ def bias_by_length(
     lengths: Iterable[int],
     *,
     per: float | str = 1,
+    at: float | None = None,
+    center: float | None = None,
+    given: Mapping[str, Any] | None = None,
     workers: int | None = None,
     progress: bool = True,
     date: Hashable = "date",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
+    context: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Refit as if the study had ended earlier: Figures 8 and 9 of Bateson and Schwartz (2001).
 
@@ -46,23 +50,28 @@ def bias_by_length(
     and a row of missing values.
 
     Args:
-        formula: As in `case_crossover`. The exposure must be one column.
+        formula: As in `case_crossover`.
         data: One row for each day of each site.
         design: The rule that picks the referents.
         lengths: Numbers of days, up to the longest site's hazard series. A shorter site gives all that it has.
         per: The increase in the exposure, or `"iqr"` for that of the whole series.
+        at: For a curve, in place of `per`: the value to compare with `center`.
+        center: The value of reference.
+        given: The values of the exposure's modifiers, as in a fit's `effect`.
         workers: The number of threads; by default one for each core, up to 8.
         progress: Show a bar during a long run, in a terminal or a notebook.
         date: The date column.
         site: The column, or columns, of places or groups.
         offset: A column on the log scale.
+        context: The variables and functions that the formula names; by default those of the calling code.
 
     Returns:
         One row a `length`, on the log scale: the `naive` estimate, its fixed-count `bias` and their difference,
         `adjusted`, with its model-based `se`; and `n_days`, the days that head a set.
     """
     wanted, runner, rule = read_lengths(lengths), Runner(workers, progress), as_design(design)
-    prepared = prepare_single_exposure(formula, data, per, date, site, offset)
+    request, question = Request.parse(formula, data, date, site, offset, context), Question.read(per, at, center, given)
+    prepared, asked = prepare_question(request, data, question)
     series = _HazardSeries.build(prepared, rule)
     if wanted[-1] > series.longest:
         span = prepared.longest_span
@@ -70,8 +79,7 @@ def bias_by_length(
             f"A length of {wanted[-1]:,} needs a series of {wanted[-1] + span - series.longest:,} days under the "
             f"{rule} design, and this one spans {span:,}. Ask for a length of {series.longest:,} or less."
         )
-    per = fit_design(prepared, design, "model").effect(per=per).per
-    rows = runner.run(series.row, [(length, per) for length in wanted], "Refitting")
+    rows = runner.run(series.row, [(length, asked) for length in wanted], "Refitting")
     if failed := [row for row in rows if "reason" in row]:
         problem = (
             f"{counted(len(failed), 'length')} could not be fitted: {first_few(row['length'] for row in failed)}. "
@@ -85,9 +93,7 @@ def bias_by_length(
             f"At the lengths {first_few(row['length'] for row in noted)}: {noted[0]['warnings'][0]}",
             type(noted[0]["warnings"][0]),
         )
-    table = pd.DataFrame(rows, columns=COLUMNS)
-    table.attrs = {"exposure": prepared.layout.terms[0].name, "per": per, "design": str(rule)}
-    return table
+    return labelled(pd.DataFrame(rows, columns=COLUMNS), asked, design=str(rule))
 
 
 @dataclass(frozen=True)
@@ -114,13 +120,10 @@ class _HazardSeries:
         matching = match(prepared.rows, design, prepared.outcome)
         calendar = prepared.tables.gather()[0].calendar
         first, last = calendar.first.astype(int), calendar.last.astype(int)
-        if keeps_referents := isinstance(design, SymmetricBidirectional | Unidirectional):
-            direction = getattr(design, "direction", None)
-            first, last = (
-                first + design._margin * (direction != "after"),
-                last - design._margin * (direction != "before"),
-            )
-        elif keeps_referents := isinstance(design, UsersDesign) and bool(matching.tally["overlapping"]):
+        if keeps_referents := any(design.margins or ()):
+            before, after = design.margins or (0, 0)
+            first, last = first + before, last - after
+        elif keeps_referents := design.margins is None and bool(matching.tally["overlapping"]):
             first, last = last.copy(), first.copy()
             for block in matching.blocks.gather():
                 heading = block.calendar.take(block.sets.share > 0)
@@ -129,15 +132,15 @@ class _HazardSeries:
         longest = int((last - first).max()) + 1
         return cls(design, prepared.outcome, Columns.of(prepared.layout), matching, first, longest, keeps_referents)
 
-    def row(self, length: int, per: float) -> dict[str, Any]:
+    def row(self, length: int, asked: Asked) -> dict[str, Any]:
         with collecting_warnings() as messages:
             try:
-                figures = self._fit(length, per)
+                figures = self._fit(length, asked)
             except EnvccError as error:
                 figures = {"n_days": 0, "reason": str(error)}
         return {"length": length, "warnings": messages, **figures}
 
-    def _fit(self, length: int, per: float) -> dict[str, Any]:
+    def _fit(self, length: int, asked: Asked) -> dict[str, Any]:
         matching, end = self.matching, self.first + length
         if self.keeps_referents:
             blocks = [_with_case_days_before(block, end) for block in matching.blocks.gather()]
@@ -148,14 +151,15 @@ class _HazardSeries:
             blocks = matching.blocks.gather()
         fitted = estimate(LocalShards(blocks), self.columns)
         inference = Inference.of(fitted, matching, "model", length)
-        naive, bias = fitted.beta[0] * per, fixed_count_bias(fitted)[0] * per if inference.has_selection_bias else 0.0
-        variance = inference.covariance()[0, 0]
+        weights = fitted.estimable.one(asked.contrast)
+        naive, bias = weights @ fitted.beta, weights @ fixed_count_bias(fitted) if inference.has_selection_bias else 0.0
+        variance = weights @ inference.covariance() @ weights
         n_days = sum(np.count_nonzero(block.sets.share) for block in blocks)
         return {
             "naive": naive,
             "bias": bias,
             "adjusted": naive - bias,
-            "se": variance**0.5 * abs(per),
+            "se": variance**0.5,
             "n_days": n_days,
         }
 

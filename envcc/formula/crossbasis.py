@@ -61,10 +61,6 @@ class CrossBasis:
         """The matrix that turns the coefficients into those of the cumulative curve."""
         return np.kron(np.eye(self.by_value.size), self.lag_weights().sum(axis=0))
 
-    def by_lag(self, at: float, center: float) -> Array:
-        """For each lag, the change in the columns when the exposure of that one day is `at` and not `center`."""
-        return np.kron(np.subtract(*self.by_value(np.array([at, center], dtype=float))), self.lag_weights())
-
 
 def crossbasis(
     sample: Sample,

@@ -1,24 +1,25 @@
-"""Evaluates a formula's factors on a table, and names the cause when one cannot be."""
+"""Evaluates a formula's factors on a table or on a made-up history, and names the cause when one cannot be."""
 
 import builtins
 import difflib
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from types import ModuleType
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_bool_dtype, is_integer_dtype, is_string_dtype
+from pandas.api.types import is_bool_dtype, is_string_dtype
 
 from envcc._extras import MissingExtraError
-from envcc.errors import DataError, calling_frame, missing_column
+from envcc.errors import DataError, missing_column
 from envcc.formula.bases import LEARNERS, Basis
 from envcc.formula.crossbasis import crossbasis
-from envcc.formula.expressions import CALLED, LAGS, Expression, LearnedCall, compile_factor
+from envcc.formula.expressions import CALLED, LAGS, Expression, LearnedCall, compile_factor, grouping_columns
+from envcc.formula.operators import Operators, is_identifier
 from envcc.formula.parsing import Formula
-from envcc.formula.terms import FUNCTIONS, HELPERS, VARIABLES, Categories, Lags, as_array, categories
+from envcc.formula.scope import Context, read_scope
+from envcc.formula.terms import FUNCTIONS, VARIABLES, Categories, Lags, as_array, categories
 from envcc.series.calendar import Array
 from envcc.series.sample import Sample
 from envcc.series.shards import Shards
@@ -26,7 +27,6 @@ from envcc.series.table import Table, as_floats, holds_numbers
 
 Value = Array | Categories
 
-LONGEST_CONSTANT = 200
 R_HABITS = {
     "factor": "Write C(x).",
     "offset": "Name a column on the log scale with offset=.",
@@ -46,47 +46,45 @@ class Evaluator:
         context: The caller's variables and functions that the formula names.
         learners: Functions that stand in for the usual ones, such as a P-spline for `ns`.
         bases: The learned bases, by the source of their calls.
+        extents: The lowest and highest value from which each was learned.
+        constants: The value in the data of each summary of a column, such as `temp.mean()`, by its source.
     """
 
     formula: Formula
     context: Mapping[str, Any]
     learners: Mapping[str, Any] = field(default_factory=dict)
     bases: Mapping[str, Basis] = field(default_factory=dict)
+    extents: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    constants: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def capture(cls, formula: Formula, available: list[Any]) -> "Evaluator":
-        """Check every name in the formula, and take those that are not columns from the user's own code."""
-        frame = calling_frame()[0]
-        scope, context = {**frame.f_globals, **frame.f_locals}, {}
+    def capture(cls, formula: Formula, available: list[Any], context: Mapping[str, Any] | None = None) -> "Evaluator":
+        """Check every name in the formula, and take those that are not columns from `context` or the user's code."""
+        scope, kept = read_scope(context), Context()
         for factor in (formula.response, *formula.factors):
             if _is_number(factor):
                 raise DataError(f"{factor} in the formula is a number. For a column of that name, write `{factor}`.")
+            columns = formula.placeholders(factor)
             for expression in cls(formula, {})._expressions(factor, available):
                 for name in expression.functions - _FUNCTIONS.keys() - set(LAGS):
-                    context[CALLED + name] = _function(name, scope)
-                for name in sorted(expression.variables - VARIABLES.keys() - formula.placeholders(factor).keys()):
-                    if name == "_sample":
-                        continue
-                    if not formula.placeholders(factor) or name not in scope or not _is_constant(scope[name]):
+                    kept[CALLED + name] = _function(name, scope)
+                for name in sorted(expression.variables - VARIABLES.keys() - columns.keys() - {"_sample"}):
+                    if not columns or name not in scope:
                         raise missing_column(name, available)
-                    context[name] = scope[name]
-        return cls(formula, context)
+                    kept.keep(name, scope[name])
+        return cls(formula, kept)
 
-    def without_functions(self) -> "Evaluator":
-        """What a fit keeps: the user's functions and modules may not pickle, and curves do not call them."""
-        constants = {name: x for name, x in self.context.items() if not (callable(x) or isinstance(x, ModuleType))}
-        return replace(self, context=constants)
-
-    def learn(self, factors: tuple[str, ...], tables: Shards[Table]) -> "Evaluator":
+    def learn(self, factors: tuple[str, ...], tables: Shards[Table], site: Sequence[Hashable] = ()) -> "Evaluator":
         """Learn from all of the data each basis in `factors` that is not known yet."""
         learned = self
         for factor in factors:
             expression = compile_factor(factor)
-            if not tables.is_local and expression.whole_column:
-                raise self._needs_whole_column(expression.whole_column)
+            for part in () if tables.is_local else expression.whole_column:
+                if not site or not set(site) <= set(map(self.formula.bare_column, grouping_columns(part))):
+                    raise self._needs_whole_column(part)
             for call in expression.learned:
                 if call.key not in learned.bases:
-                    learned = replace(learned, bases={**learned.bases, call.key: learned._learn(call, tables)})
+                    learned = learned._with_basis(call, tables)
         return learned
 
     def value(self, table: Table, factor: str) -> Value:
@@ -102,8 +100,7 @@ class Evaluator:
             table.refuse_infinite(numbers := as_array(result), name)
             return numbers
         values = result if isinstance(result, pd.Series) else pd.Series(result)
-        is_text = is_string_dtype(values.dtype) or isinstance(values.dtype, pd.CategoricalDtype)
-        if holds_numbers(values) or not is_text:
+        if not _is_text(values):
             return table.as_numbers(values, name)
         self._refuse_damaged_columns(factor, table)
         return categories(values)
@@ -115,14 +112,45 @@ class Evaluator:
             values = result if isinstance(result, pd.Series) else pd.Series(as_array(result))
         return table.as_numbers(values, self.formula.name(factor))
 
-    def sustained(self, factor: str, values: Array) -> Value:
-        """A factor of one column, were that column to stay at each of `values` for as long as any lag looks back."""
-        columns = {placeholder: pd.Series(values) for placeholder in self.formula.placeholders(factor)}
-        with self._explaining(factor, None):
-            result = self._execute(factor, columns, Lags(lambda shift: np.arange(len(values))))
-            return result if isinstance(result, Categories) else as_array(result)
+    def with_constants(self, table: Table) -> "Evaluator":
+        """With each summary of a column held at its value in `table`, so that a made-up history does not move it."""
+        constants = {}
+        for factor in self.formula.factors:
+            for source in compile_factor(factor).whole_column:
+                try:
+                    value = self._run(source, table)
+                except NameError:  # a part of a comprehension or a lambda
+                    continue
+                is_array = isinstance(value, pd.Series | np.ndarray) and value.shape[:1] != (len(table),)
+                if is_array or np.isscalar(value) or isinstance(value, pd.Timestamp):
+                    constants[source] = value
+        return replace(self, constants=constants)
 
-    def _learn(self, call: LearnedCall, tables: Shards[Table]) -> Basis:
+    def constant(self, source: str, **functions: Any) -> Any:
+        """The value of source that reads no column, or only summaries of one."""
+        named = {CALLED + name: function for name, function in functions.items()}
+        return self._execute(source, named, Lags(np.empty), Operators(0, False), self.constants)
+
+    def on_history(self, source: str, history: Mapping[str, pd.Series], steady: bool = True) -> Value:
+        """A factor, were each of the columns or expressions in `history` to have those values. NaN where it has none.
+
+        If `steady`, each row is a history of its own, which stays at its value for as long as any lag looks back.
+        Otherwise the rows are consecutive days.
+        """
+        rows = np.arange(len(next(iter(history.values()))))
+
+        def rows_at(shift: int) -> Array:
+            return rows if steady else np.where((rows + shift >= 0) & (rows + shift < len(rows)), rows + shift, -1)
+
+        with self._explaining(source, None):
+            operators, replaced = Operators(len(rows), False), {**self.constants, **history}
+            result = self._execute(source, {}, Lags(rows_at), operators, replaced, invalid="ignore")
+            if isinstance(result, Categories):
+                return result
+            values = pd.Series(result) if np.ndim(result) == 1 else result
+            return categories(values) if isinstance(values, pd.Series) and _is_text(values) else as_array(values)
+
+    def _with_basis(self, call: LearnedCall, tables: Shards[Table]) -> "Evaluator":
         sample = Sample(tables.map(self.numbers, call.variable))
         if not sample.size:
             raise DataError(f"{self.formula.name(call.variable)} is missing on every day. Remove or change its term.")
@@ -132,26 +160,41 @@ class Evaluator:
                 raise self._needs_whole_column(call.key)
             table = tables.gather()[0]
         with self._explaining(call.key, table):
-            return self._run(call.learner, table, _sample=sample)
+            basis = self._run(call.learner, table, _sample=sample)
+        return replace(self, bases={**self.bases, call.key: basis}, extents={**self.extents, call.key: sample.extent()})
 
     def _run(self, source: str, table: Table | None, **extra: Any) -> Any:
         if table is None:
-            return self._execute(source, extra, Lags(lambda shift: np.empty(0)))
+            return self._execute(source, extra, Lags(np.empty), Operators(0, False))
         if name := self.formula.bare_column(source):
             return table.column(name)
+        method = compile_factor(source).runs_down_rows
+        if method and table.days is not None and len(table.days.first) > 1:
+            raise ValueError(f"{method} would run from one site into the next. Compute it for each site, as a column")
         columns = {key: _widened(table, name) for key, name in self.formula.placeholders(source).items()}
-        return self._execute(source, columns | extra, Lags(lambda shift: table.calendar.rows_at(shift)))
+        lags = Lags(lambda shift: table.calendar.rows_at(shift))
+        return self._execute(source, columns | extra, lags, Operators(len(table), True))
 
-    def _execute(self, source: str, variables: dict[str, Any], lags: Lags) -> Any:
+    def _execute(
+        self,
+        source: str,
+        variables: Mapping[str, Any],
+        lags: Lags,
+        operators: Operators,
+        replaced: Mapping[str, Any] | None = None,
+        invalid: Literal["raise", "ignore"] = "raise",
+    ) -> Any:
         def basis(key: str, values: Any) -> Any:
             columns = self.bases[key](as_array(values), lags)
             return pd.Series(columns, copy=False) if columns.ndim == 1 else columns
 
+        replaced = replaced or {}
         functions = {**_FUNCTIONS, **self.learners, "lag": lags.lag, "lag_mean": lags.lag_mean}
         namespace = {CALLED + name: function for name, function in functions.items()}
-        namespace |= {**self.context, **VARIABLES, **HELPERS, **variables, "_basis": basis}
-        with np.errstate(invalid="raise", divide="ignore", over="ignore"):  # infinities are named with their dates
-            return eval(compile_factor(source).code, namespace)
+        namespace |= {**self.context, **VARIABLES, **operators.by_name(), **variables}
+        namespace |= {"_basis": basis, "_replaced": replaced.__getitem__}
+        with np.errstate(invalid=invalid, divide="ignore", over="ignore"):  # infinities are named with their dates
+            return eval(compile_factor(source, frozenset(replaced)).code, namespace)
 
     @contextmanager
     def _explaining(self, source: str, table: Table | None) -> Iterator[None]:
@@ -162,7 +205,7 @@ class Evaluator:
         except Exception as error:
             if table is not None:
                 self._refuse_damaged_columns(source, table)
-            reason = str(error).rstrip(".")
+            reason = self.formula.name(str(error)).replace(CALLED, "").rstrip(".")
             if isinstance(error, FloatingPointError):
                 reason += ", such as the log or root of a negative number. Shift the values or set those to missing"
             raise DataError(f"Cannot compute {self.formula.name(source)}: {reason}.") from error
@@ -190,10 +233,8 @@ class Evaluator:
 def _widened(table: Table, name: str) -> pd.Series:
     """A column ready for arithmetic: small integer types would overflow silently."""
     values = table.column(name)
-    if not holds_numbers(values) or is_bool_dtype(values):
+    if not holds_numbers(values) or is_bool_dtype(values) or is_identifier(values):
         return values
-    if is_integer_dtype(values) and not values.hasnans and max(-int(values.min()), int(values.max())) > 2**53:
-        return values  # an identifier, which floats would blur
     table.refuse_infinite(numbers := as_floats(values), name)
     return pd.Series(numbers, copy=False)
 
@@ -212,6 +253,6 @@ def _is_number(source: str) -> bool:
     return source.replace(".", "", 1).isdigit()
 
 
-def _is_constant(value: Any) -> bool:
-    """Rows are sorted before use, so a long array from outside the frame would not line up with them."""
-    return not isinstance(value, list | tuple | np.ndarray | pd.Series | pd.DataFrame) or len(value) <= LONGEST_CONSTANT
+def _is_text(values: pd.Series) -> bool:
+    is_text = is_string_dtype(values.dtype) or isinstance(values.dtype, pd.CategoricalDtype)
+    return is_text and not holds_numbers(values)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from formulaic.transforms.contrasts import Contrasts, TreatmentContrasts
+from formulaic.transforms.contrasts import Contrasts, CustomContrasts, TreatmentContrasts
 
 from envcc.errors import DataError
 from envcc.formula.bases import MAX_COLUMNS, Basis
@@ -40,12 +40,17 @@ def shape_of(value: Value, usable: Array) -> Shape:
 
 @dataclass(frozen=True)
 class Encoding:
-    """One factor within one term. A categorical one has a row of `coding` for each of its `levels`."""
+    """One factor within one term. A categorical one has a row of `coding` for each of its `levels`.
+
+    Attributes:
+        reference: The level that the others are compared with; None if the contrasts compare with their mean.
+    """
 
     factor: str
     names: list[str]
     levels: list[Any] | None = None
     coding: Array | None = None
+    reference: int | None = None
 
     def columns(self, value: Value) -> Array:
         if not isinstance(value, Categories):
@@ -64,11 +69,21 @@ class Term:
     names: list[str]
     span: slice
 
+    @property
+    def factors(self) -> list[str]:
+        return [encoding.factor for encoding in self.encodings]
+
     def columns(self, values: Mapping[str, Value]) -> Array:
-        product, *others = (encoding.columns(values[encoding.factor]) for encoding in self.encodings)
-        for other in others:
-            product = (other[:, :, None] * product[:, None, :]).reshape(len(product), -1)
-        return product
+        return multiply([encoding.columns(values[encoding.factor]) for encoding in self.encodings])
+
+
+def multiply(factors: Sequence[Array]) -> Array:
+    """Row by row, every product of one column from each factor. A factor of one row serves for all."""
+    product, *others = factors
+    for other in others:
+        product = other[:, :, None] * product[:, None, :]
+        product = product.reshape(len(product), -1)
+    return product
 
 
 @dataclass(frozen=True)
@@ -96,7 +111,7 @@ class Layout:
             names = [":".join(reversed(parts)) for parts in combinations]
             terms.append(Term(name, encodings, names, slice(start, start + width)))
             start += width
-        layout = cls(evaluator.without_functions(), terms)
+        layout = cls(evaluator, terms)
         if repeated := [name for name, times in Counter(layout.names).items() if times > 1]:
             raise DataError(f"Two columns of the model would both be named {repeated[0]!r}. Rename one in the data.")
         return layout
@@ -110,11 +125,9 @@ class Layout:
         return self.evaluator.bases.get(term.encodings[0].factor) if len(term.encodings) == 1 else None
 
     def matrix(self, values: Mapping[str, Value], rows: int) -> Array:
-        """The columns of the terms whose factors are all in `values`, and zeros for the other terms."""
-        matrix = np.zeros((rows, self.terms[-1].span.stop))
+        matrix = np.empty((rows, self.terms[-1].span.stop))
         for term in self.terms:
-            if all(encoding.factor in values for encoding in term.encodings):
-                matrix[:, term.span] = term.columns(values)
+            matrix[:, term.span] = term.columns(values)
         return matrix
 
 
@@ -140,7 +153,19 @@ def _encode(evaluator: Evaluator, factor: str, shapes: list[Shape], reduced: boo
     except ValueError as error:
         raise DataError(f"Cannot code {name}: {error}") from error
     pattern = contrasts.get_factor_format(levels, reduced_rank=reduced)
-    return Encoding(factor, [pattern.format(name=name, field=field) for field in fields], levels, coding)
+    names = [pattern.format(name=name, field=field) for field in fields]
+    return Encoding(factor, names, levels, coding, _reference(contrasts, levels, coding))
+
+
+def _reference(contrasts: Contrasts, levels: list[Any], coding: Array) -> int | None:
+    if len(blank := np.flatnonzero(~coding.any(axis=1))) and isinstance(
+        contrasts, TreatmentContrasts | CustomContrasts
+    ):
+        return int(blank[0])
+    if isinstance(contrasts, TreatmentContrasts) and len(levels) > 1:  # every level has a column here
+        compared = contrasts.get_coding_column_names(levels, reduced_rank=True)
+        return next(number for number, level in enumerate(levels) if level not in compared)
+    return 0 if len(levels) == 1 else None
 
 
 def _all_levels(seen: list[Levels]) -> list[Any]:

@@ -4,7 +4,7 @@ import ast
 import functools
 import keyword
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, replace
 
 import formulaic
@@ -58,6 +58,10 @@ class Formula:
     def factors(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(factor for term in self.terms for factor in term))
 
+    @property
+    def columns_of_terms(self) -> tuple[str, ...]:
+        return tuple(self.placeholders(" ".join(self.factors)).values())
+
     def name(self, *factors: str) -> str:
         """A factor or a term as the user would write it."""
         return ":".join(self.bare_column(factor) or _restore(factor, self.columns) for factor in factors)
@@ -70,12 +74,13 @@ class Formula:
         """The columns that a factor reads, by their placeholders."""
         return {match[0]: self.columns[int(match[1])] for match in _PLACEHOLDER.finditer(factor)}
 
-    def with_exposure_lagged(self, days: int) -> "Formula":
-        """The exposure read `days` days earlier, in every term that has it."""
-        exposure = self.terms[0][0]
-        moved = _PLACEHOLDER.sub(rf"lag(\g<0>, {days})", exposure)
-        terms = (tuple(moved if factor == exposure else factor for factor in term) for term in self.terms)
-        return replace(self, terms=tuple(dict.fromkeys(terms)))
+    def with_lagged(self, columns: Collection[str], days: int) -> "Formula":
+        """The formula in which every term reads these columns `days` days earlier."""
+
+        def move(match: re.Match[str]) -> str:
+            return f"lag({match[0]}, {days})" if self.columns[int(match[1])] in columns else match[0]
+
+        return replace(self, terms=tuple(tuple(_PLACEHOLDER.sub(move, each) for each in term) for term in self.terms))
 
 
 def _set_columns_aside(text: str, available: list[str]) -> tuple[str, tuple[str, ...]]:
@@ -128,10 +133,21 @@ def _parse_terms(code: str) -> tuple[str, tuple[tuple[str, ...], ...]]:
     written = [term.factors for term in right if [factor.expr for factor in term.factors] != ["1"]]
     if not written:
         raise ValueError(f"it needs an exposure as the first term right of the ~, {_EXAMPLE}.")
-    response, terms = left[0].factors[0].expr, tuple(tuple(factor.expr for factor in term) for term in written)
+    response, terms = (
+        left[0].factors[0].expr,
+        tuple(tuple(_spelled(factor.expr) for factor in term) for term in written),
+    )
     if any(response in term for term in terms):
         raise ValueError(f"{response} is both the outcome and a term.")
     return response, terms
+
+
+def _spelled(source: str) -> str:
+    """One spelling for each expression, under which its parts are looked up."""
+    try:
+        return ast.unparse(ast.parse(source.strip(), mode="eval"))
+    except SyntaxError:  # the evaluator says why
+        return source
 
 
 def _outside_brackets(code: str) -> str:

@@ -12,6 +12,7 @@ import numpy as np
 from envcc.errors import DataError
 from envcc.formula.evaluator import Evaluator, Value
 from envcc.formula.layout import Layout, Shape, shape_of
+from envcc.formula.observed import Observed, ObservedRows, Profile
 from envcc.formula.parsing import Formula
 from envcc.formula.terms import Categories
 from envcc.series.calendar import Array
@@ -40,9 +41,18 @@ class Request:
     also_needed: tuple[str, ...] = ()
 
     @classmethod
-    def parse(cls, formula: str, data: Any, date: Hashable = "date", site: Any = None, offset: Any = None) -> "Request":
+    def parse(
+        cls,
+        formula: str,
+        data: Any,
+        date: Hashable = "date",
+        site: Any = None,
+        offset: Any = None,
+        context: Mapping[str, Any] | None = None,
+    ) -> "Request":
         available = column_names(data)
-        return cls(Evaluator.capture(Formula.parse(formula, available), available), date, as_names(site), offset)
+        evaluator = Evaluator.capture(Formula.parse(formula, available), available, context)
+        return cls(evaluator, date, as_names(site), offset)
 
     @property
     def formula(self) -> Formula:
@@ -103,6 +113,7 @@ class Prepared:
 
     Attributes:
         tables: Every row that has a date, usable or not.
+        observed: What answers need of the data.
         left_out: The number of rows left out for each reason. A row counts once, under its first reason.
         longest_span: The calendar days of the longest site.
     """
@@ -116,6 +127,7 @@ class Prepared:
     n_sites: int
     longest_span: int
     undated: int
+    observed: Observed
 
     @property
     def outcome(self) -> str:
@@ -164,12 +176,13 @@ def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepar
     if request.reads_parts_of_date:
         tables = tables.map(Table.with_days_in, request.date).persist()
     evaluator = request.evaluator.learn(
-        (request.formula.response, *request.formula.factors, *request.also_needed), tables
+        (request.formula.response, *request.formula.factors, *request.also_needed), tables, request.site
     )
     evaluated = tables.map(_evaluate, replace(request, evaluator=evaluator))
     if tables.is_local:
         evaluated = evaluated.persist()
-    surveys = evaluated.collect(_survey, roles := request.roles, tables.is_local and len(tables) == 1)
+    read, roles = request.formula.columns_of_terms, request.roles
+    surveys = evaluated.collect(_survey, roles, tables.is_local and len(tables) == 1, () if tables.is_local else read)
     raise_doubts([survey.signs for survey in surveys], evaluated.map(_counted_days), roles, given)
     left_out = sum((survey.left_out for survey in surveys), Counter[str]())
     if not any(survey.n_usable for survey in surveys):
@@ -179,13 +192,24 @@ def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepar
             "if a variable is not measured daily, use a single lag of it."
         )
     layout = Layout.build(evaluator, [survey.shapes for survey in surveys if survey.n_usable])
+    observed = Observed.of(evaluated.map(_observed, read), [survey.profiles for survey in surveys])
     evaluated = evaluated.keep([survey.n_usable > 0 for survey in surveys])
     if tables.is_local:
         evaluated = LocalShards([block for whole in evaluated.gather() for block in whole.blocks()])
     n_usable, n_sites = sum(survey.n_usable for survey in surveys), sum(survey.n_sites for survey in surveys)
     longest_span = max(survey.longest_span for survey in surveys)
     rows = evaluated.map(_assemble, layout)
-    return Prepared(request, layout, tables, rows, left_out, n_usable, n_sites, longest_span, undated)
+    return Prepared(request, layout, tables, rows, left_out, n_usable, n_sites, longest_span, undated, observed)
+
+
+def outline(request: Request, tables: Shards[Table]) -> tuple[Layout, Observed]:
+    """The formula's columns and levels on all dated rows, for a question that must be settled before any fit."""
+    evaluator, read = (
+        request.evaluator.learn(request.formula.factors, tables, request.site),
+        request.formula.columns_of_terms,
+    )
+    layout = Layout.build(evaluator, tables.collect(_shapes, evaluator))
+    return layout, Observed.of(tables.map(_every_row, read), [{}])
 
 
 @dataclass(frozen=True)
@@ -219,6 +243,7 @@ class _Evaluated:
 class _Survey:
     shapes: Mapping[str, Shape]
     signs: Signs
+    profiles: Mapping[str, Profile]
     left_out: Counter[str]
     n_usable: int
     n_sites: int
@@ -262,15 +287,29 @@ def _check_counts(table: Table, counts: Array, name: str) -> None:
             )
 
 
-def _survey(evaluated: _Evaluated, roles: Roles, is_whole: bool) -> _Survey:
+def _survey(evaluated: _Evaluated, roles: Roles, is_whole: bool, profiled: Sequence[str]) -> _Survey:
+    profiles = _observed(evaluated, profiled).profiles(profiled) if profiled else {}
     signs = Signs.of(evaluated.table, evaluated.counts, evaluated.offset, roles, is_whole)
     shapes = {factor: shape_of(value, evaluated.usable) for factor, value in evaluated.values.items()}
     calendar, n_usable = evaluated.table.days, int(evaluated.usable.sum())
     if calendar is None:
-        return _Survey(shapes, signs, evaluated.left_out, n_usable, 1, 0)
+        return _Survey(shapes, signs, profiles, evaluated.left_out, n_usable, 1, 0)
     spans = (calendar.last - calendar.first + 1).astype(int)
     left_out = Counter({"with no row in the data": int(spans.sum()) - len(calendar.day)}) + evaluated.left_out
-    return _Survey(shapes, signs, left_out, n_usable, len(spans), int(spans.max()))
+    return _Survey(shapes, signs, profiles, left_out, n_usable, len(spans), int(spans.max()))
+
+
+def _observed(evaluated: _Evaluated, columns: Sequence[str]) -> ObservedRows:
+    return ObservedRows.of(evaluated.table, columns, ~np.isnan(evaluated.counts), evaluated.usable)
+
+
+def _every_row(table: Table, columns: Sequence[str]) -> ObservedRows:
+    return ObservedRows.of(table, columns, *np.ones((2, len(table)), dtype=bool))
+
+
+def _shapes(table: Table, evaluator: Evaluator) -> dict[str, Shape]:
+    values = {factor: evaluator.value(table, factor) for factor in evaluator.formula.factors}
+    return {factor: shape_of(value, ~_is_missing(value)) for factor, value in values.items()}
 
 
 def _counted_days(evaluated: _Evaluated) -> tuple[Table, Array]:

@@ -1,13 +1,13 @@
-"""The functions of a formula that need nothing learned: lags, categories, and logic that keeps missing values."""
+"""The functions of a formula that need nothing learned: lags and categories."""
 
-import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.transforms.contrasts import Contrasts, ContrastsRegistry, TreatmentContrasts
+from formulaic.transforms.contrasts import Contrasts, ContrastsRegistry, CustomContrasts, TreatmentContrasts
+from formulaic.transforms.patsy_compat import PATSY_COMPAT_TRANSFORMS
 from pandas.api.types import is_bool_dtype
 
 from envcc._arguments import whole_number
@@ -16,8 +16,6 @@ from envcc.formula.harmonics import harmonic
 from envcc.formula.knots import MAX_LAG_WINDOW, equalknots, logknots
 from envcc.series.calendar import MAX_SPAN, Array
 from envcc.series.table import as_floats, holds_numbers
-
-_COMPARISONS = {"Eq": "eq", "NotEq": "ne", "Lt": "lt", "LtE": "le", "Gt": "gt", "GtE": "ge"}
 
 
 @dataclass(frozen=True)
@@ -29,13 +27,20 @@ class Categories:
     is_ordered: bool
     contrasts: Contrasts
 
+    def labels(self) -> pd.Categorical:
+        return pd.Categorical.from_codes(self.codes, pd.Index(self.levels, tupleize_cols=False))
+
 
 def categories(values: Any, contrasts: Any = None, *, levels: Sequence[Any] | None = None) -> Categories:
-    """`C(x)`: one column for each level but the first. `contrasts` is one of formulaic's."""
+    """`C(x)`: one column for each level but the first. `contrasts` is one of formulaic's, or a matrix."""
+    values = values.labels() if isinstance(values, Categories) else values
     values = pd.Series(values)
-    contrasts = contrasts() if isinstance(contrasts, type) else contrasts or TreatmentContrasts()
+    contrasts = TreatmentContrasts() if contrasts is None else contrasts() if callable(contrasts) else contrasts
+    if isinstance(contrasts, dict | list | np.ndarray):
+        contrasts = CustomContrasts(contrasts)
     if not isinstance(contrasts, Contrasts):
         raise ValueError("to choose the reference level, write C(x, contr.treatment('level'))")
+    levels = None if levels is None else np.asarray(levels, dtype=object).tolist()
     if levels is None and isinstance(values.dtype, pd.CategoricalDtype):
         return Categories(values.cat.codes.to_numpy(), values.cat.categories.tolist(), True, contrasts)
     codes, found = pd.factorize(values)
@@ -72,6 +77,8 @@ class Lags:
         if not days:
             return values
         rows = self._rows_at(-days)
+        if isinstance(values, Categories):
+            return replace(values, codes=np.where(rows < 0, -1, values.codes[rows]))
         if isinstance(values, pd.Series):
             filled = values.astype("boolean") if is_bool_dtype(values) else values
             return pd.Series(filled.array.take(rows, allow_fill=True), copy=False)
@@ -102,45 +109,23 @@ def as_array(values: Any) -> Array:
     return as_floats(values) if isinstance(values, pd.Series) else np.asarray(values, dtype=float)
 
 
-def _number(value: Any) -> Any:
-    return pd.Series(as_floats(value)) if isinstance(value, pd.Series) and is_bool_dtype(value) else value
-
-
-def _missing_with(result: Any, *operands: Any) -> Any:
-    if not isinstance(result, pd.Series):
-        return result
-    return result.astype("boolean").mask(np.any([x.isna() for x in operands if isinstance(x, pd.Series)], axis=0))
-
-
-def _compare(name: str, left: Any, right: Any) -> Any:
-    """A comparison with a missing value is missing, as in R. In pandas it would be false."""
-    return _missing_with(getattr(operator, _COMPARISONS[name])(left, right), left, right)
-
-
-def _between(values: pd.Series, left: Any, right: Any, inclusive: Any = "both") -> Any:
-    return _missing_with(values.between(left, right, inclusive), values, left, right)
-
-
-def _astype(values: pd.Series, kind: Any) -> pd.Series:
-    if kind in (int, "int"):
-        return pd.Series(np.trunc(as_array(values)))
-    return values.dropna().astype(kind).reindex(values.index)
-
-
-def _where(condition: Any, chosen: Any, otherwise: Any) -> pd.Series:
-    condition = pd.Series(condition)
-    picked = pd.Series(np.where(condition.fillna(False).to_numpy(dtype=bool), _number(chosen), _number(otherwise)))
-    return picked.mask(condition.isna())
-
-
-HELPERS = {"_number": _number, "_compare": _compare, "_between": _between, "_astype": _astype, "_where": _where}
+_CONTRASTS = {name: PATSY_COMPAT_TRANSFORMS[name] for name in ("Treatment", "Poly", "Sum", "Helmert", "Diff")}
 FUNCTIONS: dict[str, Any] = {
     "C": categories,
     "harmonic": harmonic,
     "I": lambda values: values,
     "logknots": logknots,
     "equalknots": equalknots,
-    "Treatment": lambda reference: TreatmentContrasts(base=reference),
+    **_CONTRASTS,
+    "exp10": lambda values: np.power(10.0, values),
     **{name: getattr(np, name) for name in ("log", "log2", "log10", "exp", "exp2", "sqrt")},
 }
-VARIABLES: dict[str, Any] = {"np": np, "contr": ContrastsRegistry, "int": int, "float": float, "str": str}
+VARIABLES: dict[str, Any] = {
+    "np": np,
+    "contr": ContrastsRegistry,
+    "int": int,
+    "float": float,
+    "str": str,
+    "bool": bool,
+    **_CONTRASTS,
+}

@@ -1,7 +1,8 @@
 """The case-crossover analysis of a daily series."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -11,12 +12,13 @@ import pandas as pd
 from envcc._arguments import check_option, finite_number, whole_number
 from envcc.engine.products import Array
 from envcc.errors import InferenceWarning, warn
+from envcc.formula.observed import ObservedRows
 from envcc.formula.prepare import Prepared, Request, Rows, prepare_series
 from envcc.formula.terms import Lags
 from envcc.models.adjustment import adjusted
 from envcc.models.blocks import Matching, match
 from envcc.models.estimation import Columns, estimate
-from envcc.models.fit import Description, Model
+from envcc.models.fit import Description, Model, contrasts_of
 from envcc.models.inference import COV_TYPES, Inference
 from envcc.models.long_table import long_table
 from envcc.models.seasons import MAX_DF_PER_YEAR, seasonal_baseline
@@ -136,6 +138,7 @@ def case_crossover(
     date: Hashable = "date",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
+    context: Mapping[str, Any] | None = None,
 ) -> CaseCrossoverFit:
     """Compare each day's exposure with that of its referent days, weighted by the day's count.
 
@@ -156,6 +159,7 @@ def case_crossover(
         date: The date column. A `DatetimeIndex` serves too.
         site: The column, or columns, of places or groups. Referents and lags never cross a site.
         offset: A column on the log scale, such as the log of the population.
+        context: The variables and functions that the formula names; by default those of the calling code.
 
     Raises:
         DataError: The data, the formula or an option cannot be used.
@@ -163,7 +167,7 @@ def case_crossover(
     """
     check_options(cov_type, autocorrelation)
     rule = as_design(design)
-    prepared = prepare_series(Request.parse(formula, data, date, site, offset), data, rule._columns)
+    prepared = prepare_series(Request.parse(formula, data, date, site, offset, context), data, rule._columns)
     return fit_design(prepared, design, cov_type, autocorrelation)
 
 
@@ -181,6 +185,7 @@ def fit_design(prepared: Prepared, design: Design, cov_type: str, autocorrelatio
         lags = range(1, int(autocorrelation) + 1)
         rows = matching.rows.map(_with_lagged_residuals, inference.deviance_residuals(), lags)
         matching = match(rows, rule, prepared.outcome)
+        prepared = replace(prepared, observed=prepared.observed.narrowed(partial(_after_usable_days, lags=lags)))
         columns = columns.plus(Columns({name: [name] for name in (f"residual at lag {lag}" for lag in lags)}))
         inference = _infer(prepared, matching, columns, cov_type)
     if not prepared.rows.is_local:
@@ -196,7 +201,7 @@ def fit_design(prepared: Prepared, design: Design, cov_type: str, autocorrelatio
         design=design,
         _covariance=inference.covariance(),
         _description=Description("Case-crossover analysis", facts, notes),
-        _model=Model(prepared.layout, inference.estimate),
+        _model=Model(contrasts_of(prepared), inference.estimate),
         _inference=inference,
         _offset=prepared.request.offset,
         _dated=prepared.tables.map(attrgetter("calendar")).persist(),
@@ -210,3 +215,8 @@ def _infer(prepared: Prepared, matching: Matching, columns: Columns, cov_type: s
 def _with_lagged_residuals(rows: Rows, residuals: Array, lags: range) -> Rows:
     shifter = Lags(rows.table.calendar.rows_at)
     return rows.with_columns(np.column_stack([shifter.shifted(residuals, lag) for lag in lags]))
+
+
+def _after_usable_days(rows: ObservedRows, lags: range) -> Array:
+    shifter = Lags(rows.table.calendar.rows_at)
+    return rows.usable & np.all([shifter.shifted(rows.usable, lag) == 1 for lag in lags], axis=0)

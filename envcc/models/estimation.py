@@ -1,11 +1,12 @@
 """One fit of likelihoods that may lie in many pieces: drop what cannot be told apart, maximize, or say why not."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from envcc.answers.answering import Estimable
 from envcc.engine.likelihood import Derivatives, Likelihood
 from envcc.engine.newton import Solution, newton
 from envcc.engine.penalty import Smooth, assemble, effective_df, penalize, penalized, tune
@@ -23,10 +24,15 @@ COEFFICIENTS_ONLY = 1e-4
 
 @dataclass(frozen=True)
 class Columns:
-    """The model's columns by term, in order. The first term is the exposure."""
+    """The model's columns by term, in order. The first term is the exposure.
+
+    Attributes:
+        copies: For a column that repeats one of the formula's, that one.
+    """
 
     terms: dict[str, list[str]]
     splines: dict[str, PenalizedSpline] = field(default_factory=dict)
+    copies: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, layout: Layout) -> "Columns":
@@ -53,7 +59,7 @@ class Columns:
         return next(term for term, names in self.terms.items() if name in names)
 
     def plus(self, more: "Columns") -> "Columns":
-        return Columns(self.terms | more.terms, self.splines | more.splines)
+        return Columns(self.terms | more.terms, self.splines | more.splines, {**self.copies, **more.copies})
 
     def smooths(self, kept: Sequence[str]) -> list[Smooth]:
         position = {name: number for number, name in enumerate(kept)}
@@ -87,6 +93,10 @@ class Estimate:
     df: Array
     span: Array
     events: Array
+
+    @property
+    def estimable(self) -> Estimable:
+        return Estimable(self.columns.terms, self.rank, self.dropped, self.columns.copies)
 
     def refit(self, pieces: Shards[Any], purpose: str, start: Array, penalty_scale: float = 1.0) -> Array:
         """The coefficients for the same columns and penalty, with other counts."""

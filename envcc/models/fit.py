@@ -1,31 +1,25 @@
 """What every estimator returns."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
 
-from envcc._arguments import read_per
-from envcc.answers.contrasts import Contrasts, find_term
-from envcc.answers.effect import (
-    Effect,
-    contrast_table,
-    critical_value,
-    curve_table,
-    finite_numbers,
-    ratio,
-    two_sided_pvalue,
-)
+from envcc._arguments import check_option
+from envcc.answers.answering import Answers, Estimable
+from envcc.answers.contrasts import Contrasts
+from envcc.answers.effect import Effect, critical_value, ratio, two_sided_pvalue
+from envcc.answers.question import Question
+from envcc.answers.slopes import NoSingleEffectError
 from envcc.answers.summary import Summary, number
-from envcc.engine.likelihood import Likelihood
 from envcc.engine.products import Array
-from envcc.errors import DataError, LeftOutWarning, first_few, warn
-from envcc.formula.layout import Layout
+from envcc.engine.rank import Rank
+from envcc.errors import DataError, collecting_warnings
+from envcc.formula.prepare import Prepared
 from envcc.models.estimation import Estimate
-from envcc.series.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -41,12 +35,8 @@ class Description:
 class Model:
     """The formula and the likelihood behind a regression."""
 
-    layout: Layout
+    contrasts: Contrasts
     estimate: Estimate
-
-    @property
-    def contrasts(self) -> Contrasts:
-        return Contrasts(self.layout, self.estimate.rank)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -101,110 +91,108 @@ class Fit:
         """The `1 - alpha` intervals, in the columns 0 and 1."""
         return pd.DataFrame(self._intervals(alpha), self.params.index)
 
-    def effect(self, term: str | None = None, *, per: float | str = 1, alpha: float = 0.05) -> Effect:
-        """The effect of an increase in one term.
+    def effect(
+        self,
+        term: str | Sequence[str] | None = None,
+        *,
+        per: float | str = 1,
+        given: Mapping[str, Any] | None = None,
+        alpha: float = 0.05,
+    ) -> Effect:
+        """The effect of an increase in a term: `c'b`, where `c` is the change that it makes in the model's columns.
+
+        Plain arithmetic, such as `I(x / 10)`, `np.log(x)` or `scale(x)`, is in the term's own units. A basis that is
+        linear, such as `crossbasis(x, lag=3)`, is in the units of `x` and is summed over its lags.
 
         Args:
-            term: A term, one column of a term, or a variable that only one term reads. By default the exposure.
-            per: The increase, or `"iqr"` for the term's interquartile range over the usable rows.
+            term: A term, one column of a term, or a variable. By default the exposure. A list gives the sum of their
+                effects, as over the lags in `["pm10", "lag(pm10, 1)"]`.
+            per: The increase, or `"iqr"` for the interquartile range over the usable rows.
+            given: The values of the term's modifiers, by column, as `{"age": "65+"}`. One that is not given stays at
+                its reference level or at zero, with a `ModifierWarning`.
             alpha: One minus the level of the interval.
         """
-        name, columns = self._find(term)
-        if len(columns) > 1:
-            raise DataError(
-                f"{name} has {len(columns)} columns, so no single effect. Use curve() for a spline, group_effects() "
-                f"for an interaction, or name one column: {first_few(map(repr, columns))}."
-            )
-        if columns[0] in self.dropped:
-            raise DataError(f"{columns[0]!r} was dropped: it {self.dropped[columns[0]]} within the sets.")
-        size, position = self._increase(per, columns[0]), self.params.index.tolist().index(columns[0])
-        coef, se = float(self.params.to_numpy()[position]), float(np.sqrt(self._covariance[position, position]))
-        low, high = sorted((self._intervals(alpha)[position] * size).tolist())
-        return Effect(
-            columns[0], size, coef * size, se * abs(size), low, high, float(two_sided_pvalue(coef, se)), alpha
-        )
+        return self._answers.effect(term, Question.read(per, given=given), alpha)
 
-    def curve(self, at: Any, *, center: float, term: str | None = None, alpha: float = 0.05) -> pd.DataFrame:
-        """The exposure-response curve; for a cross-basis, summed over the lags.
+    def curve(
+        self,
+        at: Any,
+        *,
+        center: float,
+        term: str | Sequence[str] | None = None,
+        given: Mapping[str, Any] | None = None,
+        by: str | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The exposure-response curve: the variable held at `at`, against `center`, on all days that the term reads.
 
         Every term that reads the same variable at the same lags takes part, so `temp + I(temp ** 2)` is one curve.
+        Where no steady value of one variable moves a basis, as in `ns(temp - lag(temp, 1), 3)`, `at` and `center` are
+        values of its argument. `attrs["variable"]` names the axis.
 
         Args:
-            at: Values of the variable, in its own units.
+            at: Values of the variable, in its own units. One outside the data gives an `ExtrapolationWarning`.
             center: The value at which the rate ratio is 1.
-            term: By default the exposure.
+            term: By default the exposure. A list of terms of one variable gives the sum over their lags.
+            given: As in `effect`.
+            by: A modifier, for a curve in each of its groups.
             alpha: One minus the level of the intervals.
 
         Returns:
-            The columns `value, coef, se, rr, rr_low, rr_high`.
+            The columns `value, coef, se, rr, rr_low, rr_high`; with `by`, after `group`.
         """
-        name, at, center = (
-            self._find(term)[0],
-            finite_numbers("at", at),
-            finite_numbers("center", center, single=True)[0],
-        )
-        contrasts = self._contrasts("curve")
-        table = self._table(contrasts.curve(name, at, center), alpha)
-        return curve_table(table, "value", at, variable=contrasts.variable(name), center=float(center), alpha=alpha)
+        return self._answers.curve(term, at, center, given, by, alpha)
 
-    def lag_response(self, at: float, *, center: float, term: str | None = None, alpha: float = 0.05) -> pd.DataFrame:
-        """The effect at each lag of a cross-basis, of one day at `at` rather than at `center`.
+    def lag_response(
+        self,
+        at: float,
+        *,
+        center: float,
+        term: str | Sequence[str] | None = None,
+        given: Mapping[str, Any] | None = None,
+        by: str | None = None,
+        cumulative: bool = False,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The effect at each lag of one day at `at`, among days at `center`.
+
+        It serves a cross-basis, any other term that reads several days, or a list of terms. With `cumulative` each row
+        is the sum up to its lag. The other arguments are those of `curve`.
 
         Returns:
-            The columns `lag, coef, se, rr, rr_low, rr_high`.
+            The columns `lag, coef, se, rr, rr_low, rr_high`; with `by`, after `group`.
         """
-        name, at, center = (
-            self._find(term)[0],
-            finite_numbers("at", at, True)[0],
-            finite_numbers("center", center, True)[0],
-        )
-        contrasts = self._contrasts("lag_response")
-        lags, rows = contrasts.by_lag(name, at, center)
-        table = self._table(rows, alpha)
-        return curve_table(
-            table, "lag", lags, variable=contrasts.variable(name), at=float(at), center=float(center), alpha=alpha
-        )
+        check_option("cumulative", cumulative, (False, True))
+        return self._answers.lag_response(term, at, center, given, by, cumulative, alpha)
 
     def group_effects(
-        self, term: str | None = None, *, by: str | None = None, per: float | str = 1, alpha: float = 0.05
+        self,
+        term: str | Sequence[str] | None = None,
+        *,
+        by: str | None = None,
+        per: float | str = 1,
+        at: float | None = None,
+        center: float | None = None,
+        given: Mapping[str, Any] | None = None,
+        alpha: float = 0.05,
     ) -> pd.DataFrame:
         """The effect in each group of a model such as `pm10 + pm10:C(age)`, with Wald tests of the differences.
 
         Args:
-            term: By default the exposure.
-            by: The modifier, such as `"C(age)"`, if there are several. The others stay at their first levels.
+            term: As in `effect`.
+            by: The modifier, such as `"age"`, if there are several. It has levels, or is 0 or 1.
             per: As in `effect`.
+            at: For a curve, in place of `per`: the value to compare with `center`.
+            center: As in `curve`.
+            given: The values of the other modifiers, as in `effect`.
             alpha: One minus the level of the intervals.
 
         Returns:
             One row a group, with `group, coef, se, low, high, rr, rr_low, rr_high, pvalue`; its `difference` from
-            the first group with `difference_se` and `difference_pvalue`; and `heterogeneity_pvalue`, the test that
-            all groups share one effect.
+            the first group with `difference_se` and `difference_pvalue`; `heterogeneity_pvalue`, the test that
+            all groups share one effect; and `per`, or `at` and `center`.
         """
-        (name, columns), contrasts = self._find(term), self._contrasts("group_effects")
-        modifiers = contrasts.modifiers(name)
-        chosen = [key for key in modifiers if by is None or key in (by, f"C({by})")]
-        if len(chosen) != 1:
-            choices = f"Set by= to one of {', '.join(map(repr, modifiers))}."
-            raise DataError(choices if modifiers else f"No category modifies {name}. Add a term like {name}:C(age).")
-        if isinstance(per, str) and len(columns) > 1:
-            raise DataError(f"per={per!r} needs the exposure as a term of its own, as in pm10 + pm10:C(age).")
-        size = self._increase(per, columns[0])
-        slopes = contrasts.by_group(name, modifiers[chosen[0]]) * size
-        table = self._table(slopes, alpha)
-        table.insert(0, "group", modifiers[chosen[0]].levels)
-        estimable = slopes[~np.isnan(slopes).any(axis=1)]
-        differences = contrast_table((slopes - slopes[0])[1:], self.params.to_numpy(), self._covariance, alpha)
-        differences.index += 1
-        table = table.assign(
-            pvalue=two_sided_pvalue(table["coef"], table["se"]),
-            difference=differences["coef"],
-            difference_se=differences["se"],
-            difference_pvalue=two_sided_pvalue(differences["coef"], differences["se"]),
-            heterogeneity_pvalue=self._joint_pvalue(estimable[1:] - estimable[:1]),
-        )
-        table.attrs = {"term": name, "per": size, "alpha": alpha}
-        return table
+        return self._answers.groups(term, by, Question.read(per, at, center, given), alpha)
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The model, what it used and left out, and the coefficients, as text that a notebook shows as tables."""
@@ -222,14 +210,25 @@ class Fit:
             table = table.drop(index=[name for term in splines for name in self._terms[term]], errors="ignore")
         if len(table):
             tables[f"Coefficients per unit, on the log scale, with {level} intervals"] = table
-        notes, exposure = list(description.notes), self._find(None)[0]
-        for modifier in self._model.contrasts.modifiers(exposure) if self._model else ():
-            groups = self.group_effects(by=modifier, alpha=alpha)
-            test = f"test of a difference: p = {number(groups['heterogeneity_pvalue'].iloc[0], 2)}"
-            shown = groups.set_index("group").rename_axis(None)[["coef", "se", "low", "high", "pvalue"]]
-            tables[f"Effect per unit in each group of {modifier} ({test})"] = shown.rename(columns={"pvalue": "p"})
-            notes.append(f"With {modifier} as a modifier, effect() is not the overall effect. See group_effects().")
+        notes = list(description.notes)
+        with contextlib.suppress(DataError):  # what the formula cannot answer must not cost the coefficients
+            self._add_groups(tables, notes, alpha)
         return Summary.build(description.title, facts, tables, notes)
+
+    def _add_groups(self, tables: dict[str, pd.DataFrame], notes: list[str], alpha: float) -> None:
+        for modifier in (name for name, each in self._answers.modifiers().items() if each.is_category):
+            try:
+                with collecting_warnings():
+                    groups = self.group_effects(by=modifier, alpha=alpha)
+            except NoSingleEffectError:
+                notes.append(f"With {modifier} as a modifier, each group has a curve of its own. See curve(by=).")
+                continue
+            test = f"test of a difference: p = {number(groups['heterogeneity_pvalue'].iloc[0], 2)}"
+            where = f", at {groups.attrs['given']}" if "given" in groups.attrs else ""
+            shown = groups.set_index("group").rename_axis(None)[["coef", "se", "low", "high", "pvalue"]]
+            caption = f"Effect per unit in each group of {modifier}{where} ({test})"
+            tables[caption] = shown.rename(columns={"pvalue": "p"})
+            notes.append(f"With {modifier} as a modifier, effect() is not the overall effect. See group_effects().")
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -252,39 +251,18 @@ class Fit:
     def _terms(self) -> Mapping[str, Sequence[str]]:
         return self._model.estimate.columns.terms if self._model else {name: [name] for name in self.params.index}
 
-    def _find(self, term: str | None) -> tuple[str, list[str]]:
-        return find_term(term, self._terms, self._model.layout if self._model else None)
-
-    def _contrasts(self, method: str) -> Contrasts:
+    @property
+    def _answers(self) -> Answers:
+        beta, size = self.params.to_numpy(), len(self.params)
         if self._model is None:
-            raise DataError(f"{method}() needs a regression. This estimator gives one ratio: use effect().")
-        return self._model.contrasts
-
-    def _table(self, contrasts: Array, alpha: float) -> pd.DataFrame:
-        if np.isnan(contrasts).any():
-            warn(
-                f"Some rows are missing: they need the dropped columns {first_few(map(repr, self.dropped))}.",
-                LeftOutWarning,
-            )
-        return contrast_table(contrasts, self.params.to_numpy(), self._covariance, alpha)
-
-    def _joint_pvalue(self, contrasts: Array) -> float:
-        if not len(contrasts):
-            return np.nan
-        values = contrasts @ self.params.to_numpy()
-        return float(chdtrc(len(values), values @ np.linalg.solve(contrasts @ self._covariance @ contrasts.T, values)))
-
-    def _increase(self, per: float | str, column: str) -> float:
-        if (size := read_per(per)) != "iqr":
-            return size
-        if self._model is None:
-            raise DataError("per='iqr' needs a continuous exposure. Leave per out.")
-        values = self._model.estimate.pieces.map(_raw_column, self.params.index.get_loc(column))
-        low, high = Sample(values).quantiles([0.25, 0.75])
-        if low == high:
-            raise DataError(f"The interquartile range of {column!r} is zero. Give per as a number.")
-        return float(high - low)
+            return Answers(None, Estimable(self._terms, Rank(np.arange(size), np.eye(size))), beta, self._covariance)
+        return Answers(self._model.contrasts, self._model.estimate.estimable, beta, self._covariance)
 
 
-def _raw_column(piece: Likelihood, position: int) -> Array:
-    return piece.select(np.array([position])).raw_columns()[:, 0, 0]
+def contrasts_of(prepared: Prepared) -> Contrasts:
+    return Contrasts(prepared.layout, prepared.observed)
+
+
+def answers_of(fit: Fit) -> Answers:
+    """The mechanism behind a fit's methods, for the tables that ask one question of many fits."""
+    return fit._answers

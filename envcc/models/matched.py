@@ -1,7 +1,8 @@
 """Conditional logistic regression on sets that the user built."""
 
-from collections.abc import Hashable, Sequence
-from typing import Literal
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from envcc.engine.sandwich import clustered_variance
 from envcc.errors import DataError, counted
 from envcc.formula.prepare import Request, prepare
 from envcc.models.estimation import Columns, Estimate, estimate
-from envcc.models.fit import Description, Fit, Model
+from envcc.models.fit import Description, Fit, Model, contrasts_of
 from envcc.models.matched_doubts import warn_of_sampling_weights, warn_of_ties
 from envcc.models.used_sets import UsedSets
 from envcc.series.calendar import Array
@@ -29,6 +30,7 @@ def conditional_logit(
     offset: Hashable = None,
     ties: Literal["breslow", "exact"] | None = None,
     cluster: Hashable | Sequence[Hashable] = None,
+    context: Mapping[str, Any] | None = None,
 ) -> Fit:
     """Fit matched sets of cases and controls, as R's `clogit`. Under Breslow's rule for ties,
 
@@ -52,6 +54,7 @@ def conditional_logit(
         cluster: The column, or columns, of units whose sets may be dependent, such as a person with several events.
             Each must hold whole sets. The covariance is then `H^-1 (sum_g U_g U_g') H^-1 G / (G - 1)`, with `U_g`
             the score of one of the `G` clusters.
+        context: The variables and functions that the formula names; by default those of the calling code.
 
     Examples:
         >>> pairs = pd.DataFrame({"pair": np.arange(6).repeat(2), "case": [1, 0] * 6, "x": [1, 0] * 4 + [0, 1] * 2})
@@ -62,7 +65,7 @@ def conditional_logit(
     table = Table.plain(data)
     if not as_names(sets) or not len(table):
         raise DataError("Name the column that numbers the sets with sets=." if len(table) else "The data have no rows.")
-    prepared = prepare(Request.parse(formula, data, offset=offset), LocalShards([table]))
+    prepared = prepare(Request.parse(formula, data, offset=offset, context=context), LocalShards([table]))
     (rows,) = prepared.rows.gather()
     if (other := rows.counts > 1).any():
         raise DataError(
@@ -92,12 +95,15 @@ def conditional_logit(
     if clusters is not None:
         by = ", ".join(map(str, as_names(cluster)))
         facts.append(("Standard errors", f"clustered by {by} ({counted(clusters.max() + 1, 'cluster')})"))
+    is_fitted = np.zeros(len(table), dtype=bool)
+    is_fitted[np.asarray(rows.table.rows)[used.kept]] = True
+    prepared = replace(prepared, observed=prepared.observed.narrowed(lambda _: is_fitted))
     return Fit(
         params=pd.Series(fitted.beta, fitted.names),
         n_events=int(n_events) if n_events.is_integer() else n_events,
         _covariance=fitted.inverse if clusters is None else _clustered(fitted, clusters),
         _description=Description("Conditional logistic regression", facts),
-        _model=Model(prepared.layout, fitted),
+        _model=Model(contrasts_of(prepared), fitted),
     )
 
 

@@ -1,7 +1,8 @@
 """The Poisson time-series regression that case-crossover estimates are compared with."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from envcc.formula.bases import MAX_COLUMNS, PenalizedSpline, natural_spline, pe
 from envcc.formula.prepare import Prepared, Request, Rows, prepare_series
 from envcc.models.blocks import match
 from envcc.models.estimation import Columns, estimate
-from envcc.models.fit import Description, Model
+from envcc.models.fit import Description, Model, contrasts_of
 from envcc.models.inference import COV_TYPES, Inference
 from envcc.models.robust_poisson import RobustInference
 from envcc.models.seasons import MAX_DF_PER_YEAR, site_rows, time_df, time_splines
@@ -35,6 +36,7 @@ def poisson_gam(
     date: Hashable = "date",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
+    context: Mapping[str, Any] | None = None,
 ) -> SeriesFit:
     """Fit `log E y_t = a + x_t'b + s(t) + offset_t`, with a smooth function of time in place of matching.
 
@@ -53,13 +55,14 @@ def poisson_gam(
         date: The date column.
         site: The column, or columns, of places or groups.
         offset: A column on the log scale.
+        context: The variables and functions that the formula names; by default those of the calling code.
     """
     check_option("smoother", smoother, ("natural", "penalized"))
     check_option("robust", robust, (False, True))
     check_option("cov_type", cov_type, COV_TYPES)
     finite_number("df_per_year", df_per_year, 0, MAX_DF_PER_YEAR)
     check_frame(data)
-    request = Request.parse(formula, data, date, site, offset)
+    request = Request.parse(formula, data, date, site, offset, context)
     if smoother == "penalized":
         request = replace(request, evaluator=replace(request.evaluator, learners={"ns": penalized_for_natural}))
     return fit_poisson(prepare_series(request, data), cov_type, df_per_year, smoother, robust)
@@ -83,7 +86,7 @@ def fit_poisson(
         n_days=matching.tally["heading"],
         _covariance=covariance,
         _description=Description("Poisson regression", [("Model", method), *data_facts(prepared, matching.tally)]),
-        _model=Model(prepared.layout, fitted),
+        _model=Model(contrasts_of(prepared), fitted),
         _inference=inference,
     )
 

@@ -42,11 +42,14 @@ def curve(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The rate ratios of `fit.curve` along the exposure, with their pointwise intervals as a band."""
     style.check_table(table, ("value", *RATIOS), "fit.curve")
     ax, center = style.axes(ax), table.attrs.get("center")
-    colour = _band(ax, *style.numbers(table.sort_values("value"), "value", *RATIOS))
+    for name, rows in _groups(table):
+        value, rr, low, high = style.numbers(rows.sort_values("value"), "value", *RATIOS)
+        colour = _band(ax, value, rr, low, high, name)
     if center is not None:
         ax.plot(center, 1, marker="o", color=colour, markerfacecolor="white")
     against = "" if center is None else f" against {center:g}"
     style.label(ax, str(table.attrs.get("variable", "Exposure")), f"Rate ratio{against}{_level(table)}")
+    _name_modifiers(ax, table)
     return ax
 
 
@@ -54,23 +57,41 @@ def lag_response(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The rate ratios of `fit.lag_response` by lag, with their pointwise intervals."""
     style.check_table(table, ("lag", *RATIOS), "fit.lag_response")
     ax, labels = style.axes(ax), table.attrs
-    lag, rr, low, high = style.numbers(table.sort_values("lag"), "lag", *RATIOS)
-    if len(table) > MOST_LAGS_AS_POINTS:
-        _band(ax, lag, rr, low, high)
-    else:
-        style.intervals(ax, lag, rr, low, high, color=_next_colour(ax))
-        style.reference(ax, 1)
+    for number, (name, rows) in enumerate(groups := _groups(table)):
+        lag, rr, low, high = style.numbers(rows.sort_values("lag"), "lag", *RATIOS)
+        if len(rows) > MOST_LAGS_AS_POINTS:
+            _band(ax, lag, rr, low, high, name)
+        else:
+            dodge = 0.6 * (number - (len(groups) - 1) / 2) / len(groups)
+            style.intervals(ax, lag + dodge, rr, low, high, color=_next_colour(ax), label=name)
+            style.reference(ax, 1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     contrast = f" at {labels['at']:g} against {labels['center']:g}" if {"at", "center"} <= labels.keys() else ""
+    quantity = "Cumulative rate ratio" if labels.get("cumulative") else "Rate ratio"
     of_variable = f" of {labels['variable']}" if "variable" in labels else ""
-    style.label(ax, f"Lag (days){of_variable}", f"Rate ratio{contrast}{_level(table)}")
+    style.label(ax, f"Lag (days){of_variable}", f"{quantity}{contrast}{_level(table)}")
+    _name_modifiers(ax, table)
     return ax
 
 
-def _band(ax: Axes, x: np.ndarray, rr: np.ndarray, low: np.ndarray, high: np.ndarray) -> str:
+def _groups(table: pd.DataFrame) -> list[tuple[str | None, pd.DataFrame]]:
+    if "group" not in table.columns:
+        return [(None, table)]
+    by = table.attrs.get("by", "group")
+    return [(f"{by} = {name}", rows) for name, rows in table.groupby("group", sort=False, observed=True)]
+
+
+def _name_modifiers(ax: Axes, table: pd.DataFrame) -> None:
+    if "group" in table.columns:
+        style.legend(ax)
+    if given := table.attrs.get("given"):
+        ax.set_xlabel(f"{ax.get_xlabel()}\nat {given}", **style.LITERAL)
+
+
+def _band(ax: Axes, x: np.ndarray, rr: np.ndarray, low: np.ndarray, high: np.ndarray, name: str | None) -> str:
     colour = _next_colour(ax)
     ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
-    ax.plot(x, rr, color=colour, marker="o" if len(x) == 1 else "")
+    ax.plot(x, rr, color=colour, marker="o" if len(x) == 1 else "", label=name)
     style.reference(ax, 1)
     return colour
 

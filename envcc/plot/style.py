@@ -72,9 +72,12 @@ def label(ax: Axes, x: str | None = None, y: str | None = None) -> None:
 def effect_label(table: pd.DataFrame, quantity: str = "Log rate ratio") -> str:
     """`Log rate ratio per 10 units of pm10`, or as much of it as the table's `attrs` still hold."""
     exposure, per = table.attrs.get("exposure"), table.attrs.get("per")
+    given = f"\nat {table.attrs['given']}" if table.attrs.get("given") else ""
+    if {"at", "center"} <= table.attrs.keys():
+        return f"{quantity} at {table.attrs['at']:g} against {table.attrs['center']:g}{given}"
     if per is None or isinstance(per, str) or np.isnan(per):
-        return quantity if exposure is None else f"{quantity} for {exposure}"
-    return f"{quantity} per {'unit' if per == 1 else f'{per:g} units'} of {exposure or 'exposure'}"
+        return quantity if exposure is None else f"{quantity} for {exposure}{given}"
+    return f"{quantity} per {'unit' if per == 1 else f'{per:g} units'} of {exposure or 'exposure'}{given}"
 
 
 def name_rows(ax: Axes, names: Sequence[object], at: Sequence[float] | None = None, step: float = 1.0) -> None:

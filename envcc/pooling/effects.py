@@ -151,7 +151,7 @@ def pool(
 
     Args:
         table: From `by_site`, or any with `coef` and `se`. Rows without an estimate are left out, with a warning.
-            Where it has `exposure`, `per`, `at` or `center`, the sites must agree in them.
+            Where it has `exposure`, `per`, `at`, `center` or `given`, the sites must agree in them.
         predictors: A formula's right side on the table's columns, such as `"latitude + C(region)"`.
         within: The column of a level above the sites, such as their country, which gets a variance of its own.
         method: How `tau^2` is estimated: `"reml"`, `"ml"`, `"dl"` (DerSimonian and Laird 1986), or `"fixed"` at zero.
@@ -198,6 +198,7 @@ def pool(
         per,
         **{name: float(mean[name].item()) for name in ("coef", "se", "low", "high", "pvalue")},
         alpha=alpha,
+        given=str(used["given"].fillna("").iloc[0]) if "given" in used.columns else "",
         tau2=tau2,
         i2=meta.i2,
         q=meta.q,

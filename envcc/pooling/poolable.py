@@ -4,15 +4,16 @@ import numpy as np
 import pandas as pd
 
 from envcc.engine.products import Array
-from envcc.errors import DataError, InferenceWarning, LeftOutWarning, counted, first_few, warn
+from envcc.errors import DataError, InferenceWarning, LeftOutWarning, ModelWarning, counted, first_few, warn
 from envcc.pooling.predictors import site_names
 from envcc.series.table import Table, holds_numbers
 
 CONTRAST = {
+    "exposure": "If only its name differs, give the column 'exposure' one value.",
     "per": "Fit them with the same per, or multiply each site's coef and se by (new per) / (its per) and set 'per'.",
     "at": "Fit them with the same at.",
     "center": "Fit them with the same center.",
-    "exposure": "Fit the same exposure in all. If only its name differs, give the column 'exposure' one value.",
+    "given": "Fit them with the same given.",
 }
 # From simulated studies: see "Sparse sites" in docs/sites.md.
 FEW_EVENTS, VERY_FEW_EVENTS = 500, 200
@@ -43,7 +44,10 @@ def common_contrast(table: pd.DataFrame) -> tuple[str | None, float]:
             agrees = codes == codes[0]
         if not agrees.all():
             first, other = (f"{column.iloc[row]} in {site_names(table)[row]}" for row in (0, agrees.argmin()))
-            raise DataError(f"The sites' estimates cannot be pooled: {name} is {first} but {other}. {CONTRAST[name]}")
+            difference = f"{name} is {first} but {other}. {CONTRAST[name]}"
+            if name != "exposure":  # each file may have its own name for one thing
+                raise DataError(f"The sites' estimates cannot be pooled: {difference}")
+            warn(f"The estimates that were pooled may not be of one thing: the {difference}", ModelWarning)
         if pd.notna(column.iloc[0]) and (name == "exposure" or holds_numbers(column)):
             shared[name] = column.iloc[0]
     return None if shared["exposure"] is None else str(shared["exposure"]), float(shared["per"])

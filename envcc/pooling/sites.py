@@ -1,34 +1,40 @@
 """A separate fit for each site."""
 
+import contextlib
 import uuid
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from envcc._arguments import check_option, read_per
+from envcc._arguments import check_option
+from envcc.answers.answering import Answers
+from envcc.answers.modifiers import describe
+from envcc.answers.question import Question
+from envcc.answers.slopes import NoSingleEffectError
 from envcc.errors import (
     DataError,
     EnvccError,
     EnvccWarning,
+    ExtrapolationWarning,
     LeftOutWarning,
     collecting_warnings,
     counted,
     first_few,
     warn,
 )
-from envcc.formula.expressions import compile_factor
 from envcc.formula.prepare import Request, frames_of_whole_sites, prepare_series
+from envcc.formula.readings import basis_of
 from envcc.models.crossover import ADJUSTMENTS, DEFAULT_DESIGN, check_options, fit_design
-from envcc.pooling.curves import SiteCurve
+from envcc.models.fit import answers_of
+from envcc.pooling.common import Common, split_sites
+from envcc.pooling.poolable import CONTRAST
+from envcc.pooling.site_curve import SiteCurve
 from envcc.referents import Design
 from envcc.referents.design import as_design
-from envcc.series.sample import Sample
-from envcc.series.shards import Shards, one_blas_thread
-from envcc.series.table import Table
+from envcc.series.shards import one_blas_thread
 
 COLUMNS = ["site", "coef", "se", "low", "high", "rr", "rr_low", "rr_high", "n_events", "n_days", "reason"]
 
@@ -40,11 +46,15 @@ def by_site(
     *,
     site: Hashable | Sequence[Hashable],
     per: float | str = 1,
+    at: float | None = None,
+    center: float | None = None,
+    given: Mapping[str, Any] | None = None,
     adjust: str | None = None,
     cov_type: str = "model",
     autocorrelation: int = 0,
     date: Hashable = "date",
     offset: Hashable = None,
+    context: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
     """Fit each site alone: the first stage of a two-stage study, for `pool` or `pool_curves`.
 
@@ -57,46 +67,45 @@ def by_site(
         design: The rule that picks the referents; by default `TimeStratified()`.
         site: The column, or columns, of places or groups.
         per: The increase in the exposure, or `"iqr"`.
+        at: For a curve, in place of `per`: the value to compare with `center`.
+        center: The value of reference.
+        given: The values of the exposure's modifiers, as in a fit's `effect`. A site that lacks the level
+            has no estimate.
         adjust: `"fixed-count"` or `"calibrated"` to remove each site's selection bias.
         cov_type: As in `case_crossover`.
         autocorrelation: As in `case_crossover`.
         date: The date column.
         offset: A column on the log scale.
+        context: The variables and functions that the formula names; by default those of the calling code.
 
     Returns:
         One row a site, with `site, coef, se, low, high, rr, rr_low, rr_high, n_events, n_days`. A site that could
-        not be fitted has missing values and a `reason`. For a spline or cross-basis exposure the single figures are
-        missing too, and the column `curve` holds objects with a method `curve(at, center=)`.
+        not be fitted has missing values and a `reason`. `exposure, per, at, center, given` say what was estimated,
+        and `pool` checks that they agree. For a spline or cross-basis the column `curve` holds objects with a method
+        `curve(at, center=)`; the single figures are then missing, unless it is linear or `at` is given.
     """
     check_options(cov_type, autocorrelation)
     check_option("adjust", adjust, (None, *ADJUSTMENTS))
-    request = Request.parse(formula, data, date, site, offset)
+    request, question = Request.parse(formula, data, date, site, offset, context), Question.read(per, at, center, given)
     if not request.site:
         raise DataError("by_site needs the column of the sites: site='city', for one.")
-    frames = frames_of_whole_sites(request, data, as_design(design)._columns)
-    exposure, size = request.formula.terms[0], read_per(per)
-    if size == "iqr" or any(compile_factor(factor).learned for factor in exposure):
-        frames = frames.persist()
-        tables = _readable_sites(frames, request)
-        request = replace(request, evaluator=request.evaluator.learn(exposure, tables))
-        if size == "iqr":
-            low, high = Sample(tables.map(request.evaluator.numbers, exposure[0])).quantiles([0.25, 0.75])
-            size = read_per(high - low)
-    job = _Job(request, design, float(size), adjust, cov_type, autocorrelation)
+    frames = frames_of_whole_sites(request, data, as_design(design)._columns).persist()
+    job = _Job(Common.settle(request, question, frames), design, adjust, cov_type, autocorrelation)
     results = frames.collect(job.fit_sites)
     messages = [message for _, messages in results for message in messages]
     for category in dict.fromkeys(map(type, messages)):
         warn(first_few(message for message in messages if type(message) is category), category)
     table = _tabulate([row for rows, _ in results for row in rows])
-    table.attrs = {"exposure": request.formula.name(*exposure), "per": job.per, "cov_type": cov_type}
+    table.attrs = {name: table[name].iloc[0] for name in CONTRAST if pd.notna(table[name].iloc[0])} | {
+        "cov_type": cov_type
+    }
     return table
 
 
 @dataclass(frozen=True)
 class _Job:
-    request: Request
+    common: Common
     design: Design
-    per: float
     adjust: str | None
     cov_type: str
     autocorrelation: int
@@ -106,7 +115,7 @@ class _Job:
         """A row for each site, and the warnings, which a worker could not show the user."""
         rows = []
         with one_blas_thread(), collecting_warnings() as messages:
-            for label, positions in _split(frame, self.request):
+            for label, positions in split_sites(frame, self.common.request):
                 earlier = len(messages)
                 try:
                     rows.append({"site": label, **self._fit(frame.iloc[positions])})
@@ -116,53 +125,42 @@ class _Job:
         return rows, messages
 
     def _fit(self, frame: pd.DataFrame) -> dict[str, Any]:
-        prepared = prepare_series(replace(self.request, site=()), frame)
+        prepared = prepare_series(replace(self.common.request, site=()), frame)
         fit = fit_design(prepared, self.design, self.cov_type, self.autocorrelation)
         fit = fit.adjust(self.adjust) if self.adjust else fit
-        row = {"reason": None, "n_events": fit.n_events, "n_days": fit.n_days}
-        if SiteCurve.describes(prepared.layout):
-            if self.per != 1:
-                raise DataError("per has no meaning for a non-linear exposure. Leave it out.")
-            return row | {"curve": SiteCurve.of(fit, prepared.layout, self.batch)}
-        levels = tuple(prepared.layout.terms[0].encodings[0].levels or ())
-        return row | fit.effect(per=self.per).to_dict() | {"levels": levels}
+        levels = (
+            tuple(prepared.layout.terms[0].encodings[0].levels or ())
+            if len(prepared.layout.terms[0].encodings) == 1
+            else ()
+        )
+        row = {"reason": None, "n_events": fit.n_events, "n_days": fit.n_days, "levels": levels}
+        return row | self._answer(answers_of(fit))
 
-
-def _split(frame: pd.DataFrame, request: Request) -> list[tuple[Any, np.ndarray]]:
-    """Each site's label and row positions. A row with neither a site nor a date belongs to none."""
-    table = Table.plain(frame)
-    unlabelled = np.any([table.column(name).isna() for name in request.site], axis=0)
-    if (blank := unlabelled & table.dates(request.date).isna().to_numpy()).any():
-        warn(f"Left out {counted(blank.sum(), 'row')} with neither a site nor a date.", LeftOutWarning)
-    table = table.take(np.flatnonzero(~blank))
-    codes, labels = table.labels(request.site, "site")
-    order = np.argsort(codes, kind="stable")
-    bounds = pairwise(np.searchsorted(codes[order], np.arange(len(labels) + 1)))
-    positions = np.asarray(table.rows)[order]
-    return [(label, positions[start:stop]) for label, (start, stop) in zip(labels, bounds, strict=True)]
-
-
-def _readable_sites(frames: Shards[pd.DataFrame], request: Request) -> Shards[Table]:
-    tables: Shards[Any] = frames.map(_without_faulty_sites, request).persist()
-    readable = tables.collect(isinstance, Table)
-    if not any(readable):
-        raise DataError(f"No site could be fitted. {next(filter(None, tables.gather()), 'The data have no rows.')}")
-    return tables.keep(readable)
-
-
-def _without_faulty_sites(frame: pd.DataFrame, request: Request) -> Table | str:
-    """The sites whose dates and exposure can be read, or else the last fault. Their own fits report the others."""
-    sound, fault = [], ""
-    with collecting_warnings():
-        for _, positions in _split(frame, request):
-            try:
-                table = Table.daily(frame.iloc[positions], request.date, ())
-                for name in request.formula.placeholders(request.formula.terms[0][0]).values():
-                    table.numbers(name)
-                sound.append(positions)
-            except DataError as error:
-                fault = str(error)
-    return Table.daily(frame.iloc[np.concatenate(sound)], request.date, request.site) if sound else fault
+    def _answer(self, answers: Answers) -> dict[str, Any]:
+        """The one figure that was asked for, if there is one, and the curve, if the exposure is one."""
+        model, question = answers.regression("by_site"), self.common.question
+        exposure, given = model.layout.terms[0], {**model.read(question.given), **self.common.references}
+        lead = model.lead(exposure, given)
+        named = {"exposure": model.evaluator.formula.name(lead.factor)}
+        try:
+            asked = question.ask(model, more=self.common.references)
+        except NoSingleEffectError:
+            if lead.levels is not None:
+                raise
+            if question.per != 1:
+                raise DataError("per has no meaning for a non-linear exposure. Leave it out.") from None
+            curve = SiteCurve.of(answers, given, self.batch)
+            self.common.check_levels(dict(curve._basis.sweep.settings))
+            return {"curve": curve, "given": describe(curve._basis.sweep.settings.values()) or None} | named
+        self.common.check_levels(dict(asked.contrast.settings))
+        for caution in asked.contrast.cautions:
+            if isinstance(caution, ExtrapolationWarning):
+                warn(str(caution), ExtrapolationWarning)
+        row = answers.answer(asked).to_dict() | {"given": None} | asked.labels | named
+        if basis_of(lead.factor) or asked.contrast.bends or question.at is not None:
+            with contextlib.suppress(DataError):  # the figure stands without it
+                row["curve"] = SiteCurve.of(answers, given, self.batch)
+        return row
 
 
 def _tabulate(rows: list[dict[str, Any]]) -> pd.DataFrame:
@@ -170,11 +168,12 @@ def _tabulate(rows: list[dict[str, Any]]) -> pd.DataFrame:
         raise DataError("The data have no rows.")
     if len(levels := {row["levels"] for row in rows if "levels" in row}) > 1:
         raise DataError(f"The sites differ in the exposure's levels: {first_few(levels)}. Code it as 0 and 1.")
-    table = pd.DataFrame(rows, columns=COLUMNS + ["curve"] * any("curve" in row for row in rows))
+    table = pd.DataFrame(rows, columns=[*COLUMNS, *["curve"] * any("curve" in row for row in rows), *CONTRAST])
     table = table.iloc[np.argsort(pd.factorize(table["site"], sort=True)[0])].reset_index(drop=True)
     failed = table[table["reason"].notna()]
     if len(failed) == len(table):
         raise DataError(f"No site could be fitted. In {failed['site'].iloc[0]}: {failed['reason'].iloc[0]}")
+    table = table.assign(**table.loc[table["reason"].isna(), list(CONTRAST)].iloc[0].to_dict())
     if len(failed):
         warn(
             f"{counted(len(failed), 'site')} could not be fitted: {first_few(failed['site'])}. "

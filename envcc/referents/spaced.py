@@ -37,8 +37,6 @@ class SpacedDesign(BuiltInDesign):
     def spacings(self) -> tuple[int, ...]:
         return read_spacings(self.spacing)
 
-    _spacings = spacings
-
     @property
     def matches_weekday(self) -> bool:
         return all(days % 7 == 0 for days in self.spacings)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -56,6 +57,14 @@ def increase(per: float, exposure: str) -> str:
     return f"{per:g} unit{'' if per == 1 else 's'} of {exposure}"
 
 
+def contrast_in_words(labels: Mapping[Any, Any]) -> str:
+    """`per 10 units of pm10` or `of ns(temp, 3) at 30 against 20`, from a table's `attrs`."""
+    given = f", at {labels['given']}" if "given" in labels else ""
+    if "at" in labels:
+        return f"for {labels['exposure']} at {labels['at']:g} against {labels['center']:g}{given}"
+    return f"per {increase(labels['per'], labels['exposure'])}{given}"
+
+
 def comparison(table: pd.DataFrame, per: str | None = None, decimals: int | None = None, label: str = "Model") -> Cells:
     """A table of `compare_designs`, `compare_spacings` or `compare_lags`."""
     places = decimals or decimals_for(table["se"])
@@ -65,7 +74,7 @@ def comparison(table: pd.DataFrame, per: str | None = None, decimals: int | None
         return [interval(effect.coef, effect.low, effect.high, places) for effect in effects]
 
     return Cells(
-        f"Log rate ratio per {per or increase(table.attrs['per'], table.attrs['exposure'])}:",
+        f"Log rate ratio {f'per {per}' if per else contrast_in_words(table.attrs)}:",
         {
             label: list(table["model"]),
             "Naive (95% CI)": with_intervals("naive", "se"),

@@ -3,37 +3,28 @@
 import base64
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from envcc import plot
-from envcc.diagnostics import compare_designs, compare_lags, periodogram
-from envcc.errors import DataError, EnvccError, LeftOutWarning, collecting_warnings, warn
+from envcc.errors import DataError, EnvccError, collecting_warnings
 from envcc.models.crossover import CONFOUNDING_NOTE
-from envcc.referents import Design, SemiSymmetric, SymmetricBidirectional, TimeStratified
+from envcc.referents import Design
 from envcc.report.cells import HOW_TO_READ, Cells, comparison
 from envcc.report.coverage import Coverage
-from envcc.report.cycles import cycles_picture, peak_cells, peaks, symmetric_spacings
-from envcc.report.findings import Findings, UselessOptionError, find
+from envcc.report.cycles import cycles_picture, peak_cells
+from envcc.report.estimate_picture import estimate_picture
 from envcc.report.flags import with_flags
 from envcc.report.methods import methods
 from envcc.report.pictures import Picture
 from envcc.report.wording import estimates, sentence
 from envcc.study.analysis import Analysis
-
-USUAL_DESIGNS = (
-    TimeStratified(),
-    SymmetricBidirectional(7),
-    SymmetricBidirectional(14),
-    SymmetricBidirectional(range(6, 15)),
-    SemiSymmetric(7),
-)
-# Every lag is fitted on the days that have them all, so each further lag costs days where the exposure has gaps.
-FIRST_LAG, LAST_LAG, FARTHEST_LAG = -2, 3, 7
-LONGEST_PERIOD = 60
+from envcc.study.comparisons import designs_table, lags_table, question_of
+from envcc.study.cycles import peaks, short_spectra, symmetric_spacings
+from envcc.study.findings import Findings, UselessOptionError, find
 
 
 @dataclass
@@ -76,9 +67,7 @@ def build(analysis: Analysis, designs: Sequence[Design], **curve: Any) -> tuple[
         estimate.lead, estimate.facts, estimate.tables = sentence(findings), findings.facts, [estimates(findings)]
         if findings.kind != "slope":
             shown = f"{findings.headline} curve" if findings.kind == "curve" else "rate ratios"
-            estimate.draw(findings.picture(), f"The {shown}, with 95% intervals.")
-    if findings and findings.effects:  # one interquartile range for the whole page
-        analysis = replace(analysis, per=findings.effects["naive"].per)
+            estimate.draw(estimate_picture(findings), f"The {shown}, with 95% intervals.")
     others = {
         ("data", "The data and their gaps"): partial(_data, analysis),
         ("designs", "Designs and their bias"): partial(_designs, analysis, findings, designs),
@@ -103,27 +92,7 @@ def _data(analysis: Analysis, section: Section) -> None:
 
 
 def _designs(analysis: Analysis, findings: Findings | None, asked: Sequence[Design], section: Section) -> None:
-    def compare(designs: Sequence[Design]) -> pd.DataFrame:
-        return compare_designs(analysis.formula, analysis.data, designs, per=analysis.per, **analysis.keywords)
-
-    _need_one_coefficient(analysis, findings)
-    designs = list(dict.fromkeys([*asked, *USUAL_DESIGNS]))
-    try:
-        table = compare(designs)
-    except EnvccError:
-        # Where the weekday leaves no referents, as with a reading every sixth day, the month alone may.
-        fitted, failed = [], {}
-        for design in dict.fromkeys([*designs, TimeStratified(match_weekday=False)]):
-            try:
-                fitted.append(compare([design]))
-            except EnvccError as error:
-                failed[design] = error
-        if not fitted:
-            raise failed[designs[0]] from None
-        for design, reason in failed.items():
-            warn(f"No row for {design}. {reason}", LeftOutWarning)
-        table = pd.concat(fitted, ignore_index=True)
-        table.attrs = fitted[0].attrs
+    table = designs_table(analysis, question_of(analysis, findings), asked)
     section.rows, section.tables = table, [comparison(table, label="Design")]
     section.paragraphs = [f"The same model with other choices of referent days. {HOW_TO_READ} {CONFOUNDING_NOTE}"]
     picture = Picture([partial(plot.designs, table)], 1.1 + 0.42 * len(table))
@@ -131,16 +100,7 @@ def _designs(analysis: Analysis, findings: Findings | None, asked: Sequence[Desi
 
 
 def _lags(analysis: Analysis, findings: Findings | None, design: Design, section: Section) -> None:
-    _need_one_coefficient(analysis, findings)
-    # With the lags of the options, a lead of a mean would overlap the event's own day and be no control.
-    formula = analysis.formula if analysis.same_day is None or analysis.caveat else analysis.same_day
-    lags = range(FIRST_LAG, min(max(LAST_LAG, analysis.lags[-1] if analysis.lags else 0), FARTHEST_LAG) + 1)
-    try:
-        table = compare_lags(formula, analysis.data, lags, design, per=analysis.per, **analysis.keywords)
-    except DataError as error:
-        raise DataError(
-            f"It needs days that have the exposure at every lag from {lags[0]} to {lags[-1]}. {error}"
-        ) from None
+    table = lags_table(analysis, question_of(analysis, findings), design)
     section.rows, section.tables = table, [comparison(table, label="Lag")]
     section.paragraphs = [
         f"The {design} design with {table.attrs['exposure']} moved by each lag in turn, on the days that have it at "
@@ -150,32 +110,8 @@ def _lags(analysis: Analysis, findings: Findings | None, design: Design, section
     section.draw(Picture([partial(plot.lags, table)], 3.2), "The estimate at each lag, with 95% intervals.")
 
 
-def _need_one_coefficient(analysis: Analysis, findings: Findings | None) -> None:
-    if analysis.bending_terms or (findings and not findings.effects):
-        shape = "gives a curve" if findings is None or findings.kind == "curve" else "has several columns"
-        raise DataError(
-            f"It compares one coefficient, and {analysis.exposure} {shape}. Make one report for each choice instead."
-        )
-    if analysis.caveat:
-        warn(analysis.caveat)
-
-
 def _cycles(analysis: Analysis, design: Design, section: Section) -> None:
-    spectra, reasons = [], []
-    for column in dict.fromkeys([*analysis.exposure_columns, *analysis.columns_of(analysis.parsed.response)]):
-        measure = partial(periodogram, analysis.data, column, site=analysis.keywords["site"])
-        try:
-            whole = measure()
-        except DataError as error:
-            reasons.append(str(error))
-            continue
-        short = whole[whole["period"] <= LONGEST_PERIOD]
-        spectra.append(short if len(short) > 1 else whole)
-    if not spectra:
-        raise DataError(" ".join(reasons))
-    for reason in reasons:
-        warn(f"One periodogram is missing. {reason}", LeftOutWarning)
-    spacings = symmetric_spacings(design)
+    spectra, spacings = short_spectra(analysis), symmetric_spacings(design)
     section.rows = peaks(spectra, spacings)
     section.tables = [peak_cells(section.rows)]
     section.paragraphs = [

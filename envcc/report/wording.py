@@ -4,7 +4,7 @@ import pandas as pd
 
 from envcc.errors import first_few
 from envcc.report.cells import Cells, decimals_for, fixed, increase, interval, pvalue
-from envcc.report.findings import Findings
+from envcc.study.findings import Findings
 
 # The adjustments are told apart in words once they differ by this many standard errors.
 NOTABLE_GAP = 0.5
@@ -23,12 +23,14 @@ def sentence(findings: Findings) -> str:
         step = increase(rows["per"].iloc[0], analysis.exposure_in_words)
         range_ = ", its interquartile range," if analysis.per == "iqr" else ""
         text = f"An increase of {step}{range_} is associated with {_change(rows.iloc[0], rate)}."
-        text += f" {analysis.caveat}" if analysis.caveat else ""
+        text += f" That is its whole effect in {analysis.exposure}." * (analysis.unit != analysis.exposure)
+    elif findings.kind == "curve" and findings.modifiers:
+        text = f"The curve of {_axis(findings)} is estimated for each group of {' and of '.join(findings.modifiers)}."
     elif findings.kind == "curve":
         ends = (
             f"a value of {row['value']:g} is associated with {_change(row, rate)}" for _, row in _ends(rows).iterrows()
         )
-        text = f"Against {analysis.exposure_columns[0]} at {findings.center:g}, {', and '.join(ends)}."
+        text = f"Against {_axis(findings)} at {findings.center:g}, {', and '.join(ends)}."
     elif findings.kind == "groups":
         tests = rows.drop_duplicates("modifier").set_index("modifier")["heterogeneity_pvalue"]
         tested = (f"{name} (test of a difference: p {_equals(pvalue(p))})" for name, p in tests.items())
@@ -37,6 +39,7 @@ def sentence(findings: Findings) -> str:
         text = f"Against the reference level, {rows['term'].iloc[0]} is associated with {_change(rows.iloc[0], rate)}."
     else:
         text = f"{analysis.exposure} has several columns, and no single effect."
+    text += f" This holds at {findings.given}." * bool(findings.given)
     return f"{text} {_on_bias(findings)}"
 
 
@@ -45,14 +48,14 @@ def estimates(findings: Findings) -> Cells:
     places = decimals_for(table["se"])
     columns = {"Estimator": list(table["estimator"])}
     if findings.kind == "curve":
-        caption = f"Against {analysis.exposure_columns[0]} at {findings.center:g}:"
+        caption = f"Against {_axis(findings)} at {findings.center:g}:"
         columns["Exposure"] = [f"{value:g}" for value in table["value"]]
     elif findings.kind == "columns":
         caption = f"The columns of {analysis.exposure}, per {first_few(f'{per:g}' for per in table['per'].unique())}:"
         columns["Column"] = list(table["term"])
     else:
-        caption = f"Per {increase(table['per'].iloc[0], analysis.exposure)}:"
-    if findings.kind == "groups":
+        caption = f"Per {increase(table['per'].iloc[0], analysis.unit)}:"
+    if findings.modifiers:
         columns["Group"] = [f"{row.modifier}: {row.group}" for row in table.itertuples()]
     labels = len(columns)
     columns["Rate ratio (95% CI)"] = [interval(row.rr, row.rr_low, row.rr_high, places) for row in table.itertuples()]
@@ -61,6 +64,11 @@ def estimates(findings: Findings) -> Cells:
     if "pvalue" in table:
         columns["p"] = list(map(pvalue, table["pvalue"]))
     return Cells(caption, columns, labels)
+
+
+def _axis(findings: Findings) -> str:
+    assert findings.axis is not None
+    return findings.axis.label
 
 
 def _ends(rows: pd.DataFrame) -> pd.DataFrame:

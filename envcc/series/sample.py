@@ -24,6 +24,10 @@ class Sample:
     def between(self, low: float, high: float) -> "Sample":
         return Sample(self._ordered.map(_between, low, high))
 
+    def extent(self) -> tuple[float, float]:
+        ends = np.concatenate(self._ordered.collect(_ends))
+        return float(ends.min()), float(ends.max())
+
     def mean(self) -> float:
         return float(self._ordered.total(np.sum)) / self.size
 
@@ -62,6 +66,10 @@ def _as_floats(ordinals: list[list[int]]) -> Array:
 def _sorted_present(values: Array) -> Array:
     ordered = np.sort(values)
     return ordered[: np.searchsorted(ordered, np.nan)]
+
+
+def _ends(ordered: Array) -> Array:
+    return np.concatenate([ordered[:1], ordered[-1:]])
 
 
 def _between(values: Array, low: float, high: float) -> Array:

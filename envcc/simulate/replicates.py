@@ -54,14 +54,19 @@ def fit_estimators(
     penalty: Array | None = None,
     start: Array | None = None,
     null_start: Array | None = None,
+    contrast: Array | None = None,
 ) -> Array:
-    """The first coefficient and its standard error: `(estimators, 2, replicates)`, NaN where a fit failed."""
+    """A contrast and its standard error: `(estimators, 2, replicates)`, NaN where a fit failed.
+
+    By default the contrast is the first coefficient.
+    """
+    contrast = np.eye(likelihood.totals.shape[1])[0] if contrast is None else contrast
     naive = fit_naive(likelihood, penalty, start)
     results = []
     for name in estimators:
         fitted = fit_calibrated(likelihood, site, naive, penalty) if name == "calibrated" else naive
-        bias = fit_fixed_count(likelihood, site, penalty, null_start)[:, 0] if name == "fixed-count" else 0.0
-        results.append([fitted.beta[:, 0] - bias, fitted.se[:, 0]])
+        bias = fit_fixed_count(likelihood, site, penalty, null_start) @ contrast if name == "fixed-count" else 0.0
+        results.append([fitted.beta @ contrast - bias, np.sqrt(fitted.covariance @ contrast @ contrast)])
     return np.array(results)
 
 

@@ -1,6 +1,8 @@
 """The Mantel–Haenszel odds ratio with subjects as strata, and the check that sets the conditional logit beside it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +24,9 @@ STRATIFIED = (
 )
 
 
-def mantel_haenszel(formula: str, data: pd.DataFrame, subject: Names) -> Fit:
+def mantel_haenszel(
+    formula: str, data: pd.DataFrame, subject: Names, *, context: Mapping[str, Any] | None = None
+) -> Fit:
     """The Mantel–Haenszel odds ratio with each subject as a stratum.
 
     A subject with `n` periods adds `R = m0 / n` if its case period is exposed and `m0` control periods are not, and
@@ -40,13 +44,21 @@ def mantel_haenszel(formula: str, data: pd.DataFrame, subject: Names) -> Fit:
             stratify: only the control periods that agree with the case period in all of them are used.
         data: One row for each subject and period.
         subject: The column that identifies the subjects, or several that do so together.
+        context: The variables and functions that the formula names; by default those of the calling code.
     """
-    periods = Periods.read(formula, data, subject)
+    periods = Periods.read(formula, data, subject, context=context)
     periods.binary_exposure()
     return _odds_ratio(_matched(periods), stratified=len(periods.layout.terms) > 1)
 
 
-def check_dependence(formula: str, data: pd.DataFrame, subject: Names, *, threshold: float = 0.1) -> pd.DataFrame:
+def check_dependence(
+    formula: str,
+    data: pd.DataFrame,
+    subject: Names,
+    *,
+    threshold: float = 0.1,
+    context: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
     """Compare the standard conditional logit with Mantel–Haenszel, and warn if they differ (Kubota et al. 2021).
 
     Dependence between a subject's exposures biases the first and not the second. Both are fitted to the exposure
@@ -57,13 +69,14 @@ def check_dependence(formula: str, data: pd.DataFrame, subject: Names, *, thresh
         data: One row for each subject and period.
         subject: The column that identifies the subjects, or several that do so together.
         threshold: The largest relative difference of the odds ratios that passes. The paper suggests 0.05 to 0.1.
+        context: The variables and functions that the formula names; by default those of the calling code.
 
     Returns:
         The rows `"conditional logit"` and `"Mantel-Haenszel"`, with `estimator, coef, se, rr, rr_low, rr_high`;
         `difference`, the row's `rr` over Mantel–Haenszel's, less one; and `flagged`, whether that exceeds `threshold`.
     """
     threshold = finite_number("threshold", threshold, above=0, below=1)
-    periods = Periods.read(formula, data, subject)
+    periods = Periods.read(formula, data, subject, context=context)
     reference, exposure = _odds_ratio(periods, stratified=False).effect(), periods.layout.terms[0]
     alone = replace(periods, layout=replace(periods.layout, terms=[exposure]), matrix=periods.matrix[:, :1])
     standard = regress(alone, Description("Conditional logistic regression", [])).effect()

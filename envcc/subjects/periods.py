@@ -1,16 +1,16 @@
 """One row for each subject and period becomes checked arrays, with an account of what was left out."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from envcc.engine.products import Array
 from envcc.errors import DataError, LeftOutWarning, counted, warn
-from envcc.formula.evaluator import Evaluator
 from envcc.formula.layout import Layout, Term
+from envcc.formula.observed import Observed
 from envcc.formula.prepare import Request, prepare
 from envcc.formula.terms import Categories
 from envcc.series.shards import LocalShards
@@ -31,7 +31,7 @@ class Periods:
 
     table: SubjectTable
     layout: Layout
-    evaluator: Evaluator
+    observed: Observed
     matrix: Array
     subject: Array
     at_case: Array
@@ -41,13 +41,20 @@ class Periods:
 
     @classmethod
     def read(
-        cls, formula: str, data: pd.DataFrame, subject: Names, period: Hashable = None, *, time_controls: bool = False
+        cls,
+        formula: str,
+        data: pd.DataFrame,
+        subject: Names,
+        period: Hashable = None,
+        *,
+        time_controls: bool = False,
+        context: Mapping[str, Any] | None = None,
     ) -> Self:
         """With a `period`, its highest value in a subject is the case period. Without, the event marks it."""
         table = SubjectTable.of(data, subject)
-        request = Request.parse(formula, data)
+        request = Request.parse(formula, data, context=context)
         prepared = prepare(request, LocalShards([table]))
-        evaluator = replace(request.evaluator, bases=prepared.layout.evaluator.bases)
+        evaluator = prepared.layout.evaluator
         event = _events(table, evaluator.numbers(table, request.formula.response), prepared.outcome)
         at_case = event if period is None else table.is_last(period)
         if (early := event & ~at_case).any():
@@ -65,7 +72,7 @@ class Periods:
         usable = slice(None) if len(rows.table) == len(table) else np.asarray(rows.table.rows)
         left_out = tuple(f"{counted(n, 'row')} {why}" for why, n in prepared.left_out.items())
         arrays = rows.matrix, table.subject[usable], at_case[usable], is_case, np.ones_like(is_case)
-        periods = cls(table, prepared.layout, evaluator, *arrays, left_out)
+        periods = cls(table, prepared.layout, prepared.observed, *arrays, left_out)
         if not time_controls:
             periods = periods.without(~is_case, "without an event", "For time controls, use case_time_control.")
         incomplete = (periods.count(periods.at_case) == 0) | (periods.count(~periods.at_case) == 0)
@@ -103,20 +110,20 @@ class Periods:
     def interactions(self) -> list[Term]:
         """The other terms that contain the exposure."""
         exposure, *others = self.layout.terms
-        return [term for term in others if _factors(exposure) <= _factors(term)]
+        return [term for term in others if set(exposure.factors) <= set(term.factors)]
 
     def refuse_constant_modifiers(self) -> None:
         """Shared weights would pass off a group's more frequent exposure as a larger effect."""
         for term in self.interactions():
-            for factor in _factors(term) - _factors(self.layout.terms[0]):
-                value = self.evaluator.value(self.table, factor)
+            for factor in set(term.factors) - set(self.layout.terms[0].factors):
+                value = self.layout.evaluator.value(self.table, factor)
                 if isinstance(value, Categories):
                     value = np.where(value.codes < 0, np.nan, value.codes)
                 if pd.DataFrame(value).groupby(self.table.subject).nunique().to_numpy().max() <= 1:
                     raise DataError(
-                        f"{term.name} cannot be fitted: {self.evaluator.formula.name(factor)} is constant within "
-                        "subjects, and each of its groups needs weights of its own. Fit each group by itself, or use "
-                        "case_time_control."
+                        f"{term.name} cannot be fitted: {self.layout.evaluator.formula.name(factor)} is constant "
+                        "within subjects, and each of its groups needs weights of its own. Fit each group by itself, "
+                        "or use case_time_control."
                     )
 
     def require_discordance(self, exposure: Array, among: Array, noun: str = "subject", where: str = "") -> None:
@@ -141,7 +148,7 @@ class Periods:
         if controls := (self.used & ~self.is_case).sum():
             used += f" and {counted(controls, 'time control')}"
         return [
-            ("Formula", self.evaluator.formula.text),
+            ("Formula", self.layout.evaluator.formula.text),
             ("Used", f"{used}, with {counted(self.count()[self.used].sum(), 'period')} in all"),
             ("Left out", "\n".join(self.left_out) or "nothing"),
         ]
@@ -174,10 +181,6 @@ def as_binary(columns: Array, subject: Array, table: SubjectTable, name: str, wh
             f"{table.name(np.unique(subject[other]))}. Recode it, as in I(dose > 0), or use envcc.conditional_logit."
         )
     return first == 1
-
-
-def _factors(term: Term) -> set[str]:
-    return {encoding.factor for encoding in term.encodings}
 
 
 def _events(table: SubjectTable, outcome: Array, name: str) -> Array:

@@ -1,6 +1,7 @@
 """The likelihood of Vines and Farrington, which takes the frequencies of exposure patterns from a population."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,13 @@ KNOWN_FREQUENCIES = (
 
 
 def vines_farrington(
-    formula: str, data: pd.DataFrame, subject: Names, period: Hashable, *, population: pd.DataFrame
+    formula: str,
+    data: pd.DataFrame,
+    subject: Names,
+    period: Hashable,
+    *,
+    population: pd.DataFrame,
+    context: Mapping[str, Any] | None = None,
 ) -> SubjectFit:
     """Weight each rearrangement of a case's periods by how often its exposure pattern occurs in a population.
 
@@ -40,10 +47,11 @@ def vines_farrington(
         period: A column of numbers or dates that rise with time. A subject's highest is its case period.
         population: A sample of the people among whom the cases arose, with the subject, period and exposure
             columns. A case is compared with those who have as many periods.
+        context: The variables and functions that the formula names; by default those of the calling code.
     """
     if period is None:
         raise DataError("Name the column that orders each subject's periods with period=.")
-    periods = Periods.read(formula, data, subject, period)
+    periods = Periods.read(formula, data, subject, period, context=context)
     exposed = periods.binary_exposure()
     periods = periods.without(
         periods.count() < periods.table.count(), "with a missing value", "A pattern needs all of its periods."
@@ -79,7 +87,7 @@ def vines_farrington(
 
 def _population(periods: Periods, table: SubjectTable, period: Hashable) -> Pattern:
     term = periods.layout.terms[0]
-    columns = term.columns({each.factor: periods.evaluator.value(table, each.factor) for each in term.encodings})
+    columns = term.columns({each.factor: periods.layout.evaluator.value(table, each.factor) for each in term.encodings})
     missing = np.isnan(columns.sum(axis=1))
     exposed = as_binary(np.nan_to_num(columns), table.subject, table, term.name)
     complete = table.count(missing) == 0

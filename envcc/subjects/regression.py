@@ -1,13 +1,15 @@
 """The conditional logit over each subject's periods, and its result."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from envcc._arguments import MAX_REPLICATES, read_per, whole_number
+from envcc._arguments import MAX_REPLICATES, whole_number
+from envcc.answers.answering import Answers
+from envcc.answers.contrasts import Contrasts
 from envcc.answers.effect import critical_value
 from envcc.engine.products import Array
 from envcc.errors import ConvergenceError, DataError, InferenceWarning, warn
@@ -33,21 +35,19 @@ class SubjectFit(Fit):
     """
 
     replicates: pd.DataFrame | None = None
-    _ranges: Mapping[str, float]
+
+    @property
+    def _answers(self) -> Answers:
+        return super()._answers if self.replicates is None else replace(super()._answers, intervals=self._percentiles)
 
     def _intervals(self, alpha: float) -> Array:
         if self.replicates is None:
             return super()._intervals(alpha)
-        critical_value(alpha)
-        return np.quantile(self.replicates.to_numpy(), [alpha / 2, 1 - alpha / 2], axis=0).T
+        return self._percentiles(np.eye(len(self.params)), alpha)
 
-    def _increase(self, per: float | str, column: str) -> float:
-        # The likelihood holds merged cells, whose quartiles are not those of the rows.
-        if (size := read_per(per)) != "iqr":
-            return size
-        if not self._ranges[column]:
-            raise DataError(f"The interquartile range of {column!r} is zero. Give per as a number.")
-        return self._ranges[column]
+    def _percentiles(self, contrasts: Array, alpha: float) -> Array:
+        critical_value(alpha)
+        return np.quantile(np.asarray(self.replicates) @ contrasts.T, [alpha / 2, 1 - alpha / 2], axis=0).T
 
     def _with(self, facts: Sequence[tuple[str, str]], **changes: object) -> Self:
         description = replace(self._description, facts=[*self._description.facts, *facts])
@@ -65,14 +65,12 @@ def regress(
     columns = columns or Columns.of(periods.layout)
     pieces = likelihoods(periods, values or periods.matrix.__getitem__, weight)
     fitted = estimate(LocalShards(pieces), columns, within="the subjects")
-    ranges = [float(np.diff(np.quantile(column, [0.25, 0.75]))[0]) for column in periods.matrix.T]
     return SubjectFit(
         params=pd.Series(fitted.beta, fitted.names),
         n_events=int((periods.used & periods.is_case).sum()),
         _covariance=fitted.inverse,
         _description=replace(description, facts=[*periods.facts(), *description.facts]),
-        _model=Model(periods.layout, fitted),
-        _ranges={name: ranges[number % len(ranges)] for number, name in enumerate(columns.names)},
+        _model=Model(Contrasts(periods.layout, periods.observed), fitted),
     )
 
 

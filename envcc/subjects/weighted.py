@@ -1,6 +1,6 @@
 """Kubota's weighted conditional logit, and the case-time-control design with and without those weights."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,13 @@ TOLERATED_IMBALANCE = 0.1
 
 
 def weighted_logit(
-    formula: str, data: pd.DataFrame, subject: Names, *, bootstrap: int = DEFAULT_REPLICATES, seed: Any = None
+    formula: str,
+    data: pd.DataFrame,
+    subject: Names,
+    *,
+    bootstrap: int = DEFAULT_REPLICATES,
+    seed: Any = None,
+    context: Mapping[str, Any] | None = None,
 ) -> SubjectFit:
     """The conditional logit, weighted against dependence between a subject's exposures (Kubota et al. 2021).
 
@@ -41,9 +47,10 @@ def weighted_logit(
         bootstrap: The number of samples of subjects behind the percentile intervals. Each has its own `pi`.
             With 0, the intervals are Wald's, from a sandwich that allows for `pi` too.
         seed: Makes the bootstrap repeatable.
+        context: The variables and functions that the formula names; by default those of the calling code.
     """
     replicates, rng = read_replicates(bootstrap), generator(seed)
-    periods = Periods.read(formula, data, subject)
+    periods = Periods.read(formula, data, subject, context=context)
     periods.require_discordance(periods.binary_exposure(), periods.is_case)
     periods.refuse_constant_modifiers()
     periods, weight, odds = _weights(periods, periods.layout.names[0])
@@ -60,6 +67,7 @@ def case_time_control(
     weighted: bool = False,
     bootstrap: int | None = None,
     seed: Any = None,
+    context: Mapping[str, Any] | None = None,
 ) -> SubjectFit:
     """The case-crossover effect less the time trend that subjects without an event show (Suissa 1995).
 
@@ -79,13 +87,14 @@ def case_time_control(
         bootstrap: The number of samples, drawn within cases and within time controls. By default 1,000 if
             `weighted`, and otherwise 0, which gives Wald intervals.
         seed: Makes the bootstrap repeatable.
+        context: The variables and functions that the formula names; by default those of the calling code.
     """
     check_option("weighted", weighted, (False, True))
     replicates = read_replicates(DEFAULT_REPLICATES * weighted if bootstrap is None else bootstrap)
     rng = generator(seed)
     if period is None:
         raise DataError("Name the column that orders each subject's periods with period=.")
-    periods = Periods.read(formula, data, subject, period, time_controls=True)
+    periods = Periods.read(formula, data, subject, period, time_controls=True, context=context)
     if periods.is_case.all():
         raise DataError(
             "Every subject has an event, so there are no time controls. Add subjects whose outcome is 0 in every "
@@ -100,6 +109,7 @@ def case_time_control(
     trends = Columns(
         {_trend(term): [_trend(name) for name in names] for term, names in effects.terms.items()},
         {_trend(term): spline for term, spline in effects.splines.items()},
+        {_trend(name): name for name in effects.names},
     )
     periods, weight, odds = _weights(periods, trends.names[0]) if weighted else (periods, None, None)
 

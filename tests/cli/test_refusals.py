@@ -58,7 +58,7 @@ REFUSED = {
     f"{FIT} --seed 1": "No such option",
     f"spacings city.csv {MODEL} --design symmetric:7": "No such option",
     f"spacings city.csv {MODEL} --spacings 1-400": "366",
-    "spacings city.csv --formula 'death ~ ns(temp, 4)'": "one coefficient",
+    "spacings city.csv --formula 'death ~ ns(temp, 4)'": "--at, --center",
     "periodogram city.csv": "--exposure",
     "periodogram city.csv --exposure pm10 --per 10": "No such option",
     "periodogram city.csv --exposure pm10 --fill-zeros": "--outcome",

@@ -4,8 +4,10 @@ import pytest
 from pytest import approx
 
 import envcc
+from envcc.answers.question import Question
 from envcc.diagnostics.baseline import true_means
-from envcc.diagnostics.single_exposure import prepare_single_exposure
+from envcc.diagnostics.questions import prepare_question
+from envcc.formula.prepare import Request
 from envcc.simulate.replicates import stream
 
 FORMULA = "death ~ pm10 + temp"
@@ -77,8 +79,8 @@ def test_the_baseline_recovers_each_sites_season_and_takes_the_chosen_effect(cit
     data["death"] = (rate * np.exp(0.002 * data["pm10"])).round()
     expected = rate * np.exp(0.005 * data["pm10"])
     expected *= (data["death"].groupby(data["town"]).sum() / expected.groupby(data["town"]).sum())[data["town"]].values
-    prepared = prepare_single_exposure(FORMULA, data, 10, "date", "town", "log_pop")
-    assert true_means(prepared, 0.05, 10, 8)[0].counts == approx(expected.fillna(0).to_numpy(), rel=0.02)
+    prepared, asked = prepare_question(Request.parse(FORMULA, data, "date", "town", "log_pop"), data, Question(10))
+    assert true_means(prepared, 0.05, asked, 8).counts == approx(expected.fillna(0).to_numpy(), rel=0.02)
 
 
 def test_failed_replicates_are_counted(city):

@@ -83,7 +83,9 @@ def test_glmrob(outcome, r, city):
 def test_cross_basis_built_by_hand_in_r(r, city):
     formula = "death ~ crossbasis(temp, lag=6, argvar={'fun': 'ns', 'df': 3}, arglag={'fun': 'ns', 'df': 3})"
     fit = envcc.case_crossover(formula, city, cov_type="quasi")
-    for name, table in {"curve": fit.curve([-12, 5, 28], center=18), "lags": fit.lag_response(28, center=18)}.items():
+    with pytest.warns(envcc.ExtrapolationWarning, match="-12 lies outside"):
+        curve = fit.curve([-12, 5, 28], center=18)
+    for name, table in {"curve": curve, "lags": fit.lag_response(28, center=18)}.items():
         assert table["coef"].tolist() == close(r["crossbasis"][name]["coef"])
         assert table["se"].tolist() == close(r["crossbasis"][name]["se"])
 

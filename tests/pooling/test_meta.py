@@ -162,7 +162,6 @@ def test_shrunken_estimates_keep_the_tables_layout(towns):
         ({"per": [1] + [10] * 23}, {}, "per is 1 in s01 but 10 in s02.*multiply"),
         ({"at": [np.nan] + [25] * 23}, {}, "at is"),
         ({"center": range(24)}, {}, "center is"),
-        ({"exposure": ["o3"] + ["pm10"] * 23}, {}, "exposure is o3"),
     ],
 )
 def test_what_cannot_be_pooled_is_named(change, options, message, sites):

@@ -87,7 +87,8 @@ def test_pooled_curves_of_one_coefficient_equal_the_scalar_pooling(city):
     pooled = envcc.pool_curves(curves)
     assert pooled.curve(20, center=10).loc[0, ["coef", "se"]].tolist() == approx([scalar.coef, scalar.se], rel=1e-4)
     assert pooled.q == approx(scalar.q)
+    assert 10 * envcc.pool(curves).coef == approx(scalar.coef)
     with pytest.raises(envcc.DataError, match="pool_curves"):
-        envcc.pool(curves)
+        envcc.pool(envcc.by_site("death ~ ns(temp, 2)", data, site="town"))
     with pytest.raises(envcc.DataError, match="separate calls"):
         envcc.pool_curves(pd.concat([curves, envcc.by_site("death ~ ns(temp, 1)", data, site="town")]))

@@ -11,12 +11,12 @@ from cli.running import MODEL, refusal, run, save
 from pytest import approx
 
 import envcc
-from envcc.report import sections
 from envcc.report.coverage import Coverage
-from envcc.report.findings import find
 from envcc.report.methods import methods
 from envcc.report.wording import sentence
 from envcc.study.analysis import Analysis
+from envcc.study.comparisons import USUAL_DESIGNS
+from envcc.study.findings import find
 
 PARTS = ["estimate", "data", "designs", "lags", "periodogram", "residuals", "methods", "provenance"]
 
@@ -36,7 +36,7 @@ def test_the_page_holds_the_librarys_figures(data):
     assert (list(page), record["not_computed"]) == (PARTS, {})
     assert record["estimate"]["adjusted"] == approx(effect.to_dict())
     assert f"{effect.percent:+.2f}% in the rate of death" in page["estimate"]
-    designs = envcc.compare_designs(formula, data, [design, envcc.FullStratum(), *sections.USUAL_DESIGNS], per=10)
+    designs = envcc.compare_designs(formula, data, [design, envcc.FullStratum(), *USUAL_DESIGNS], per=10)
     lags = envcc.compare_lags("death ~ pm10 + ns(temp, 3)", data, range(-2, 4), design, per=10)
     for key, table in {"designs": designs, "lags": lags}.items():
         pd.testing.assert_frame_equal(pd.DataFrame(record[key]), table, check_dtype=False)
@@ -64,8 +64,8 @@ AWKWARD = {
         f"{MODEL} --design symmetric:1",
         {"lags": "every lag", "periodogram": "8 days"},
     ),
-    "spline": (lambda data: data, "--formula 'death ~ ns(temp, 4)'", {"designs": "curve", "lags": "curve"}),
-    "square": (lambda data: data, "--formula 'death ~ temp + I(temp ** 2)'", {"designs": "curve", "lags": "curve"}),
+    "spline": (lambda data: data, "--formula 'death ~ ns(temp, 4)'", {}),
+    "square": (lambda data: data, "--formula 'death ~ temp + I(temp ** 2)'", {}),
 }
 
 

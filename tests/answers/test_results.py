@@ -76,7 +76,7 @@ def test_a_covariates_curve_allows_for_a_dropped_column(city):
 
 def test_a_curve_refuses_what_it_cannot_compute_anew(city):
     with pytest.raises(envcc.DataError, match="whole column"):
-        envcc.case_crossover("death ~ I(temp / temp.std())", city).curve([1, 2], center=0)
+        envcc.case_crossover("death ~ I(temp.rank())", city).curve([1, 2], center=0)
 
 
 @pytest.mark.parametrize("terms", ["pm10 + pm10:C(town)", "pm10:town", "pm10 * C(town, contr.sum)"])

@@ -1,0 +1,120 @@
+"""What a fit keeps of its data, for the answers that need a range, a level or a percentile."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from envcc.series.calendar import Array
+from envcc.series.sample import Sample
+from envcc.series.shards import Shards
+from envcc.series.table import Table, as_floats, holds_numbers
+
+PROBES = 9
+
+
+@dataclass(frozen=True)
+class Profile:
+    """Some values of a column in rising order: the lowest, the highest and a few more numbers, or all of its labels."""
+
+    values: pd.Series
+    is_numeric: bool
+    is_whole: bool = False
+
+    @classmethod
+    def of(cls, column: pd.Series, rows: Array) -> Self:
+        if not holds_numbers(column):
+            return cls(_in_order(column[rows].dropna()), False)
+        numbers = as_floats(column)[rows]
+        numbers = numbers[~np.isnan(numbers)]
+        some = [numbers.min(), numbers.max(), *numbers[:: len(numbers) // PROBES + 1]] if len(numbers) else []
+        return cls(pd.Series(np.unique(some)), True, bool((np.floor(numbers) == numbers).all()))
+
+    def __add__(self, other: Self) -> Self:
+        values = _in_order(pd.concat([self.values, other.values]))
+        return replace(self, values=values, is_whole=self.is_whole and other.is_whole)
+
+    @property
+    def extent(self) -> tuple[float, float]:
+        return float(self.values.iloc[0]), float(self.values.iloc[-1])
+
+    @property
+    def is_binary(self) -> bool:
+        return self.is_whole and self.values.tolist() == [0, 1]
+
+    def probes(self) -> Array:
+        """Numbers over the whole range, on which to try what a term does."""
+        even = np.linspace(*self.extent, PROBES)
+        return np.union1d(self.values, even.round() if self.is_whole else even)
+
+
+@dataclass(frozen=True)
+class ObservedRows:
+    """Whole sites with the formula's columns, and which rows have a count and which every term."""
+
+    table: Table
+    counted: Array
+    usable: Array
+
+    @classmethod
+    def of(cls, table: Table, columns: Sequence[str], counted: Array, usable: Array) -> Self:
+        """A frame of its own, so that no answer changes when the user's frame does."""
+        frame = table.frame
+        return cls(replace(table, frame=frame.loc[:, frame.columns.isin(columns)].copy(deep=_COPIES)), counted, usable)
+
+    def profiles(self, columns: Sequence[str]) -> dict[str, Profile]:
+        return {name: Profile.of(self.table.column(name), self.counted) for name in columns}
+
+
+_COPIES = int(pd.__version__.partition(".")[0]) < 3  # from pandas 3, a frame is copied when either side writes to it
+
+
+@dataclass(frozen=True)
+class Observed:
+    """The rows of a fit. Profiles are made when first asked for, or at once if the rows stay on a cluster."""
+
+    pieces: Shards[ObservedRows]
+    _profiles: dict[str, Profile] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, pieces: Shards[ObservedRows], profiles: Sequence[Mapping[str, Profile]]) -> Self:
+        pieces = pieces.persist() if pieces.is_local else pieces
+        return cls(pieces, {name: _total([each[name] for each in profiles]) for name in profiles[0]})
+
+    def profile(self, column: str) -> Profile:
+        if column not in self._profiles:
+            pieces = self.pieces.collect(ObservedRows.profiles, [column])
+            self._profiles[column] = _total([piece[column] for piece in pieces])
+        return self._profiles[column]
+
+    def sample(self, values: Callable[[Table], Array], usable_only: bool) -> Sample:
+        """`values` on the usable rows, or on all that have a count."""
+        return Sample(self.pieces.map(_picked, values, usable_only))
+
+    def narrowed(self, usable: Callable[[ObservedRows], Array]) -> Self:
+        """With fewer usable rows."""
+        pieces = self.pieces.map(_narrowed, usable)
+        return replace(self, pieces=pieces.persist() if pieces.is_local else pieces)
+
+
+def _picked(rows: ObservedRows, values: Callable[[Table], Array], usable_only: bool) -> Array:
+    return values(rows.table)[rows.usable if usable_only else rows.counted]
+
+
+def _narrowed(rows: ObservedRows, usable: Callable[[ObservedRows], Array]) -> ObservedRows:
+    return replace(rows, usable=usable(rows))
+
+
+def _total(profiles: Sequence[Profile]) -> Profile:
+    return functools.reduce(Profile.__add__, [each for each in profiles if len(each.values)] or profiles[:1])
+
+
+def _in_order(values: pd.Series) -> pd.Series:
+    distinct = values.drop_duplicates()
+    with contextlib.suppress(TypeError):  # labels of mixed types have no order
+        distinct = distinct.sort_values()
+    return distinct.reset_index(drop=True)

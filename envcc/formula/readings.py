@@ -1,0 +1,74 @@
+"""What a factor reads: which variables, on which days. It is found from the computation, not from the spelling."""
+
+import ast
+import functools
+from collections.abc import Collection, Iterator
+
+from envcc.formula.crossbasis import CrossBasis
+from envcc.formula.evaluator import Evaluator
+from envcc.formula.expressions import BASES, LAGS, LEARNED, called, is_column, parse, reads_a_column
+
+Readings = dict[str, frozenset[int]]
+
+
+def readings(evaluator: Evaluator, source: str, variables: Collection[str] = (), spread: bool = True) -> Readings:
+    """The lags at which `source` reads each column, or each of the parts of it that are named in `variables`.
+
+    Without `spread`, a cross-basis counts as reading its argument on the day itself.
+    """
+
+    def walk(node: ast.AST, lags: frozenset[int]) -> Iterator[tuple[str, frozenset[int]]]:
+        if not reads_a_column(node) or (text := ast.unparse(node)) in evaluator.constants:
+            return
+        if text in variables or is_column(text):
+            yield text, lags
+            return
+        children: list[ast.AST] = list(ast.iter_child_nodes(node))
+        if isinstance(node, ast.Call) and node.args and called(node) in (*LAGS, *LEARNED):
+            children, window = [node.args[0]], range(1)
+            if called(node) in LAGS:
+                settings = ast.unparse(ast.Call(ast.Name("_window", ast.Load()), node.args[1:], node.keywords))
+                window = evaluator.constant(settings, _window=_lag if called(node) == "lag" else _lag_mean)
+            elif spread and isinstance(basis := evaluator.bases.get(text), CrossBasis):
+                window = basis.lags
+            lags = frozenset(outer + inner for outer in lags for inner in window)
+        for child in children:
+            yield from walk(child, lags)
+
+    found: Readings = {}
+    for variable, lags in walk(parse(source), frozenset([0])):
+        found[variable] = found.get(variable, frozenset()) | lags
+    return found
+
+
+def basis_of(source: str) -> str | None:
+    """The outermost spline, polynomial or cross-basis in a factor."""
+    return None if (call := _basis_call(source)) is None else ast.unparse(call)
+
+
+@functools.lru_cache(maxsize=1024)
+def _basis_call(source: str) -> ast.Call | None:
+    calls = (node for node in ast.walk(parse(source)) if isinstance(node, ast.Call) and called(node) in BASES)
+    return next(calls, None)
+
+
+def argument_of(source: str) -> str:
+    """What a factor's basis is applied to; for plain arithmetic, the arithmetic itself. Either is without `I()`."""
+    node = parse(source) if (call := _basis_call(source)) is None else call.args[0]
+    while isinstance(node, ast.Call) and called(node) in ("I", "C") and node.args:
+        node = node.args[0]
+    return ast.unparse(node)
+
+
+def parts_of(source: str) -> list[str]:
+    """The factor and each expression in it that reads a column, outer ones first."""
+    nodes = (node for node in ast.walk(parse(source)) if isinstance(node, ast.expr) and reads_a_column(node))
+    return [ast.unparse(node) for node in nodes]
+
+
+def _lag(k: int = 1) -> range:
+    return range(int(k), int(k) + 1)
+
+
+def _lag_mean(first: int, last: int) -> range:
+    return range(int(first), int(last) + 1)
