@@ -1,6 +1,7 @@
 """What all sites' fits must share for their answers to be comparable: knots, the increase, and the groups."""
 
 import contextlib
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Self
@@ -16,9 +17,10 @@ from envcc.answers.naming import Choice
 from envcc.answers.question import Question
 from envcc.answers.slopes import NoSingleEffectError
 from envcc.errors import DataError, LeftOutWarning, collecting_warnings, counted, warn
+from envcc.formula.evaluator import Evaluator
 from envcc.formula.expressions import compile_factor
 from envcc.formula.prepare import Request, outline
-from envcc.formula.readings import argument_of
+from envcc.formula.readings import argument_of, basis_of
 from envcc.series.shards import Shards
 from envcc.series.table import Table, holds_numbers
 
@@ -40,17 +42,31 @@ class Common:
     averaged: dict[str, Setting] = field(default_factory=dict)
 
     @classmethod
-    def settle(cls, request: Request, question: Question, frames: Shards[pd.DataFrame]) -> Self:
-        """Read what is needed from all sites together, and issue the question's warnings once."""
+    def settle(
+        cls, request: Request, question: Question, frames: Shards[pd.DataFrame], own_knots: bool = False
+    ) -> Self:
+        """Read what is needed from all sites together, and issue the question's warnings once.
+
+        With `own_knots` the sites share no spline, but still a `scale()`, which sets the unit of their answers.
+        """
+
+        def is_shared(call: str) -> bool:
+            return not (own_knots and basis_of(call) == call)
+
+        def sharing(learned: Evaluator, keys: Iterable[str]) -> Request:
+            bases = {key: learned.bases[key] for key in keys if is_shared(key)}
+            return replace(request, evaluator=replace(request.evaluator, bases=bases, extents=learned.extents))
+
         formula, related = request.formula, _related_terms(request)
         exposure = formula.terms[0]
         is_plain = len(related) == len(exposure) == len(formula.placeholders(exposure[0])) == 1
         is_plain &= question.per != "iqr" and not question.given and question.at is None
-        if is_plain and not compile_factor(exposure[0]).learned:
+        if is_plain and not any(is_shared(call.key) for call in compile_factor(exposure[0]).learned):
             return cls(request, question)
         tables = _readable_sites(frames, request)
         if is_plain:
-            return cls(replace(request, evaluator=request.evaluator.learn(exposure, tables, request.site)), question)
+            learned = request.evaluator.learn(exposure, tables, request.site)
+            return cls(sharing(learned, learned.bases), question)
         # Other terms keep only what `given` may name of them.
         named = [term for term in formula.terms if term not in related and question.given]
         alone = replace(request.evaluator, formula=replace(formula, terms=(*related, *named)))
@@ -68,8 +84,7 @@ class Common:
         shared = " ".join([*exposure, *(each.source for each in contrast.unchosen)])
         with contextlib.suppress(DataError):
             shared += " ".join(curves.sweeps_of(model, choices, given)[0][1].moving)
-        bases = {key: basis for key, basis in model.evaluator.bases.items() if key in shared}
-        evaluator = replace(request.evaluator, bases=bases, extents=model.evaluator.extents)
+        request = sharing(model.evaluator, [key for key in model.evaluator.bases if key in shared])
         levelled = [each for each in contrast.unchosen if each.groups]
         references = {
             argument_of(each.source): replace(each, source=argument_of(each.source), is_given=True)
@@ -77,7 +92,7 @@ class Common:
             if each.value is not None
         }
         averaged = {each.source: each for each in levelled if each.value is None and each.is_category}
-        return cls(replace(request, evaluator=evaluator), question, references, averaged)
+        return cls(request, question, references, averaged)
 
     def check_levels(self, settings: dict[str, Setting]) -> None:
         for source, every in self.averaged.items():

@@ -1,6 +1,8 @@
 """One site's exposure-response curve, reduced to the few coefficients that can be pooled."""
 
-from dataclasses import dataclass
+import uuid
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +20,16 @@ from envcc.errors import DataError, counted, warn
 from envcc.formula.bases import PenalizedSpline
 from envcc.formula.crossbasis import CrossBasis
 from envcc.formula.readings import basis_of
+
+
+@dataclass(frozen=True)
+class FirstStage:
+    """What the curves of one call of `by_site` share: its columns of dates and sites, and how knots were placed."""
+
+    date: Hashable
+    site: tuple[Hashable, ...]
+    own_knots: bool
+    batch: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +65,8 @@ class SiteCurve:
     _covariance: Array
 
     @classmethod
-    def of(cls, answers: Answers, given: Settings, batch: str) -> Self:
-        """The exposure's curve at these settings. `batch` is the same for the curves that share their knots."""
+    def of(cls, answers: Answers, given: Settings, stage: FirstStage) -> Self:
+        """The exposure's curve at these settings."""
         ((term, sweep, axis),) = sweeps_of(answers.regression("by_site"), answers.choose(None), given)
         evaluator, encodings = sweep.evaluator, {each.factor: each for own in sweep.terms for each in own.encodings}
         for own in sweep.terms:
@@ -78,8 +90,18 @@ class SiteCurve:
             [answers.estimable.one(Contrast(row[None], term.name, sweep.settings)) for row in np.vstack(rows)]
         )
         constants = [value for source, value in evaluator.constants.items() if any(source in f for f in reductions)]
-        reduced = CurveBasis(term.name, sweep, axis, reductions, f"{batch} {held} {constants}")
+        reduced = CurveBasis(
+            term.name,
+            sweep,
+            axis,
+            reductions,
+            f"{uuid.uuid4().hex if stage.own_knots else stage.batch} {held} {constants}",
+        )
         return cls(reduced, weights @ answers.beta, sandwich(weights, answers.covariance))
+
+    @property
+    def _settings(self) -> Settings:
+        return self._basis.sweep.settings
 
     def curve(self, at: Any, *, center: float, alpha: float = 0.05) -> pd.DataFrame:
         """The curve, as a fit's `curve` gives it."""

@@ -1,10 +1,9 @@
 """A separate fit for each site."""
 
 import contextlib
-import uuid
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -31,7 +30,7 @@ from envcc.models.crossover import ADJUSTMENTS, DEFAULT_DESIGN, check_options, f
 from envcc.models.fit import answers_of
 from envcc.pooling.common import Common, split_sites
 from envcc.pooling.poolable import CONTRAST
-from envcc.pooling.site_curve import SiteCurve
+from envcc.pooling.site_curve import FirstStage, SiteCurve
 from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.shards import one_blas_thread
@@ -49,6 +48,7 @@ def by_site(
     at: float | None = None,
     center: float | None = None,
     given: Mapping[str, Any] | None = None,
+    knots: Literal["common", "site"] = "common",
     adjust: str | None = None,
     cov_type: str = "model",
     autocorrelation: int = 0,
@@ -71,6 +71,8 @@ def by_site(
         center: The value of reference.
         given: The values of the exposure's modifiers, as in a fit's `effect`. A site that lacks the level
             has no estimate.
+        knots: `"site"` places the exposure's knots in each site's own distribution too, so that the sites' curves
+            are pooled on a relative scale (Gasparrini and others 2015).
         adjust: `"fixed-count"` or `"calibrated"` to remove each site's selection bias.
         cov_type: As in `case_crossover`.
         autocorrelation: As in `case_crossover`.
@@ -86,11 +88,15 @@ def by_site(
     """
     check_options(cov_type, autocorrelation)
     check_option("adjust", adjust, (None, *ADJUSTMENTS))
+    check_option("knots", knots, ("common", "site"))
     request, question = Request.parse(formula, data, date, site, offset, context), Question.read(per, at, center, given)
     if not request.site:
         raise DataError("by_site needs the column of the sites: site='city', for one.")
     frames = frames_of_whole_sites(request, data, as_design(design)._columns).persist()
-    job = _Job(Common.settle(request, question, frames), design, adjust, cov_type, autocorrelation)
+    stage = FirstStage(request.date, request.site, own_knots=knots == "site")
+    job = _Job(
+        Common.settle(request, question, frames, stage.own_knots), design, adjust, cov_type, autocorrelation, stage
+    )
     results = frames.collect(job.fit_sites)
     messages = [message for _, messages in results for message in messages]
     for category in dict.fromkeys(map(type, messages)):
@@ -109,7 +115,7 @@ class _Job:
     adjust: str | None
     cov_type: str
     autocorrelation: int
-    batch: str = field(default_factory=lambda: uuid.uuid4().hex)
+    stage: FirstStage
 
     def fit_sites(self, frame: pd.DataFrame) -> tuple[list[dict[str, Any]], list[EnvccWarning]]:
         """A row for each site, and the warnings, which a worker could not show the user."""
@@ -149,9 +155,9 @@ class _Job:
                 raise
             if question.per != 1:
                 raise DataError("per has no meaning for a non-linear exposure. Leave it out.") from None
-            curve = SiteCurve.of(answers, given, self.batch)
-            self.common.check_levels(dict(curve._basis.sweep.settings))
-            return {"curve": curve, "given": describe(curve._basis.sweep.settings.values()) or None} | named
+            curve = SiteCurve.of(answers, given, self.stage)
+            self.common.check_levels(dict(curve._settings))
+            return {"curve": curve, "given": describe(curve._settings.values()) or None} | named
         self.common.check_levels(dict(asked.contrast.settings))
         for caution in asked.contrast.cautions:
             if isinstance(caution, ExtrapolationWarning):
@@ -159,7 +165,7 @@ class _Job:
         row = answers.answer(asked).to_dict() | {"given": None} | asked.labels | named
         if basis_of(lead.factor) or asked.contrast.bends or question.at is not None:
             with contextlib.suppress(DataError):  # the figure stands without it
-                row["curve"] = SiteCurve.of(answers, given, self.batch)
+                row["curve"] = SiteCurve.of(answers, given, self.stage)
         return row
 
 
