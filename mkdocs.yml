@@ -26,6 +26,7 @@ nav:
   - A first analysis: index.md
   - Daily series:
       - Formulas: formulas.md
+      - Effects, curves and groups: answers.md
       - Choosing a design: designs.md
       - Reading the bias table: bias.md
       - Standard errors: standard-errors.md

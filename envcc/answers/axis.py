@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -42,14 +43,16 @@ class Axis:
     def of(cls, evaluator: Evaluator, observed: Observed, factor: str, given: Collection[str] = ()) -> Self:
         read, argument = readings(evaluator, factor, given), argument_of(factor)
         free = [source for source in read if source not in given] or list(readings(evaluator, factor))
+        if len(free) > 1 and basis_of(factor) is None:  # in arithmetic, labels and indicators modify a measurement
+            free = [each for each in free if observed.profile(evaluator.formula.name(each)).is_measurement]
         if len(free) != 1 or not (profile := observed.profile(evaluator.formula.name(free[0]))).is_numeric:
-            return cls.of_expression(evaluator, observed, factor, argument)
+            return cls.of_expression(evaluator, observed, factor, argument, measures=not is_column(argument))
         variable, probes, extent = free[0], profile.probes(), profile.extent
         steady = None
         if list(within := readings(evaluator, argument)) == [variable]:
             steady = evaluator.on_history(argument, {variable: pd.Series(probes)})
         if isinstance(steady, np.ndarray) and len(within[variable]) > 1 and _is_level(steady, probes):
-            return cls.of_expression(evaluator, observed, factor, argument)
+            return cls.of_expression(evaluator, observed, factor, argument, measures=not is_column(argument))
         measure, lags = variable, tuple(sorted(readings(evaluator, factor, spread=False)[variable]))
         if isinstance(steady, np.ndarray) and steady.shape == probes.shape and np.allclose(steady, probes, 1e-12, 0):
             measure, lags = argument, tuple(sorted(readings(evaluator, factor, [argument], spread=False)[argument]))
@@ -58,12 +61,16 @@ class Axis:
         return cls(evaluator, variable, measure, lags, _label(evaluator, factor, variable, measure), extent, probes)
 
     @classmethod
-    def of_expression(cls, evaluator: Evaluator, observed: Observed, factor: str, source: str) -> Self:
-        """The axis of some part of a factor, taken as a variable of its own."""
+    def of_expression(
+        cls, evaluator: Evaluator, observed: Observed, factor: str, source: str, measures: bool = False
+    ) -> Self:
+        """The axis of some part of a factor, taken as a variable of its own. `measures` finds its range in the data."""
         name, extent = evaluator.formula.name(source), evaluator.extents.get(basis_of(factor) or "")
         probes = np.arange(3.0) if extent is None else np.linspace(*extent, PROBES)
         if is_column(source) and (profile := observed.profile(name)).is_numeric:
             extent, probes = profile.extent, profile.probes()
+        elif extent is None and measures and observed.pieces.is_local:
+            extent = observed.sample(partial(evaluator.numbers, factor=source), usable_only=False).extent()
         lags = tuple(sorted(readings(evaluator, factor, [source], spread=False)[source]))
         return cls(evaluator, source, source, lags, name, extent, probes)
 

@@ -119,7 +119,8 @@ def _moving_unit(
     It moves the variable itself where it can, so that another term takes part however it is spelled.
     """
     axes = [Axis.of_expression(model.evaluator, model.observed, lead.factor, unit)]
-    if not is_column(unit) and any(factor != lead.factor for _, factor in model.kin(lead.factor)):
+    has_one_variable = len(readings(model.evaluator, lead.factor, given).keys() - given.keys()) == 1
+    if not is_column(unit) and has_one_variable and any(factor != lead.factor for _, factor in model.kin(lead.factor)):
         axes.insert(0, model.axis(term, given))
     for axis in axes:
         sweep = Sweep.build(model.layout, model.observed, lead.factor, axis.variable, given, without, False)

@@ -171,8 +171,7 @@ def exposure_columns(model: Contrasts, given: Mapping[str, Any] | None) -> list[
     settings, name = model.read(given), model.evaluator.formula.name
     read = list(readings(model.evaluator, model.lead(model.layout.terms[0], settings).factor))
     free = [name(source) for source in read if source not in settings] or list(map(name, read))
-    profiles = {column: model.observed.profile(column) for column in free}
-    return [column for column, profile in profiles.items() if profile.is_numeric and not profile.is_binary] or free
+    return [column for column in free if model.observed.profile(column).is_measurement] or free
 
 
 class _Comparison:

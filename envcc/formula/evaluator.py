@@ -211,8 +211,10 @@ class Evaluator:
             raise DataError(f"Cannot compute {self.formula.name(source)}: {reason}.") from error
 
     def _refuse_damaged_columns(self, source: str, table: Table) -> None:
+        sites = () if table.days is None or table.days.sites is None else table.days.sites.names
         for name in self.formula.placeholders(source).values():
-            table.refuse_numbers_as_text(table.column(name), name)
+            if name not in sites:  # a site's code is a label, whatever it looks like
+                table.refuse_numbers_as_text(table.column(name), name)
 
     def _expressions(self, factor: str, available: list[Any]) -> list[Expression]:
         try:

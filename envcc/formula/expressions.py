@@ -222,7 +222,8 @@ class _Rewriter(ast.NodeTransformer):
             path: str = node.func.attr
             _refuse_by_position(path)
             if isinstance(receiver, ast.Attribute) and receiver.attr in ("str", "dt", "cat"):
-                receiver, path = receiver.value, f"{receiver.attr}.{path}"
+                path = f"{receiver.attr}.{path}"
+                receiver = receiver.value
             node.func, leading = _call("_method", path), [self.visit(receiver)]
         else:
             node.func = self.visit(node.func)

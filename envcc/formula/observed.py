@@ -46,6 +46,10 @@ class Profile:
     def is_binary(self) -> bool:
         return self.is_whole and self.values.tolist() == [0, 1]
 
+    @property
+    def is_measurement(self) -> bool:
+        return self.is_numeric and not self.is_binary
+
     def probes(self) -> Array:
         """Numbers over the whole range, on which to try what a term does."""
         even = np.linspace(*self.extent, PROBES)

@@ -4,6 +4,7 @@ import ast
 import functools
 from collections.abc import Collection, Iterator
 
+from envcc.errors import DataError
 from envcc.formula.crossbasis import CrossBasis
 from envcc.formula.evaluator import Evaluator
 from envcc.formula.expressions import BASES, LAGS, LEARNED, called, is_column, parse, reads_a_column
@@ -17,7 +18,9 @@ def readings(evaluator: Evaluator, source: str, variables: Collection[str] = (),
     Without `spread`, a cross-basis counts as reading its argument on the day itself.
     """
 
-    def walk(node: ast.AST, lags: frozenset[int]) -> Iterator[tuple[str, frozenset[int]]]:
+    def walk(
+        node: ast.AST, lags: frozenset[int], loops: list[ast.comprehension]
+    ) -> Iterator[tuple[str, frozenset[int]]]:
         if not reads_a_column(node) or (text := ast.unparse(node)) in evaluator.constants:
             return
         if text in variables or is_column(text):
@@ -25,18 +28,18 @@ def readings(evaluator: Evaluator, source: str, variables: Collection[str] = (),
             return
         children: list[ast.AST] = list(ast.iter_child_nodes(node))
         if isinstance(node, ast.Call) and node.args and called(node) in (*LAGS, *LEARNED):
-            children, window = [node.args[0]], range(1)
+            window: Collection[int] = [0]
+            children = [node.args[0]]
             if called(node) in LAGS:
-                settings = ast.unparse(ast.Call(ast.Name("_window", ast.Load()), node.args[1:], node.keywords))
-                window = evaluator.constant(settings, _window=_lag if called(node) == "lag" else _lag_mean)
+                window = _window(evaluator, node, loops)
             elif spread and isinstance(basis := evaluator.bases.get(text), CrossBasis):
                 window = basis.lags
             lags = frozenset(outer + inner for outer in lags for inner in window)
         for child in children:
-            yield from walk(child, lags)
+            yield from walk(child, lags, [*loops, *getattr(node, "generators", ())])
 
     found: Readings = {}
-    for variable, lags in walk(parse(source), frozenset([0])):
+    for variable, lags in walk(parse(source), frozenset([0]), []):
         found[variable] = found.get(variable, frozenset()) | lags
     return found
 
@@ -64,6 +67,18 @@ def parts_of(source: str) -> list[str]:
     """The factor and each expression in it that reads a column, outer ones first."""
     nodes = (node for node in ast.walk(parse(source)) if isinstance(node, ast.expr) and reads_a_column(node))
     return [ast.unparse(node) for node in nodes]
+
+
+def _window(evaluator: Evaluator, call: ast.Call, loops: list[ast.comprehension]) -> set[int]:
+    """The lags of a call of `lag` or `lag_mean`, over every turn of the comprehensions that it stands in."""
+    settings = ast.Call(ast.Name("_window", ast.Load()), call.args[1:], call.keywords)
+    source = ast.unparse(ast.ListComp(settings, loops) if loops else ast.List([settings], ast.Load()))
+    try:
+        windows = evaluator.constant(source, _window=_lag if called(call) == "lag" else _lag_mean)
+    except NameError:
+        name = evaluator.formula.name(ast.unparse(call))
+        raise DataError(f"Cannot tell which days {name} reads. Write its lags as numbers.") from None
+    return {lag for window in windows for lag in window}
 
 
 def _lag(k: int = 1) -> range:

@@ -85,7 +85,7 @@ def _name_modifiers(ax: Axes, table: pd.DataFrame) -> None:
     if "group" in table.columns:
         style.legend(ax)
     if given := table.attrs.get("given"):
-        ax.set_xlabel(f"{ax.get_xlabel()}\nat {given}", **style.LITERAL)
+        ax.set_xlabel(f"{ax.get_xlabel()}, at {given}", **style.LITERAL)
 
 
 def _band(ax: Axes, x: np.ndarray, rr: np.ndarray, low: np.ndarray, high: np.ndarray, name: str | None) -> str:

@@ -72,7 +72,7 @@ def label(ax: Axes, x: str | None = None, y: str | None = None) -> None:
 def effect_label(table: pd.DataFrame, quantity: str = "Log rate ratio") -> str:
     """`Log rate ratio per 10 units of pm10`, or as much of it as the table's `attrs` still hold."""
     exposure, per = table.attrs.get("exposure"), table.attrs.get("per")
-    given = f"\nat {table.attrs['given']}" if table.attrs.get("given") else ""
+    given = f", at {table.attrs['given']}" if table.attrs.get("given") else ""
     if {"at", "center"} <= table.attrs.keys():
         return f"{quantity} at {table.attrs['at']:g} against {table.attrs['center']:g}{given}"
     if per is None or isinstance(per, str) or np.isnan(per):

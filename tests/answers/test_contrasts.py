@@ -230,3 +230,25 @@ def test_a_curve_gets_the_bias_by_length_and_the_audit(city):
     audit = envcc.audit(formula, city, [envcc.TimeStratified()], **simulation, **point)
     assert abs(audit["bias"][0]) < 4 * audit["bias_mcse"][0] < 0.02
     assert audit["coverage"][0] > 0.9
+
+
+def test_lags_in_a_comprehension_are_found(city):
+    fit, right = (
+        case_crossover(f"death ~ ns({mean}, 2)", city).lag_response(25, center=10)
+        for mean in ("sum(lag(temp, k) for k in range(1, 4)) / 3", "lag_mean(temp, 1, 3)")
+    )
+    assert fit.to_numpy() == approx(right.to_numpy())
+
+
+def test_a_curve_of_arithmetic_on_several_columns(days):
+    split = case_crossover("death ~ I(temp * warm) + I(temp * (1 - warm))", days)
+    with pytest.warns(envcc.ModifierWarning, match="warm = 0"):
+        assert pair(split.curve([12], center=10)) == approx(combined(split, [0, 2]))
+    with pytest.warns(envcc.ExtrapolationWarning, match="pm10 / rhum runs from"):
+        case_crossover("death ~ I(pm10 / rhum)", days).curve([50], center=1)
+
+
+def test_a_sites_code_is_a_label_whatever_it_looks_like(towns):
+    coded = towns.assign(town=towns["town"].map({"north": "001", "south": "002"}))
+    ours, right = (case_crossover("death ~ pm10:town", rows, site="town").params for rows in (coded, towns))
+    assert ours.tolist() == approx(right.tolist())
