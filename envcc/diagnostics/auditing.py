@@ -20,6 +20,7 @@ from envcc.models.estimation import Columns, estimate
 from envcc.models.poisson import MAX_DF_PER_YEAR
 from envcc.referents import Design
 from envcc.referents.design import as_design, named_designs
+from envcc.series.calendar import Step
 from envcc.series.shards import LocalShards, one_blas_thread
 from envcc.simulate.replicates import (
     ESTIMATORS,
@@ -64,6 +65,7 @@ def audit(
     workers: int | None = None,
     progress: bool = True,
     date: Hashable = "date",
+    step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
     context: Mapping[str, Any] | None = None,
@@ -96,6 +98,7 @@ def audit(
         workers: The number of threads; by default one for each core, up to 8.
         progress: Show a bar during a long run, in a terminal or a notebook.
         date: The date column.
+        step: As in `case_crossover`.
         site: The column, or columns, of places or groups.
         offset: A column on the log scale.
         context: The variables and functions that the formula names; by default those of the calling code.
@@ -111,7 +114,8 @@ def audit(
     named, effect, seed = named_designs(designs), finite_number("effect", effect), read_seed(seed)
     replicates, runner = read_replicates(replicates, 2), Runner(workers, progress)
     finite_number("df_per_year", df_per_year, 0, MAX_DF_PER_YEAR)
-    request, question = Request.parse(formula, data, date, site, offset, context), Question.read(per, at, center, given)
+    request = Request.parse(formula, data, date, site, offset, context, step)
+    question = Question.read(per, at, center, given)
     prepared, asked = prepare_question(request, data, question)
     with one_blas_thread():
         truth = true_means(prepared, effect, asked, df_per_year)
@@ -149,11 +153,11 @@ class _Trial:
         except (ConvergenceError, DataError) as error:
             raise type(error)(f"The {as_design(design)} design cannot be audited. {error}") from None
         (block,) = fitted.pieces.gather()
-        null = fit_fixed_count(block, block.calendar.site, fitted.penalty)[0]
+        null = fit_fixed_count(block, block.calendar.series(), fitted.penalty)[0]
         return cls(block, contrast, fitted.penalty, fitted.beta, np.nan_to_num(null))
 
     def fit(self, counts: Array) -> Array:
-        likelihood, site = self.block.with_counts(counts), self.block.calendar.site
+        likelihood, site = self.block.with_counts(counts), self.block.calendar.series()
         return fit_estimators(likelihood, site, ESTIMATORS, self.penalty, self.start, self.null_start, self.contrast)
 
 

@@ -52,7 +52,7 @@ def true_means(prepared: Prepared, effect: float, asked: Asked, df_per_year: flo
             "rate ratio for an increase of per, or of at against center: for 1% per 10 units, give effect=0.01, per=10."
         )
     exponent = log_rate[:, None] + sites.columns[:, :, 1]
-    return replace(rows, counts=SiteTotals.build(sites, rows.table.calendar.site).spread(exponent)[:, 0])
+    return replace(rows, counts=SiteTotals.build(sites, rows.table.calendar.series()).spread(exponent)[:, 0])
 
 
 def _planted(prepared: Prepared, beta: Array, effect: float, asked: Asked) -> Array:

@@ -22,6 +22,7 @@ from envcc.models.poisson import fit_poisson
 from envcc.referents import Design, SymmetricBidirectional, TimeStratified
 from envcc.referents.design import named_designs
 from envcc.referents.spaced import read_spacings
+from envcc.series.calendar import Step
 from envcc.series.shards import one_blas_thread
 from envcc.series.table import check_frame
 
@@ -51,6 +52,7 @@ def compare_designs(
     given: Mapping[str, Any] | None = None,
     cov_type: str = "model",
     date: Hashable = "date",
+    step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
     context: Mapping[str, Any] | None = None,
@@ -67,6 +69,7 @@ def compare_designs(
         given: The values of the exposure's modifiers, as in a fit's `effect`.
         cov_type: As in `case_crossover`.
         date: The date column.
+        step: As in `case_crossover`.
         site: The column, or columns, of places or groups.
         offset: A column on the log scale.
         context: The variables and functions that the formula names; by default those of the calling code.
@@ -78,7 +81,8 @@ def compare_designs(
         days that head a set. `attrs` says what they are the effect of.
     """
     named = named_designs(designs)
-    request, question = Request.parse(formula, data, date, site, offset, context), Question.read(per, at, center, given)
+    request = Request.parse(formula, data, date, site, offset, context, step)
+    question = Question.read(per, at, center, given)
     comparison = _Comparison(*prepare_question(request, data, question), cov_type)
     with one_blas_thread():
         return comparison.table([comparison.design_row(name, design) for name, design in named.items()])
@@ -95,6 +99,7 @@ def compare_spacings(
     given: Mapping[str, Any] | None = None,
     cov_type: str = "model",
     date: Hashable = "date",
+    step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
     context: Mapping[str, Any] | None = None,
@@ -110,7 +115,8 @@ def compare_spacings(
     days = read_spacings(spacings)
     designs = {f"symmetric {k}": SymmetricBidirectional(k, days[-1]) for k in days}
     designs["pooled"] = SymmetricBidirectional(days)
-    request, question = Request.parse(formula, data, date, site, offset, context), Question.read(per, at, center, given)
+    request = Request.parse(formula, data, date, site, offset, context, step)
+    question = Question.read(per, at, center, given)
     comparison = _Comparison(*prepare_question(request, data, question), cov_type)
     with one_blas_thread():
         rows = [comparison.design_row(name, design) for name, design in designs.items()]
@@ -130,6 +136,7 @@ def compare_lags(
     given: Mapping[str, Any] | None = None,
     cov_type: str = "model",
     date: Hashable = "date",
+    step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
     context: Mapping[str, Any] | None = None,
@@ -146,7 +153,8 @@ def compare_lags(
     shifts = [whole_number("A lag", lag) for lag in several(lags)]
     if not shifts:
         raise DataError("No lag was given. Give some, such as range(-2, 4).")
-    request, question = Request.parse(formula, data, date, site, offset, context), Question.read(per, at, center, given)
+    request = Request.parse(formula, data, date, site, offset, context, step)
+    question = Question.read(per, at, center, given)
     check_frame(data)
     tables, parts = daily_tables(request, data), []
     unmoved = Contrasts(*outline(request, tables[0]))

@@ -19,6 +19,7 @@ from envcc.models.estimation import Columns, estimate
 from envcc.models.inference import Inference
 from envcc.referents import Design
 from envcc.referents.design import BuiltInDesign, as_design
+from envcc.series.calendar import Step
 from envcc.series.shards import LocalShards
 from envcc.simulate.running import Runner
 from envcc.simulate.studies import read_lengths
@@ -39,6 +40,7 @@ def bias_by_length(
     workers: int | None = None,
     progress: bool = True,
     date: Hashable = "date",
+    step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
     context: Mapping[str, Any] | None = None,
@@ -61,6 +63,7 @@ def bias_by_length(
         workers: The number of threads; by default one for each core, up to 8.
         progress: Show a bar during a long run, in a terminal or a notebook.
         date: The date column.
+        step: As in `case_crossover`.
         site: The column, or columns, of places or groups.
         offset: A column on the log scale.
         context: The variables and functions that the formula names; by default those of the calling code.
@@ -70,7 +73,8 @@ def bias_by_length(
         `adjusted`, with its model-based `se`; and `n_days`, the days that head a set.
     """
     wanted, runner, rule = read_lengths(lengths), Runner(workers, progress), as_design(design)
-    request, question = Request.parse(formula, data, date, site, offset, context), Question.read(per, at, center, given)
+    request = Request.parse(formula, data, date, site, offset, context, step)
+    question = Question.read(per, at, center, given)
     prepared, asked = prepare_question(request, data, question)
     series = _HazardSeries.build(prepared, rule)
     if wanted[-1] > series.longest:

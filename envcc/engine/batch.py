@@ -45,12 +45,12 @@ def fit_fixed_count(
     start: Array | None = None,
     tolerance: float = BATCH_TOLERANCE,
 ) -> Array:
-    """The fixed-count selection bias of each replicate. `site` numbers the days' sites in rising order."""
+    """The fixed-count selection bias of each replicate. `site` numbers the groups of days that share a level."""
     if not likelihood.sets.has_selection_bias:
         return np.zeros(likelihood.totals.shape)
     counts = fixed_counts(likelihood, site)
     shares_days = likelihood.columns.shape[1] == 1 and (likelihood.offset is None or likelihood.offset.shape[1] == 1)
-    if shares_days and penalty is None and site[0] == site[-1]:
+    if shares_days and penalty is None and not np.ptp(site):
         # The replicates' null counts differ only by a factor, which moves no maximum: one fit serves them all.
         bias = fit_naive(likelihood.with_counts(counts.mean(axis=1)), None, start, tolerance).beta
         return np.where(likelihood.events()[:, None] > 0, bias, np.nan)

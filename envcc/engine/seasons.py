@@ -18,6 +18,7 @@ BANDS = 4  # a cubic B-spline overlaps three others on each side
 STIFFNESS = 1e-4
 MAX_STEPS = 200
 GAIN_PER_EVENT = 1e-13
+NEXT_TO_NO_EVENTS = 1e-9
 
 
 def natural_b_splines(days: Array, knots: Array) -> Any:
@@ -46,6 +47,7 @@ class TimeSmooths:
         products: Takes `mu` to the lower bands of `B' diag(mu) B`.
         starts: The first day of each site; `sizes` its number of coefficients.
         springs: The stiffness between each coefficient and the next: zero between sites.
+        levels: For sites that are split into groups of rows with a free level each, the group of each row.
     """
 
     basis: Any
@@ -53,9 +55,10 @@ class TimeSmooths:
     starts: Array
     sizes: Array
     springs: Array
+    levels: Array | None = None
 
     @classmethod
-    def build(cls, bases: Sequence[Any]) -> Self:
+    def build(cls, bases: Sequence[Any], levels: Array | None = None) -> Self:
         """From each site's `natural_b_splines`."""
         days, sizes = np.array([basis.shape for basis in bases]).T
         basis = bases[0] if len(bases) == 1 else sparse.block_diag(bases, format="csr")
@@ -63,10 +66,30 @@ class TimeSmooths:
         width, springs = sizes.sum(), np.full(sizes.sum(), STIFFNESS)
         products = sparse.vstack([rows[:width].multiply(rows[gap : gap + width]) for gap in range(BANDS)], format="csr")
         springs[sizes.cumsum() - 1] = 0
-        return cls(basis, products, days.cumsum() - days, sizes, springs)
+        return cls(basis, products, days.cumsum() - days, sizes, springs, levels)
 
     def fit(self, counts: Array, exponent: Array, start: Array | None = None) -> "FittedSmooths":
-        """Maximize the Poisson likelihood of `log mu = exponent + B g` over `g`, by Newton's method."""
+        """Maximize the Poisson likelihood of `log mu = exponent + B g`, and any levels, over `g` and them in turn."""
+        fit = self._newton(counts, exponent, start)
+        if self.levels is None:
+            return fit
+        events = np.bincount(self.levels, counts) + NEXT_TO_NO_EVENTS
+        for _ in range(MAX_STEPS):
+            change = np.log(events / (np.bincount(self.levels, fit.mean) + NEXT_TO_NO_EVENTS))
+            if events @ change**2 < GAIN_PER_EVENT * events.sum():
+                break
+            exponent = exponent + change[self.levels]
+            fit = self._newton(counts, exponent, fit.coefficients)
+        return fit
+
+    def within_levels(self, columns: Array, mean: Array) -> Array:
+        """The columns less their weighted mean in each level, which is all but orthogonal to a smooth."""
+        if self.levels is None:
+            return columns
+        summing = sparse.csc_array((mean, self.levels, np.arange(len(mean) + 1)))
+        return columns - (summing @ columns / (summing.sum(axis=1)[:, None] + NEXT_TO_NO_EVENTS))[self.levels]
+
+    def _newton(self, counts: Array, exponent: Array, start: Array | None) -> "FittedSmooths":
         days, events = np.diff(self.starts, append=len(counts)), np.add.reduceat(counts, self.starts)
         g = np.zeros(self.sizes.sum()) if start is None else start
         log_mean = exponent + self.basis @ g
@@ -122,7 +145,8 @@ class SeasonalLikelihood(Likelihood):
         return replace(self, start=self._fit(np.zeros(self.totals.shape)).coefficients)
 
     def evaluate(self, beta: Array) -> Derivatives:
-        fit, columns = self._fit(beta), self.columns[:, 0]
+        fit = self._fit(beta)
+        columns = self.smooths.within_levels(self.columns[:, 0], fit.mean)
         weighted = columns * fit.mean[:, None]
         shared = self.smooths.basis.T @ weighted
         information = columns.T @ weighted - shared.T @ solveh_banded(fit.bands, shared, lower=True)

@@ -25,7 +25,7 @@ class SiteTotals:
     def build(cls, likelihood: Likelihood, site: Array) -> Self:
         heading = likelihood.sets.share > 0
         summing = heading.astype(float)[None]
-        if site[-1]:  # for one site the dense row is quicker
+        if site.any():  # for one site the dense row is quicker
             summing = sparse.csc_array((summing[0], site, np.arange(len(site) + 1)))
         return cls(site, heading[:, None], summing, summing @ likelihood.counts)
 
@@ -60,7 +60,9 @@ class Calibration:
     def build(cls, likelihood: Likelihood, site: Array, naive: Array, baseline: Array | None = None) -> Self:
         # Expected counts compare days across a whole site, so the groups' own origins must go back in.
         columns = likelihood.raw_columns()
-        columns -= columns[np.searchsorted(site, site)]
+        first = np.full(site.max() + 1, len(site))
+        np.minimum.at(first, site, np.arange(len(site)))
+        columns -= columns[first[site]]
         level = _log_level(likelihood, baseline)
         return cls(SiteTotals.build(likelihood, site), columns, level, likelihood.day_scores(naive))
 

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from envcc._arguments import check_option
 from envcc.errors import DataError
 from envcc.formula.evaluator import Evaluator, Value
 from envcc.formula.layout import Layout, Shape, shape_of
 from envcc.formula.observed import Observed, ObservedRows, Profile
 from envcc.formula.parsing import Formula
 from envcc.formula.terms import Categories
-from envcc.series.calendar import Array
+from envcc.series.calendar import STEPS_A_DAY, Array, Step
 from envcc.series.doubts import Roles, Signs, raise_doubts
 from envcc.series.frames import as_pandas, column_names, is_dask_frame
 from envcc.series.shards import LocalShards, Shards
@@ -39,6 +40,7 @@ class Request:
     site: tuple[Hashable, ...] = ()
     offset: Hashable = None
     also_needed: tuple[str, ...] = ()
+    step: Step = "day"
 
     @classmethod
     def parse(
@@ -49,10 +51,12 @@ class Request:
         site: Any = None,
         offset: Any = None,
         context: Mapping[str, Any] | None = None,
+        step: Step = "day",
     ) -> "Request":
+        check_option("step", step, STEPS_A_DAY)
         available = column_names(data)
         evaluator = Evaluator.capture(Formula.parse(formula, available), available, context)
-        return cls(evaluator, date, as_names(site), offset)
+        return cls(evaluator, date, as_names(site), offset, step=step)
 
     @property
     def formula(self) -> Formula:
@@ -159,9 +163,9 @@ def daily_tables(
         from envcc.series.partitions import order_partitions
 
         frames = frames_of_whole_sites(request, data, more_columns)
-        tables, undated = order_partitions(frames, request.date, request.site)
+        tables, undated = order_partitions(frames, request.date, request.site, request.step)
     else:
-        table = Table.daily(data, request.date, request.site)
+        table = Table.daily(data, request.date, request.site, request.step)
         tables, undated = LocalShards([table]), len(table.frame) - len(table)
     report_undated(undated, request.date)
     return tables, undated
@@ -295,7 +299,7 @@ def _survey(evaluated: _Evaluated, roles: Roles, is_whole: bool, profiled: Seque
     if calendar is None:
         return _Survey(shapes, signs, profiles, evaluated.left_out, n_usable, 1, 0)
     spans = (calendar.last - calendar.first + 1).astype(int)
-    left_out = Counter({"with no row in the data": int(spans.sum()) - len(calendar.day)}) + evaluated.left_out
+    left_out = Counter({"with no row in the data": calendar.n_absent()}) + evaluated.left_out
     return _Survey(shapes, signs, profiles, left_out, n_usable, len(spans), int(spans.max()))
 
 

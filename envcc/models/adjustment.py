@@ -79,8 +79,8 @@ def _warn_if_lopsided(
 
 
 def _with_fixed_counts(block: Block, baseline: Array | None) -> Block:
-    return block.with_counts(fixed_counts(block, block.calendar.site, baseline))
+    return block.with_counts(fixed_counts(block, block.calendar.series(), baseline))
 
 
 def _calibration(block: Block, naive: Array, baseline: Array | None) -> Calibration:
-    return Calibration.build(block, block.calendar.site, naive, baseline)
+    return Calibration.build(block, block.calendar.series(), naive, baseline)

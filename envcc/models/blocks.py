@@ -12,7 +12,7 @@ from envcc.errors import DataError, counted, first_few
 from envcc.formula.prepare import Rows
 from envcc.referents.design import BuiltInDesign
 from envcc.referents.spaced import SpacedDesign, SymmetricBidirectional
-from envcc.series.calendar import Calendar
+from envcc.series.calendar import STEPS_A_DAY, Calendar, Step
 from envcc.series.shards import Shards
 
 
@@ -30,12 +30,20 @@ class Matching:
     Attributes:
         tally: The days that are `usable` and `heading` a set, their `events`, the `idle` days that head only sets
             without events, and the `referent only` days; and the blocks whose sets are `overlapping`, `split` their
-            counts or are `biased`.
+            counts or are `biased`, and those of each step.
     """
 
     rows: Shards[Rows]
     blocks: Shards[Block]
     tally: Counter[str]
+
+    @property
+    def step(self) -> Step:
+        return _step(self.tally)
+
+
+def _step(tally: Counter[str]) -> Step:
+    return max(STEPS_A_DAY, key=tally.__getitem__)
 
 
 def match(rows: Shards[Rows], design: BuiltInDesign, outcome: str) -> Matching:
@@ -80,6 +88,7 @@ def _tally(block: Block | None) -> Counter[str]:
     heading = sets.share > 0
     return Counter(
         {
+            block.calendar.step: 1,
             "usable": len(counts),
             "heading": int(heading.sum()),
             "events": int(counts @ heading),
@@ -104,9 +113,10 @@ def _nothing_to_fit(rows: Shards[Rows], design: BuiltInDesign, outcome: str, tal
         works = rows.total(_events_in_sets, [alternative for _, alternative in alternatives]) > 0
         if working := [text for (text, _), fine in zip(alternatives, works, strict=True) if fine]:
             ways.append(prefix + first_few(working, shown=7).replace(", spacing=", ", "))
+    usable = counted(tally["usable"], _step(tally))
     problem = f"has no event of {outcome!r} in any set" if tally["heading"] else "finds no usable set"
     return DataError(
-        f"The {design} design {problem} among the {counted(tally['usable'], 'day')} with the outcome and every term. "
+        f"The {design} design {problem} among the {usable} with the outcome and every term. "
         + (f"These would work: {'; or '.join(ways)}." if ways else "The series is too short or has too many gaps.")
     )
 

@@ -25,7 +25,7 @@ from envcc.models.seasons import MAX_DF_PER_YEAR, seasonal_baseline
 from envcc.models.series_fit import SeriesFit, data_facts
 from envcc.referents import Design, FullStratum, TimeStratified
 from envcc.referents.design import as_design
-from envcc.series.calendar import Calendar
+from envcc.series.calendar import Calendar, Step
 from envcc.series.shards import Shards
 
 ADJUSTMENTS = ("fixed-count", "calibrated")
@@ -136,6 +136,7 @@ def case_crossover(
     cov_type: str = "model",
     autocorrelation: int = 0,
     date: Hashable = "date",
+    step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
     context: Mapping[str, Any] | None = None,
@@ -157,6 +158,7 @@ def case_crossover(
         autocorrelation: Refit with the first fit's deviance residuals at lags 1 to this as columns (Brumback et al.
             2000; Armstrong, Gasparrini and Tobías 2014).
         date: The date column. A `DatetimeIndex` serves too.
+        step: `"hour"` for a row an hour. Lags then count hours, and referents share the local hour of the day.
         site: The column, or columns, of places or groups. Referents and lags never cross a site.
         offset: A column on the log scale, such as the log of the population.
         context: The variables and functions that the formula names; by default those of the calling code.
@@ -167,7 +169,7 @@ def case_crossover(
     """
     check_options(cov_type, autocorrelation)
     rule = as_design(design)
-    prepared = prepare_series(Request.parse(formula, data, date, site, offset, context), data, rule._columns)
+    prepared = prepare_series(Request.parse(formula, data, date, site, offset, context, step), data, rule._columns)
     return fit_design(prepared, design, cov_type, autocorrelation)
 
 

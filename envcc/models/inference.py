@@ -23,7 +23,7 @@ from envcc.engine.sandwich import (
 from envcc.errors import DataError, InferenceWarning, warn
 from envcc.models.blocks import Block, Matching
 from envcc.models.estimation import Estimate
-from envcc.series.calendar import Calendar
+from envcc.series.calendar import STEPS_A_DAY, Calendar, Step
 from envcc.series.shards import Shards
 
 COV_TYPES = tuple(COVARIANCES)
@@ -41,11 +41,13 @@ class Inference:
     splits_counts: bool
     has_selection_bias: bool
     longest_span: int
+    step: Step
 
     @classmethod
     def of(cls, estimate: Estimate, matching: Matching, cov_type: str, longest_span: int) -> Self:
         tally = matching.tally
-        return cls(estimate, cov_type, not tally["overlapping"], tally["split"] > 0, tally["biased"] > 0, longest_span)
+        kind = not tally["overlapping"], tally["split"] > 0, tally["biased"] > 0
+        return cls(estimate, cov_type, *kind, longest_span, matching.step)
 
     def under(self, cov_type: str) -> Self:
         """The same fit with another `cov_type`. What is already known of its residuals is not computed again."""
@@ -59,7 +61,8 @@ class Inference:
 
     @property
     def reach(self) -> int:
-        return COVARIANCES[self.cov_type].reach(self.longest_span)
+        """In steps. Shocks last as many days however finely the counts are cut."""
+        return COVARIANCES[self.cov_type].reach(self.longest_span) * STEPS_A_DAY[self.step]
 
     def covariance(self) -> Array:
         """`H^-1`, `phi H^-1`, or the sandwich `H^-1 V H^-1` with the variance `V` of the score."""
@@ -148,15 +151,15 @@ class Inference:
         exposure = self.estimate.names[0]
         if meat.effective_days < FEW_EFFECTIVE_DAYS:
             warn(
-                f"The estimate for {exposure!r} rests on about {meat.effective_days:.0f} days, too few for "
+                f"The estimate for {exposure!r} rests on about {meat.effective_days:.0f} {self.step}s, too few for "
                 f"cov_type={self.cov_type!r}: its interval may be far too narrow. Use cov_type='quasi'.",
                 InferenceWarning,
             )
         elif meat.variance_df < FEW_EFFECTIVE_DAYS:
             warn(
                 f"The counts are so sparse or so uneven that cov_type={self.cov_type!r} finds the variance for "
-                f"{exposure!r} from the equivalent of {meat.variance_df:.0f} days, and its interval is likely too "
-                "narrow. Fit with cov_type='quasi' too, and report the wider interval.",
+                f"{exposure!r} from the equivalent of {meat.variance_df:.0f} {self.step}s, and its interval is "
+                "likely too narrow. Fit with cov_type='quasi' too, and report the wider interval.",
                 InferenceWarning,
             )
 
@@ -198,5 +201,5 @@ def _sandwich_parts(
     time, terms = block.calendar.time(), stretched_terms(residuals, scores, inverse)
     influence = residuals.working * (scores @ inverse[0]) ** 2 / inverse[0, 0]
     lumpiness = influence**2 * excess_kurtosis(residuals.working, dispersion) / 2
-    days = DayTerms(time, block.calendar.day, terms, residuals.retained, influence, lumpiness)
+    days = DayTerms(time, block.calendar.tick, terms, residuals.retained, influence, lumpiness)
     return kind.reduce(days, reach), expected_products(residuals, scores, time, reach)

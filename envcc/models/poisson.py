@@ -19,6 +19,7 @@ from envcc.models.robust_poisson import RobustInference
 from envcc.models.seasons import MAX_DF_PER_YEAR, site_rows, time_df, time_splines
 from envcc.models.series_fit import SeriesFit, data_facts
 from envcc.referents import FullStratum
+from envcc.series.calendar import Step
 from envcc.series.shards import LocalShards
 from envcc.series.table import check_frame
 
@@ -34,6 +35,7 @@ def poisson_gam(
     robust: bool = False,
     cov_type: str = "quasi",
     date: Hashable = "date",
+    step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
     context: Mapping[str, Any] | None = None,
@@ -53,6 +55,7 @@ def poisson_gam(
             It is for Poisson counts with a few outliers, and warns when overdispersion may bias it.
         cov_type: As in `case_crossover`. `"quasi"` is R's `quasipoisson`.
         date: The date column.
+        step: As in `case_crossover`.
         site: The column, or columns, of places or groups.
         offset: A column on the log scale.
         context: The variables and functions that the formula names; by default those of the calling code.
@@ -62,7 +65,7 @@ def poisson_gam(
     check_option("cov_type", cov_type, COV_TYPES)
     finite_number("df_per_year", df_per_year, 0, MAX_DF_PER_YEAR)
     check_frame(data)
-    request = Request.parse(formula, data, date, site, offset, context)
+    request = Request.parse(formula, data, date, site, offset, context, step)
     if smoother == "penalized":
         request = replace(request, evaluator=replace(request.evaluator, learners={"ns": penalized_for_natural}))
     return fit_poisson(prepare_series(request, data), cov_type, df_per_year, smoother, robust)

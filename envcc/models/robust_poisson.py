@@ -86,7 +86,7 @@ class RobustInference(Inference):
         fit, calendar = self._fit, self._block.calendar.take(self._days)
         terms = self._columns * (fit.centred * np.sqrt(fit.mu))[:, None]
         freedom = np.full(len(terms), self.residual_moments[2] / len(terms))
-        days = DayTerms(calendar.time(), calendar.day, terms, freedom, fit.mu, np.zeros(len(terms)))
+        days = DayTerms(calendar.time(), calendar.tick, terms, freedom, fit.mu, np.zeros(len(terms)))
         meat = kind.combine([kind.reduce(days, self.reach)], self.reach)
         return meat.products * self._widening(meat)
 

@@ -57,7 +57,7 @@ def time_smooths(days: Calendar, splines: Mapping[Hashable, NaturalSpline]) -> T
         spline = splines.get(label)
         knots = np.empty(0) if spline is None else np.concatenate([[spline.low], spline.knots, [spline.high]])
         bases.append(natural_b_splines(days.day[rows].astype(float), knots))
-    return TimeSmooths.build(bases)
+    return TimeSmooths.build(bases, days.series() if days.steps_a_day > 1 else None)
 
 
 def seasonal_baseline(fitted: Estimate, dated: Shards[Calendar], df_per_year: float) -> Shards[Array]:

@@ -67,7 +67,7 @@ class SeriesFit(Fit):
         inference, notes = self._inference, list(self._description.notes)
         products, squares, pairs = inference.residual_moments[3:]
         correlation = products / squares if squares else 0.0
-        errors = f"{self.cov_type}, over {inference.reach} days" if inference.reach else self.cov_type
+        errors = f"{self.cov_type}, over {inference.reach} {inference.step}s" if inference.reach else self.cov_type
         facts = [
             *self._description.facts,
             ("Standard errors", errors),
@@ -81,8 +81,8 @@ class SeriesFit(Fit):
             )
         if not inference.reach and correlation > max(NOTABLE_CORRELATION, CLEAR_Z / np.sqrt(max(pairs, 1))):
             notes.append(
-                f"The residuals of consecutive days are correlated ({correlation:.2f}), so these standard errors may "
-                'be too small. Use cov_type="hac" (--cov-type hac).'
+                f"The residuals of consecutive {inference.step}s are correlated ({correlation:.2f}), so these standard "
+                'errors may be too small. Use cov_type="hac" (--cov-type hac).'
             )
         return replace(self._description, facts=facts, notes=notes)
 
@@ -91,16 +91,16 @@ def data_facts(prepared: Prepared, tally: Counter[str]) -> list[tuple[str, str]]
     """The lines of a summary on the events and days used, and on the days left out."""
     request, in_no_set = prepared.request, tally["usable"] - tally["heading"] - tally["referent only"]
     more = {"without a lagged residual": prepared.n_usable - tally["usable"], "with no referent": in_no_set}
-    left_out = [f"{counted(days, 'day')} {why}" for why, days in (prepared.left_out + Counter(more)).items()]
-    used = f"{counted(tally['events'], 'event')} on {counted(tally['heading'], 'day')}"
+    left_out = [f"{counted(days, request.step)} {why}" for why, days in (prepared.left_out + Counter(more)).items()]
+    used = f"{counted(tally['events'], 'event')} on {counted(tally['heading'], request.step)}"
     if request.site:
         used += f" in {counted(prepared.n_sites, 'site')} ({', '.join(map(str, request.site))})"
     if tally["idle"]:
-        used += f"\n{counted(tally['idle'], 'day')} of those lie in strata without events, and add nothing"
+        used += f"\n{counted(tally['idle'], request.step)} of those lie in strata without events, and add nothing"
     if tally["referent only"]:
-        used += f"\n{counted(tally['referent only'], 'day')} more as referents only: they head no set"
+        used += f"\n{counted(tally['referent only'], request.step)} more as referents only: they head no set"
     if lost := tally["all events"] - tally["events"]:
-        left_out.append(f"{counted(lost, 'event')} on usable days that head no set")
+        left_out.append(f"{counted(lost, 'event')} on usable {request.step}s that head no set")
     if prepared.undated:
         left_out.insert(0, f"{counted(prepared.undated, 'row')} without a date")
     offset = [] if request.offset is None else [("Offset", str(request.offset))]

@@ -33,6 +33,7 @@ from envcc.pooling.poolable import CONTRAST
 from envcc.pooling.site_curve import FirstStage, SiteCurve
 from envcc.referents import Design
 from envcc.referents.design import as_design
+from envcc.series.calendar import Step
 from envcc.series.shards import one_blas_thread
 
 COLUMNS = ["site", "coef", "se", "low", "high", "rr", "rr_low", "rr_high", "n_events", "n_days", "reason"]
@@ -53,6 +54,7 @@ def by_site(
     cov_type: str = "model",
     autocorrelation: int = 0,
     date: Hashable = "date",
+    step: Step = "day",
     offset: Hashable = None,
     context: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
@@ -77,6 +79,7 @@ def by_site(
         cov_type: As in `case_crossover`.
         autocorrelation: As in `case_crossover`.
         date: The date column.
+        step: As in `case_crossover`.
         offset: A column on the log scale.
         context: The variables and functions that the formula names; by default those of the calling code.
 
@@ -89,7 +92,8 @@ def by_site(
     check_options(cov_type, autocorrelation)
     check_option("adjust", adjust, (None, *ADJUSTMENTS))
     check_option("knots", knots, ("common", "site"))
-    request, question = Request.parse(formula, data, date, site, offset, context), Question.read(per, at, center, given)
+    request = Request.parse(formula, data, date, site, offset, context, step)
+    question = Question.read(per, at, center, given)
     if not request.site:
         raise DataError("by_site needs the column of the sites: site='city', for one.")
     frames = frames_of_whole_sites(request, data, as_design(design)._columns).persist()

@@ -12,7 +12,7 @@ import pandas as pd
 from envcc._arguments import several
 from envcc.errors import DataError, first_few
 from envcc.referents.sets import Sets
-from envcc.series.calendar import Array, as_dates, day_numbers
+from envcc.series.calendar import Array
 from envcc.series.table import Table
 
 
@@ -117,13 +117,13 @@ class UsersDesign(BuiltInDesign):
         picked = self.design.referents(days.to_frame())
         if not isinstance(picked, pd.DataFrame) or not {"date", "referent"} <= set(picked.columns):
             raise DataError(f"{self}: referents() must return a DataFrame with the columns 'date' and 'referent'.")
-        picked, index = picked.dropna(subset=["date", "referent"]), pd.Index(days.calendar.day)
+        picked, index = picked.dropna(subset=["date", "referent"]), pd.Index(days.calendar.tick)
         if picked.empty:
             return np.empty((2, 0), dtype=int)
-        case_days, referent_days = (day_numbers(picked[name], name)[0] for name in ("date", "referent"))
+        case_days, referent_days = (days.calendar.ticks_of(picked[name], name)[0] for name in ("date", "referent"))
         cases, referents = index.get_indexer(case_days), index.get_indexer(referent_days)
         if (cases < 0).any():
-            strangers = as_dates(np.unique(case_days[cases < 0])).strftime("%Y-%m-%d")
+            strangers = days.calendar.name_ticks(np.unique(case_days[cases < 0]))
             raise DataError(f"{self}: referents() returned case days that it was not given: {first_few(strangers)}.")
         return np.unique(np.stack([cases, referents])[:, (referents >= 0) & (referents != cases)], axis=1)
 

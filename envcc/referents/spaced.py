@@ -97,7 +97,7 @@ class SymmetricBidirectional(SpacedDesign):
         cases: list[Array] = []
         referents: list[Array] = []
         for spacing in self.spacings:
-            before, after = calendar.rows_at(-spacing), calendar.rows_at(spacing)
+            before, after = calendar.rows_days_later(-spacing), calendar.rows_days_later(spacing)
             paired = np.flatnonzero(eligible & (before >= 0) & (after >= 0))
             cases += [paired, paired]
             referents += [before[paired], after[paired]]
@@ -135,7 +135,9 @@ class Unidirectional(SpacedDesign):
     def _sets(self, days: Table) -> Sets:
         calendar, looks_back = days.calendar, self.direction == "before"
         eligible = (calendar.days_from_start() if looks_back else calendar.days_to_end()) >= self._margin
-        referents = np.stack([calendar.rows_at(-spacing if looks_back else spacing) for spacing in self.spacings])
+        referents = np.stack(
+            [calendar.rows_days_later(-spacing if looks_back else spacing) for spacing in self.spacings]
+        )
         found = eligible & (referents >= 0)
         return Sets.from_referents(len(days), np.nonzero(found)[1], referents[found])
 
@@ -159,5 +161,5 @@ class SemiSymmetric(SpacedDesign):
         return f"{self._days_in_words} before or after it, with the choice of side averaged out ({source})"
 
     def _sets(self, days: Table) -> Sets:
-        later = np.stack([days.calendar.rows_at(spacing) for spacing in self.spacings])
+        later = np.stack([days.calendar.rows_days_later(spacing) for spacing in self.spacings])
         return Sets.from_pairs(len(days), np.nonzero(later >= 0)[1], later[later >= 0], 0.5 / len(later))

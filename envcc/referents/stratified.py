@@ -106,10 +106,11 @@ class TimeStratified(BuiltInDesign):
         np.cumsum((block[1:] != block[:-1]) | (calendar.site[1:] != calendar.site[:-1]), out=strata[1:])
         if self.match_weekday:
             strata = strata * 7 + calendar.day % 7
+        strata = calendar.by_time_of_day(strata)
         if not self.exclude and not self.match:
             return Sets.from_strata(strata)
         first, second = _pairs_within(strata)
-        allowed = calendar.day[second] - calendar.day[first] > self.exclude
+        allowed = calendar.day[second] - calendar.day[first] > (self.exclude or -1)  # the clocks can repeat an hour
         for name, tolerance in (self.match or {}).items():
             values = days.numbers(name) if tolerance else days.codes(name)
             # 20.1 - 19.1 is a hair above 1 in binary, and the user means it to match.
@@ -129,7 +130,7 @@ class FullStratum(BuiltInDesign):
         return "all other days of the series (full-stratum design; Navidi 1998)"
 
     def _sets(self, days: Table) -> Sets:
-        return Sets.from_strata(days.calendar.site)
+        return Sets.from_strata(days.calendar.series())
 
 
 class _Tolerances(Mapping[str, float]):

@@ -1,18 +1,22 @@
-"""Rows as days of sites. Lags and referents look days up here, never by row position."""
+"""Rows as days, or hours, of sites. Lags and referents look them up here, never by row position."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_datetime64_any_dtype
 
+from envcc._arguments import check_option
 from envcc.errors import DataError, first_few
+from envcc.series.clock import Clock, read_clock
 from envcc.series.storage import in_plain_storage
 
 Array = np.ndarray[Any, Any]
+Step = Literal["day", "hour"]
 
+STEPS_A_DAY: dict[Step, int] = {"day": 1, "hour": 24}
 MAX_YEARS = 300
 MAX_SPAN = int(MAX_YEARS * 365.25)
 SITE_STRIDE = 1 << 32
@@ -20,14 +24,18 @@ SITE_STRIDE = 1 << 32
 
 @dataclass(frozen=True)
 class Calendar:
-    """Days in order of site and date.
+    """Rows in order of site and time. A row lasts one step: a day, or an hour.
+
+    Lags and neighbours go by `tick`. Seasons, strata, spacings and lengths go by `day`, which an hourly series' rows
+    share. Rows are compared only within one of the `series`.
 
     Attributes:
-        day: Days since 1970-01-01.
+        day: The local day, since 1970-01-01.
         site: Each row's position in `sites`.
         sites: The sites' labels, or None for a single series.
         first: Each site's first day in the data, usable or not; `last` likewise.
         origin: The first day in all of the data.
+        clock: The hours of an hourly series.
     """
 
     day: Array
@@ -36,16 +44,39 @@ class Calendar:
     first: Array
     last: Array
     origin: int
+    clock: Clock | None = None
+
+    @property
+    def step(self) -> Step:
+        """What a row is, as messages call it."""
+        return "day" if self.clock is None else "hour"
+
+    @property
+    def steps_a_day(self) -> int:
+        return STEPS_A_DAY[self.step]
+
+    @property
+    def tick(self) -> Array:
+        """The steps that have elapsed since 1970."""
+        return self.day if self.clock is None else self.clock.tick
 
     def take(self, rows: Array | slice) -> Self:
-        return replace(self, day=self.day[rows], site=self.site[rows])
+        return replace(self, day=self.day[rows], site=self.site[rows], clock=self.clock and self.clock.take(rows))
 
     def time(self) -> Array:
-        """A rising number for each row that counts days within a site, and puts sites out of each other's reach."""
-        return self.site.astype(np.int64) * SITE_STRIDE + self.day
+        """A rising number for each row that counts steps within a site, and puts sites out of each other's reach."""
+        return _apart(self.site, self.tick)
+
+    def by_time_of_day(self, labels: Array) -> Array:
+        """These groups of rows, numbered from zero, split so that each holds one local time of day."""
+        return labels if self.clock is None else labels.astype(np.intp) * 24 + self.clock.hour
+
+    def series(self) -> Array:
+        """A number for each row's site and time of day. Each has a level of its own, and no set joins two."""
+        return self.by_time_of_day(self.site)
 
     def rows_at(self, shift: int) -> Array:
-        """The row of the day `shift` days later in the same site, or -1 where there is none."""
+        """The row `shift` steps later in the same site, or -1 where there is none."""
         time = self.time()
         wanted = time + shift
         rows = np.clip(np.arange(shift, len(time) + shift), 0, len(time) - 1)
@@ -53,9 +84,34 @@ class Calendar:
         rows[missed] = _find(time, wanted[missed])
         return rows
 
-    def rows_of(self, site: Array, day: Array) -> Array:
-        """The row of each of these days of these sites, or -1."""
-        return _find(self.time(), replace(self, site=site, day=day).time())
+    def rows_days_later(self, days: int) -> Array:
+        """The row at the same local time `days` later, or -1. Of an hour that the clocks repeat, it is the first."""
+        if self.clock is None:
+            return self.rows_at(days)
+        local = _apart(self.site, self.by_time_of_day(self.day))
+        order = np.argsort(local, kind="stable")
+        found = _find(local[order], local + 24 * days)
+        return np.where(found < 0, -1, order[found])
+
+    def rows_of(self, site: Array, tick: Array) -> Array:
+        """The row of each of these steps of these sites, or -1."""
+        return _find(self.time(), _apart(site, tick))
+
+    def ticks_of(self, dates: pd.Series, name: Hashable) -> tuple[Array, Array]:
+        """The step in which each of another table's dates falls, and where the date is missing."""
+        if self.clock is None:
+            return day_numbers(dates, name)
+        _, clock, missing = read_clock(dates, name, self.clock)
+        return clock.tick, missing
+
+    def name_ticks(self, ticks: Array) -> list[str]:
+        """Any steps as a message shows them."""
+        return ticks.astype("M8[D]").astype(str).tolist() if self.clock is None else self.clock.name(ticks)
+
+    def n_absent(self) -> int:
+        """The steps without a row between each site's first row and its last."""
+        starts = np.unique(self.site_starts())
+        return int((self.tick[starts[1:] - 1] - self.tick[starts[:-1]] + 1).sum(dtype=int)) - len(self.day)
 
     def site_starts(self) -> Array:
         """The first row of each site, and then the number of rows."""
@@ -73,7 +129,7 @@ class Calendar:
         return np.arange(start, self.day.max() + 1).astype("M8[D]").astype("M8[M]").astype(np.int32)[self.day - start]
 
     def dates(self) -> pd.DatetimeIndex:
-        return as_dates(self.day)
+        return as_dates(self.day) if self.clock is None else self.clock.times()
 
     def index(self) -> pd.Index:
         """The dates, under the sites if there are any."""
@@ -84,10 +140,14 @@ class Calendar:
 
     def describe(self, rows: Array) -> str:
         """The first few of some rows, as `2002-02-10 (London)`."""
-        names = [str(np.datetime64(int(day), "D")) for day in self.day[rows[:3]]]
+        names = self.name_ticks(self.tick[rows[:3]])
         if self.sites is not None:
             names = [f"{name} ({self.sites[site]})" for name, site in zip(names, self.site[rows[:3]], strict=True)]
         return first_few(names, len(rows))
+
+
+def _apart(site: Array, tick: Array) -> Array:
+    return site.astype(np.int64) * SITE_STRIDE + tick
 
 
 def _find(ordered: Array, wanted: Array) -> Array:
@@ -98,6 +158,15 @@ def _find(ordered: Array, wanted: Array) -> Array:
 def as_dates(days: Array) -> pd.DatetimeIndex:
     unit = "ns" if np.abs(days).max(initial=0) < 106_000 else "s"
     return pd.DatetimeIndex(days.astype("M8[D]").astype(f"M8[{unit}]"), name="date")
+
+
+def read_dates(dates: pd.Series, name: Hashable, step: Step) -> tuple[Array, Clock | None, Array]:
+    """Each date's local day, its hour if that is the step, and where the date is missing."""
+    check_option("step", step, STEPS_A_DAY)
+    if step == "hour":
+        return read_clock(dates, name)
+    day, missing = day_numbers(dates, name)
+    return day, None, missing
 
 
 def day_numbers(dates: pd.Series, name: Hashable) -> tuple[Array, Array]:
@@ -164,9 +233,11 @@ def _factorize(column: pd.Series) -> tuple[Array, Any]:
     return pd.factorize(column, sort=True)
 
 
-def order_days(day: Array, site: Array, sites: pd.Index | None, name: Hashable) -> tuple[Calendar, Array | None]:
+def order_days(
+    day: Array, site: Array, sites: pd.Index | None, name: Hashable, clock: Clock | None = None
+) -> tuple[Calendar, Array | None]:
     """The calendar of these rows, and the order that sorts them if they are not sorted already."""
-    calendar = Calendar(day, site.astype(np.int32), sites, day[:0], day[:0], int(day.min()))
+    calendar = Calendar(day, site.astype(np.int32), sites, day[:0], day[:0], int(day.min()), clock)
     time, order = calendar.time(), None
     if not (time[1:] > time[:-1]).all():
         order = np.argsort(time, kind="stable")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from envcc.errors import DataError
-from envcc.series.calendar import Array, day_numbers, number_labels
+from envcc.series.calendar import Array, Step, day_numbers, number_labels
 from envcc.series.cluster import ClusterShards, as_task
 from envcc.series.frames import has_dates_as_index
 from envcc.series.shards import Pending, Shards
@@ -107,10 +107,10 @@ def _stack(*frames: pd.DataFrame) -> pd.DataFrame:
 
 
 def order_partitions(
-    frames: Shards[pd.DataFrame], date: Hashable, site: tuple[Hashable, ...]
+    frames: Shards[pd.DataFrame], date: Hashable, site: tuple[Hashable, ...], step: Step
 ) -> tuple[Shards[Table], int]:
     """The partitions as daily tables with one origin, and the number of rows without a date."""
-    sorted_frames = frames.map(_sort, date, site).persist()
+    sorted_frames = frames.map(_sort, date, site, step).persist()
     sizes, undated, origins = zip(*sorted_frames.collect(_extent), strict=True)
     if not any(sizes):
         raise DataError(f"No row has a date in column {date!r}.")
@@ -118,10 +118,10 @@ def order_partitions(
     return sorted_frames.keep([size > 0 for size in sizes]).map(_with_origin, origin), sum(undated)
 
 
-def _sort(frame: pd.DataFrame, date: Hashable, site: tuple[Hashable, ...]) -> tuple[Table | None, int]:
+def _sort(frame: pd.DataFrame, date: Hashable, site: tuple[Hashable, ...], step: Step) -> tuple[Table | None, int]:
     if frame.empty or _has_no_date(frame[date], date):
         return None, len(frame)
-    table = Table.daily(frame, date, site)
+    table = Table.daily(frame, date, site, step)
     return table, len(frame) - len(table)
 
 

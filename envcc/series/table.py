@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from envcc.errors import DataError, LeftOutWarning, counted, first_few, missing_column, warn
-from envcc.series.calendar import Array, Calendar, day_numbers, number_labels, order_days
+from envcc.series.calendar import Array, Calendar, Step, number_labels, order_days, read_dates
 from envcc.series.frames import as_pandas, check_frame, has_dates_as_index, is_dask_frame
 from envcc.series.storage import as_floats, holds_numbers, holds_times, in_plain_storage
 
@@ -51,16 +51,16 @@ class Table:
         return cls(frame, range(len(frame)))
 
     @classmethod
-    def daily(cls, frame: pd.DataFrame, date: Hashable, site: Sequence[Hashable]) -> Self:
+    def daily(cls, frame: pd.DataFrame, date: Hashable, site: Sequence[Hashable], step: Step = "day") -> Self:
         """The rows that have a date, in order of site and date."""
         table = cls.plain(frame)
-        day, undated = day_numbers(table.dates(date), date)
+        day, clock, undated = read_dates(table.dates(date), date, step)
         if undated.all():
             raise DataError(f"No row has a date in column {date!r}." if len(frame) else "The data have no rows.")
         if undated.any():
-            table, day = table.take(np.flatnonzero(~undated)), day[~undated]
+            table, day, clock = table.take(np.flatnonzero(~undated)), day[~undated], clock and clock.take(~undated)
         codes, sites = table.labels(site, "site") if site else (np.zeros(len(day), dtype=np.int32), None)
-        calendar, order = order_days(day, codes, sites, date)
+        calendar, order = order_days(day, codes, sites, date, clock)
         return replace(table if order is None else table.take(order), days=calendar)
 
     def __len__(self) -> int:
