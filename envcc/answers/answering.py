@@ -11,8 +11,10 @@ from scipy.special import chdtrc
 from envcc.answers import curves, slopes
 from envcc.answers.contrast import Contrast, announce
 from envcc.answers.contrasts import Contrasts
+from envcc.answers.draws import Seed
 from envcc.answers.effect import Effect, contrast_table, curve_table, finite_numbers, two_sided_pvalue
 from envcc.answers.groups import choose_modifier, grouping
+from envcc.answers.minimum import PERCENTILES, Center, Minimum, Search, read_center
 from envcc.answers.modifiers import Given, Setting, Settings, describe
 from envcc.answers.naming import Choice, Terms, choose
 from envcc.answers.question import Asked, Question
@@ -86,8 +88,47 @@ class Answers:
         choices = self.choose(terms)
         formulas = [] if self.model is None else [term.name for term in self.model.fitted_layout.terms]
         if self.model is not None and all(choice.term in formulas for choice in choices):
-            return question.ask(self.model, choices)
+            return self.settled(question, choices).ask(self.model, choices)
         return self._of_columns(choices, question)
+
+    def settled(
+        self, question: Question, choices: list[Choice] | None = None, more: Settings | None = None
+    ) -> Question:
+        """With this fit's minimum in the place of `center="min"`. `more` are settings beside its `given`."""
+        if question.center != "min":
+            return question
+        given = {**self.regression("center='min'").read(question.given), **(more or {})}
+        return replace(question, center=self.centered("min", choices or self.choose(None), given))
+
+    def centered(self, center: Center, choices: list[Choice], given: Settings) -> float:
+        return self.search(choices, given).lowest() if isinstance(center, str) else center
+
+    def search(self, choices: list[Choice], given: Settings, percentiles: Sequence[float] = PERCENTILES) -> Search:
+        """For the minimum of the terms' curve, between these percentiles of its axis."""
+        model = self.regression("minimum")
+        term, _, axis = (sweeps := curves.sweeps_of(model, choices, given))[0]
+        days = model.axis_values(term, given)
+        middle = days.quantiles([0.5])
+        contrast = curves.as_contrast(model, np.empty(0), sweeps, given, middle)
+
+        def rows(points: Array) -> Array:
+            every = replace(contrast, weights=curves.against_the_last(sweeps, np.append(points, middle)))
+            reduced = self.estimable.reduce(every)
+            for row in np.flatnonzero(np.isnan(reduced).any(axis=1)):
+                reduced[row] = self.estimable.one(replace(every, weights=every.weights[[row]]))
+            return reduced
+
+        search = Search(rows, self.beta, self.covariance, (np.nan, np.nan), axis.label, given=contrast.given)
+        return search.among(days, percentiles)
+
+    def minimum(
+        self, terms: Terms, given: Given, percentiles: Sequence[float], draws: int, seed: Seed, alpha: float
+    ) -> Minimum:
+        model, choices = self.regression("minimum"), self.choose(terms)
+        settings = model.read(given)
+        minimum = self.search(choices, settings, percentiles).minimum(draws, seed, alpha)
+        announce([curves.curve(model, choices, np.array(minimum.searched), minimum.value, settings)])
+        return minimum
 
     def answer(self, asked: Asked, alpha: float = 0.05) -> Effect:
         weights = self.estimable.one(asked.contrast)
@@ -98,27 +139,27 @@ class Answers:
         low, high = self.intervals(weights[None], alpha)[0].tolist()
         return replace(effect, low=low, high=high)
 
-    def curve(self, terms: Terms, at: Any, center: float, given: Given, by: str | None, alpha: float) -> pd.DataFrame:
+    def curve(self, terms: Terms, at: Any, center: Center, given: Given, by: str | None, alpha: float) -> pd.DataFrame:
         model, choices = self.regression("curve"), self.choose(terms)
-        at, center = finite_numbers("at", at), float(finite_numbers("center", center, single=True)[0])
+        at, center = finite_numbers("at", at), read_center(center)
 
-        def rows(settings: Settings) -> tuple[Any, Contrast]:
+        def rows(settings: Settings, center: float) -> tuple[Any, Contrast]:
             return at, curves.curve(model, choices, at, center, settings)
 
-        return self._along("value", rows, choices, model.read(given), by, center=center, alpha=alpha)
+        return self._along("value", rows, choices, model.read(given), by, center, alpha=alpha)
 
     def lag_response(
-        self, terms: Terms, at: float, center: float, given: Given, by: str | None, cumulative: bool, alpha: float
+        self, terms: Terms, at: float, center: Center, given: Given, by: str | None, cumulative: bool, alpha: float
     ) -> pd.DataFrame:
         model, choices = self.regression("lag_response"), self.choose(terms)
-        at, center = (float(finite_numbers(name, x, single=True)[0]) for name, x in (("at", at), ("center", center)))
+        at, center = float(finite_numbers("at", at, single=True)[0]), read_center(center)
 
-        def rows(settings: Settings) -> tuple[Any, Contrast]:
+        def rows(settings: Settings, center: float) -> tuple[Any, Contrast]:
             lags, contrast = curves.by_lag(model, choices, at, center, settings)
             return lags, replace(contrast, weights=contrast.weights.cumsum(axis=0)) if cumulative else contrast
 
-        labels = {"at": at, "center": center, "alpha": alpha} | ({"cumulative": True} if cumulative else {})
-        return self._along("lag", rows, choices, model.read(given), by, **labels)
+        labels = {"at": at, "alpha": alpha} | ({"cumulative": True} if cumulative else {})
+        return self._along("lag", rows, choices, model.read(given), by, center, **labels)
 
     def modifiers(self, terms: Terms = None, given: Given = None, of_slope: bool = True) -> dict[str, Setting]:
         """Those of the terms' modifiers that make groups, by name."""
@@ -130,8 +171,10 @@ class Answers:
         model, choices = self.regression("group_effects"), self.choose(terms)
         modifier = choose_modifier(self.modifiers(terms, question.given, question.at is None), by, choices[0].term)
         first, *groups = modifier.in_each_group()
-        asked = question.ask(model, choices, first)
-        contrasts = [asked.contrast, *(asked.question.ask(model, choices, group).contrast for group in groups)]
+        asked = self.settled(question, choices, first).ask(model, choices, first)
+        shared = replace(question, per=asked.question.per)
+        every = [asked, *(self.settled(shared, choices, group).ask(model, choices, group) for group in groups)]
+        contrasts = [each.contrast for each in every]
         announce(contrasts)
         rows = np.vstack([self.estimable.reduce(contrast) for contrast in contrasts])
         table, estimable = self._table(rows, alpha), rows[~np.isnan(rows).any(axis=1)]
@@ -149,6 +192,8 @@ class Answers:
             **asked.columns,
         )
         table.attrs = {**asked.labels, "term": asked.contrast.term, "by": modifier.name, "alpha": alpha}
+        if question.center == "min":
+            table["center"], table.attrs["center"] = [each.question.center for each in every], "min"
         return table
 
     def joint_test(self, rows: Array) -> tuple[float, int, float]:
@@ -177,17 +222,21 @@ class Answers:
     def _along(
         self,
         axis: str,
-        rows: Callable[[Settings], tuple[Any, Contrast]],
+        rows: Callable[[Settings, float], tuple[Any, Contrast]],
         choices: list[Choice],
         given: Settings,
         by: str | None,
+        center: Center,
         **labels: Any,
     ) -> pd.DataFrame:
         """A curve's table or, `by` a modifier, each group's under the one before."""
         model = self.regression("curve")
         modifier = None if by is None else choose_modifier(self._grouping(choices, given, False), by, choices[0].term)
         groups = [{}] if modifier is None else modifier.in_each_group()
-        points, contrasts = zip(*(rows({**given, **group}) for group in groups), strict=True)
+        settings = [{**given, **group} for group in groups]
+        centers = [self.centered(center, choices, each) for each in settings]
+        points, contrasts = zip(*map(rows, settings, centers), strict=True)
+        labels["center"] = centers[0] if modifier is None else center
         announce(contrasts)
         table = self._table(np.vstack([self.estimable.reduce(each) for each in contrasts]), labels["alpha"])
         labels["variable"] = model.axis(model.term(choices[0].term), {**given, **groups[0]}).label
@@ -197,6 +246,8 @@ class Answers:
         if modifier is not None:
             table.insert(0, "group", pd.Series(list(modifier.groups)).repeat(len(points[0])).to_numpy())
             table.attrs["by"] = modifier.name
+            if center == "min":
+                table["center"] = np.repeat(centers, len(points[0]))
         return table
 
     def _table(self, rows: Array, alpha: float) -> pd.DataFrame:

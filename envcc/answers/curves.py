@@ -43,8 +43,13 @@ def sweeps_of(model: Contrasts, choices: Sequence[Choice], given: Settings) -> l
 def curve(model: Contrasts, choices: Sequence[Choice], at: Array, center: float, given: Settings) -> Contrast:
     """The variable held at each of `at`, against `center`, on the days that the terms read it."""
     sweeps, points = sweeps_of(model, choices, given), np.append(at, center)
+    return as_contrast(model, against_the_last(sweeps, points), sweeps, given, points)
+
+
+def against_the_last(sweeps: Sequence[tuple[Term, Sweep, Axis]], points: Array) -> Array:
+    """The columns at each point but the last, less those at the last."""
     rows = np.sum([defined(sweep.columns(points), points, term.name, sweep) for term, sweep, _ in sweeps], axis=0)
-    return as_contrast(model, rows[:-1] - rows[-1], sweeps, given, points)
+    return rows[:-1] - rows[-1]
 
 
 def by_lag(

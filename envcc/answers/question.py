@@ -10,6 +10,7 @@ from envcc.answers import curves, slopes
 from envcc.answers.contrast import Contrast
 from envcc.answers.contrasts import Contrasts
 from envcc.answers.effect import finite_numbers
+from envcc.answers.minimum import Center, read_center
 from envcc.answers.modifiers import Given, Settings
 from envcc.answers.naming import Choice
 from envcc.errors import DataError
@@ -17,11 +18,14 @@ from envcc.errors import DataError
 
 @dataclass(frozen=True)
 class Question:
-    """An increase of `per` or, if there is an `at`, that value against `center`; with the modifiers as `given`."""
+    """An increase of `per` or, if there is an `at`, that value against `center`; with the modifiers as `given`.
+
+    A `center` of `"min"` is a fit's to find: `Answers.settled` puts the number in its place.
+    """
 
     per: float | Literal["iqr"] = 1
     at: float | None = None
-    center: float | None = None
+    center: Center | None = None
     given: Given = None
 
     @classmethod
@@ -32,7 +36,7 @@ class Question:
             raise DataError("at= and center= (--at and --center) go together: the answer is one against the other.")
         if read_per(per) != 1:
             raise DataError("per is for a slope, and at= and center= for a curve. Use one or the other.")
-        at, center = (float(finite_numbers(name, x, single=True)[0]) for name, x in (("at", at), ("center", center)))
+        at, center = float(finite_numbers("at", at, single=True)[0]), read_center(center)
         if at == center:
             raise DataError(f"at and center are both {at:g}, so there is nothing to compare. Change one.")
         return cls(1, at, center, given)
@@ -41,6 +45,8 @@ class Question:
         """Its contrast, by default for the exposure. `more` are settings beside `given`."""
         choices = choices or [Choice(model.fitted_layout.terms[0].name)]
         given = {**model.read(self.given), **(more or {})}
+        if isinstance(self.center, str):
+            raise DataError("center='min' needs one fitted curve, and here there is none. Give the centre as a number.")
         if self.at is not None and self.center is not None:
             return Asked(self, curves.curve(model, choices, np.array([self.at]), self.center, given))
         contrast = slopes.effect(model, choices, given)

@@ -131,20 +131,26 @@ class Evaluator:
         named = {CALLED + name: function for name, function in functions.items()}
         return self._execute(source, named, Lags(np.empty), Operators(0, False), self.constants)
 
-    def on_history(self, source: str, history: Mapping[str, pd.Series], steady: bool = True) -> Value:
+    def on_history(
+        self, source: str, history: Mapping[str, pd.Series], steady: bool = True, table: Table | None = None
+    ) -> Value:
         """A factor, were each of the columns or expressions in `history` to have those values. NaN where it has none.
 
         If `steady`, each row is a history of its own, which stays at its value for as long as any lag looks back.
-        Otherwise the rows are consecutive days.
+        Otherwise the rows are consecutive days. With a `table` they are its days, and other columns are as it has them.
         """
         rows = np.arange(len(next(iter(history.values()))))
 
         def rows_at(shift: int) -> Array:
+            if table is not None and not steady:
+                return table.calendar.rows_at(shift)
             return rows if steady else np.where((rows + shift >= 0) & (rows + shift < len(rows)), rows + shift, -1)
 
         with self._explaining(source, None):
             operators, replaced = Operators(len(rows), False), {**self.constants, **history}
-            result = self._execute(source, {}, Lags(rows_at), operators, replaced, invalid="ignore")
+            names = self.formula.placeholders(source).items()
+            columns = {} if table is None else {key: _widened(table, name) for key, name in names}
+            result = self._execute(source, columns, Lags(rows_at), operators, replaced, invalid="ignore")
             if isinstance(result, Categories):
                 return result
             values = pd.Series(result) if np.ndim(result) == 1 else result

@@ -58,17 +58,21 @@ class Profile:
 
 @dataclass(frozen=True)
 class ObservedRows:
-    """Whole sites with the formula's columns, and which rows have a count and which every term."""
+    """Whole sites with the formula's columns, and which rows have a count and which every term, and the counts."""
 
     table: Table
     counted: Array
     usable: Array
+    counts: Array | None = None
 
     @classmethod
-    def of(cls, table: Table, columns: Sequence[str], counted: Array, usable: Array) -> Self:
+    def of(
+        cls, table: Table, columns: Sequence[str], counted: Array, usable: Array, counts: Array | None = None
+    ) -> Self:
         """A frame of its own, so that no answer changes when the user's frame does."""
         frame = table.frame
-        return cls(replace(table, frame=frame.loc[:, frame.columns.isin(columns)].copy(deep=_COPIES)), counted, usable)
+        table = replace(table, frame=frame.loc[:, frame.columns.isin(columns)].copy(deep=_COPIES))
+        return cls(table, counted, usable, None if counts is None else counts.copy())
 
     def profiles(self, columns: Sequence[str]) -> dict[str, Profile]:
         return {name: Profile.of(self.table.column(name), self.counted) for name in columns}

@@ -304,7 +304,7 @@ def _survey(evaluated: _Evaluated, roles: Roles, is_whole: bool, profiled: Seque
 
 
 def _observed(evaluated: _Evaluated, columns: Sequence[str]) -> ObservedRows:
-    return ObservedRows.of(evaluated.table, columns, ~np.isnan(evaluated.counts), evaluated.usable)
+    return ObservedRows.of(evaluated.table, columns, ~np.isnan(evaluated.counts), evaluated.usable, evaluated.counts)
 
 
 def _every_row(table: Table, columns: Sequence[str]) -> ObservedRows:

@@ -12,6 +12,7 @@ from envcc._arguments import check_option
 from envcc.answers.answering import Answers, Estimable
 from envcc.answers.contrasts import Contrasts
 from envcc.answers.effect import Effect, critical_value, ratio, two_sided_pvalue
+from envcc.answers.minimum import Center
 from envcc.answers.question import Question
 from envcc.answers.slopes import NoSingleEffectError
 from envcc.answers.summary import Summary, number
@@ -19,6 +20,7 @@ from envcc.engine.products import Array
 from envcc.engine.rank import Rank
 from envcc.errors import DataError, collecting_warnings
 from envcc.formula.prepare import Prepared
+from envcc.models.burdens import Burdens
 from envcc.models.estimation import Estimate
 
 
@@ -40,7 +42,7 @@ class Model:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Fit:
+class Fit(Burdens):
     """Coefficients on the log scale with their covariance, under statsmodels' names.
 
     Fits pickle, for passing between processes. A pickle need not open in another release: store the tables.
@@ -118,7 +120,7 @@ class Fit:
         self,
         at: Any,
         *,
-        center: float,
+        center: Center,
         term: str | Sequence[str] | None = None,
         given: Mapping[str, Any] | None = None,
         by: str | None = None,
@@ -132,7 +134,8 @@ class Fit:
 
         Args:
             at: Values of the variable, in its own units. One outside the data gives an `ExtrapolationWarning`.
-            center: The value at which the rate ratio is 1.
+            center: The value at which the rate ratio is 1, or `"min"` for the curve's `minimum`, which is then taken as
+                known. With `by` each group has its own, in a column `center`.
             term: By default the exposure. A list of terms of one variable gives the sum over their lags.
             given: As in `effect`.
             by: A modifier, for a curve in each of its groups.
@@ -147,7 +150,7 @@ class Fit:
         self,
         at: float,
         *,
-        center: float,
+        center: Center,
         term: str | Sequence[str] | None = None,
         given: Mapping[str, Any] | None = None,
         by: str | None = None,
@@ -172,7 +175,7 @@ class Fit:
         by: str | None = None,
         per: float | str = 1,
         at: float | None = None,
-        center: float | None = None,
+        center: Center | None = None,
         given: Mapping[str, Any] | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
