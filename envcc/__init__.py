@@ -33,7 +33,7 @@ if TYPE_CHECKING:
         TimeStratified,
         Unidirectional,
     )
-    from envcc.series import count_events
+    from envcc.series import count_events, link_cases
 
 __version__ = "0.1.0"
 
@@ -51,7 +51,7 @@ _HOMES = {
         "TimeStratified",
         "Unidirectional",
     ),
-    "series": ("count_events",),
+    "series": ("count_events", "link_cases"),
 }
 
 __all__ = [
@@ -82,6 +82,7 @@ __all__ = [
     "count_events",
     "datasets",
     "join_tables",
+    "link_cases",
     "periodogram",
     "plot",
     "poisson_gam",

@@ -11,7 +11,8 @@ from scipy import fft
 from envcc._arguments import finite_number
 from envcc.errors import DataError, LeftOutWarning, counted, first_few, warn
 from envcc.series.calendar import Array
-from envcc.series.table import Table, as_names, report_undated
+from envcc.series.linked import as_series
+from envcc.series.table import Table, report_undated
 
 OVERSAMPLING = 5
 FEWEST_VALUES = 8
@@ -48,7 +49,7 @@ def periodogram(
     """
     if max_period is not None:
         finite_number("max_period", max_period, above=2, unit="days")
-    table = Table.daily(data, date, as_names(site))
+    table = Table.daily(data, *as_series(data, date, site, "day"))
     report_undated(len(table.frame) - len(table), date)
     values = table.numbers(column)
     if offset is not None:

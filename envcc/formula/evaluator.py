@@ -74,8 +74,10 @@ class Evaluator:
                     kept.keep(name, scope[name])
         return cls(formula, kept)
 
-    def learn(self, factors: tuple[str, ...], tables: Shards[Table], site: Sequence[Hashable] = ()) -> "Evaluator":
-        """Learn from all of the data each basis in `factors` that is not known yet."""
+    def learn(
+        self, factors: tuple[str, ...], tables: Shards[Table], site: Sequence[Hashable] = (), copies: int = 1
+    ) -> "Evaluator":
+        """Learn each basis in `factors` that is not known yet, from data that hold each row `copies` times."""
         learned = self
         for factor in factors:
             expression = compile_factor(factor)
@@ -84,7 +86,7 @@ class Evaluator:
                     raise self._needs_whole_column(part)
             for call in expression.learned:
                 if call.key not in learned.bases:
-                    learned = learned._with_basis(call, tables)
+                    learned = learned._with_basis(call, tables, copies)
         return learned
 
     def value(self, table: Table, factor: str) -> Value:
@@ -156,8 +158,8 @@ class Evaluator:
             values = pd.Series(result) if np.ndim(result) == 1 else result
             return categories(values) if isinstance(values, pd.Series) and _is_text(values) else as_array(values)
 
-    def _with_basis(self, call: LearnedCall, tables: Shards[Table]) -> "Evaluator":
-        sample = Sample(tables.map(self.numbers, call.variable))
+    def _with_basis(self, call: LearnedCall, tables: Shards[Table], copies: int) -> "Evaluator":
+        sample = Sample(tables.map(self.numbers, call.variable), copies)
         if not sample.size:
             raise DataError(f"{self.formula.name(call.variable)} is missing on every day. Remove or change its term.")
         table = None

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from envcc.series.calendar import Array
+from envcc.series.frames import own_copy
 from envcc.series.sample import Sample
 from envcc.series.shards import Shards
 from envcc.series.table import Table, as_floats, holds_numbers
@@ -71,22 +72,24 @@ class ObservedRows:
     ) -> Self:
         """A frame of its own, so that no answer changes when the user's frame does."""
         frame = table.frame
-        table = replace(table, frame=frame.loc[:, frame.columns.isin(columns)].copy(deep=_COPIES))
+        table = replace(table, frame=own_copy(frame.loc[:, frame.columns.isin(columns)]))
         return cls(table, counted, usable, None if counts is None else counts.copy())
 
     def profiles(self, columns: Sequence[str]) -> dict[str, Profile]:
         return {name: Profile.of(self.table.column(name), self.counted) for name in columns}
 
 
-_COPIES = int(pd.__version__.partition(".")[0]) < 3  # from pandas 3, a frame is copied when either side writes to it
-
-
 @dataclass(frozen=True)
 class Observed:
-    """The rows of a fit. Profiles are made when first asked for, or at once if the rows stay on a cluster."""
+    """The rows of a fit. Profiles are made when first asked for, or at once if the rows stay on a cluster.
+
+    Attributes:
+        once: Where the rows repeat some exposures more often than others, those that hold each once.
+    """
 
     pieces: Shards[ObservedRows]
     _profiles: dict[str, Profile] = field(default_factory=dict)
+    once: Callable[[Table], Array] | None = None
 
     @classmethod
     def of(cls, pieces: Shards[ObservedRows], profiles: Sequence[Mapping[str, Profile]]) -> Self:
@@ -101,7 +104,7 @@ class Observed:
 
     def sample(self, values: Callable[[Table], Array], usable_only: bool) -> Sample:
         """`values` on the usable rows, or on all that have a count."""
-        return Sample(self.pieces.map(_picked, values, usable_only))
+        return Sample(self.pieces.map(_picked, values, usable_only, self.once))
 
     def narrowed(self, usable: Callable[[ObservedRows], Array]) -> Self:
         """With fewer usable rows."""
@@ -109,8 +112,11 @@ class Observed:
         return replace(self, pieces=pieces.persist() if pieces.is_local else pieces)
 
 
-def _picked(rows: ObservedRows, values: Callable[[Table], Array], usable_only: bool) -> Array:
-    return values(rows.table)[rows.usable if usable_only else rows.counted]
+def _picked(
+    rows: ObservedRows, values: Callable[[Table], Array], usable_only: bool, once: Callable[[Table], Array] | None
+) -> Array:
+    picked = rows.usable if usable_only else rows.counted
+    return values(rows.table)[picked if once is None else picked & once(rows.table)]
 
 
 def _narrowed(rows: ObservedRows, usable: Callable[[ObservedRows], Array]) -> ObservedRows:

@@ -3,14 +3,14 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from envcc._arguments import check_option
-from envcc.errors import DataError
+from envcc.errors import DataError, LeftOutWarning, counted, warn
 from envcc.formula.evaluator import Evaluator, Value
 from envcc.formula.layout import Layout, Shape, shape_of
 from envcc.formula.observed import Observed, ObservedRows, Profile
@@ -19,11 +19,14 @@ from envcc.formula.terms import Categories
 from envcc.series.calendar import STEPS_A_DAY, Array, Step
 from envcc.series.doubts import Roles, Signs, raise_doubts
 from envcc.series.frames import as_pandas, column_names, is_dask_frame
+from envcc.series.linked import Linkage, LinkedCases, as_series, frames_of, linkage_of, subgroups_of
+from envcc.series.listed import OUTCOME
 from envcc.series.shards import LocalShards, Shards
-from envcc.series.table import Table, as_names, check_columns, report_undated
+from envcc.series.table import Table, check_columns, report_undated
 
 BLOCK_ROWS = 60_000
 LARGEST_COUNT = 1e15
+_LAGGING = re.compile(r"\b(lag|lag_mean|crossbasis)\(")
 _CATEGORIES = re.compile(r"C\(\s*\w+\s*[,)]")
 
 
@@ -33,6 +36,7 @@ class Request:
 
     Attributes:
         also_needed: More factors that a row must have to be usable, so that several models share their days.
+        cases: If the data are linked cases, what the model reads of them.
     """
 
     evaluator: Evaluator
@@ -41,6 +45,7 @@ class Request:
     offset: Hashable = None
     also_needed: tuple[str, ...] = ()
     step: Step = "day"
+    cases: Linkage | None = None
 
     @classmethod
     def parse(
@@ -56,7 +61,41 @@ class Request:
         check_option("step", step, STEPS_A_DAY)
         available = column_names(data)
         evaluator = Evaluator.capture(Formula.parse(formula, available), available, context)
-        return cls(evaluator, date, as_names(site), offset, step=step)
+        date, site, step = as_series(data, date, site, step)
+        request = cls(evaluator, date, site, offset, step=step)
+        return request.linked_to(data) if isinstance(data, LinkedCases) else request
+
+    def linked_to(self, linked: LinkedCases, also_read: Sequence[Hashable] = ()) -> "Request":
+        """With the cases' own columns that it reads, each combination of which is a series of counts."""
+        formula = self.formula
+        cases = linkage_of(linked, (*self.site, *formula.columns, *also_read, self.offset))
+        if own := [name for name in formula.placeholders(formula.response).values() if name in cases.own]:
+            raise DataError(
+                f"The outcome of linked cases is {OUTCOME!r}, not {own[0]!r}. To study some of the cases, link only "
+                "those, or make their column a modifier."
+            )
+        request = replace(self, cases=cases)
+        return request if cases.is_crossed else request.with_bases_of_cases(linked)
+
+    def with_bases_of_cases(self, linked: LinkedCases) -> "Request":
+        """With the bases of the cases' own columns, learned as if each subgroup had every row of the exposures."""
+        assert self.cases is not None
+        groups = subgroups_of(linked, self.cases.own)
+        factors = tuple(factor for factor in self.formula.factors if self.reads_only_cases(factor))
+        table = LocalShards([Table.plain(groups.values)])
+        return replace(self, evaluator=self.evaluator.learn(factors, table, copies=groups.exposure_rows))
+
+    def reads_cases(self, factor: str) -> bool:
+        return self.cases is not None and not set(self.formula.placeholders(factor).values()).isdisjoint(self.cases.own)
+
+    def reads_only_cases(self, factor: str) -> bool:
+        read = set(self.formula.placeholders(factor).values())
+        return self.cases is not None and bool(read) and read <= set(self.cases.own) and not _LAGGING.search(factor)
+
+    @property
+    def series(self) -> tuple[Hashable, ...]:
+        """The columns that tell one series of counts from another."""
+        return self.site if self.cases is None else tuple(dict.fromkeys((*self.site, *self.cases.series)))
 
     @property
     def formula(self) -> Formula:
@@ -68,7 +107,7 @@ class Request:
         formula = self.formula
         measuring = [factor for factor in (formula.response, *formula.factors) if not _CATEGORIES.match(factor)]
         read = [*(name for factor in measuring for name in formula.placeholders(factor).values()), self.offset]
-        measured = tuple(name for name in dict.fromkeys(read) if name not in (None, self.date, *self.site))
+        measured = tuple(name for name in dict.fromkeys(read) if name not in (None, self.date, *self.series))
         return Roles(formula.name(formula.response), self.offset, measured)
 
     @property
@@ -118,6 +157,7 @@ class Prepared:
     Attributes:
         tables: Every row that has a date, usable or not.
         observed: What answers need of the data.
+        lost_cases: For linked cases, the number on rows that are left out, for each reason.
         left_out: The number of rows left out for each reason. A row counts once, under its first reason.
         longest_span: The calendar days of the longest site.
     """
@@ -132,6 +172,7 @@ class Prepared:
     longest_span: int
     undated: int
     observed: Observed
+    lost_cases: Counter[str]
 
     @property
     def outcome(self) -> str:
@@ -145,6 +186,9 @@ class Prepared:
 def frames_of_whole_sites(request: Request, data: Any, more_columns: tuple[Hashable, ...] | None) -> Shards[Any]:
     """The data in frames that each hold whole sites. `more_columns` are those the design reads; None means any."""
     needed = (request.offset, *(more_columns or ()))
+    if isinstance(data, LinkedCases):
+        assert request.cases is not None
+        return frames_of(data, request.cases.own)
     if not is_dask_frame(data):
         data = as_pandas(data)
         check_columns(data, request.date, (*request.site, *needed))
@@ -159,13 +203,15 @@ def daily_tables(
     request: Request, data: Any, more_columns: tuple[Hashable, ...] | None = ()
 ) -> tuple[Shards[Table], int]:
     """The dated rows in order, in pieces of whole sites, and the number of the others."""
-    if is_dask_frame(data):
+    if isinstance(data, LinkedCases) and data.is_local:
+        (data,) = frames_of_whole_sites(request, data, more_columns).gather()
+    if is_dask_frame(data) or isinstance(data, LinkedCases):
         from envcc.series.partitions import order_partitions
 
         frames = frames_of_whole_sites(request, data, more_columns)
-        tables, undated = order_partitions(frames, request.date, request.site, request.step)
+        tables, undated = order_partitions(frames, request.date, request.series, request.step)
     else:
-        table = Table.daily(data, request.date, request.site, request.step)
+        table = Table.daily(data, request.date, request.series, request.step)
         tables, undated = LocalShards([table]), len(table.frame) - len(table)
     report_undated(undated, request.date)
     return tables, undated
@@ -179,9 +225,7 @@ def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepar
     given = tables
     if request.reads_parts_of_date:
         tables = tables.map(Table.with_days_in, request.date).persist()
-    evaluator = request.evaluator.learn(
-        (request.formula.response, *request.formula.factors, *request.also_needed), tables, request.site
-    )
+    evaluator = _learned(request, (request.formula.response, *request.formula.factors, *request.also_needed), tables)
     evaluated = tables.map(_evaluate, replace(request, evaluator=evaluator))
     if tables.is_local:
         evaluated = evaluated.persist()
@@ -197,23 +241,45 @@ def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepar
         )
     layout = Layout.build(evaluator, [survey.shapes for survey in surveys if survey.n_usable])
     observed = Observed.of(evaluated.map(_observed, read), [survey.profiles for survey in surveys])
+    observed, lost = replace(observed, once=_once(request)), sum((each.lost for each in surveys), Counter[str]())
+    report_lost_cases(lost)
     evaluated = evaluated.keep([survey.n_usable > 0 for survey in surveys])
     if tables.is_local:
         evaluated = LocalShards([block for whole in evaluated.gather() for block in whole.blocks()])
     n_usable, n_sites = sum(survey.n_usable for survey in surveys), sum(survey.n_sites for survey in surveys)
     longest_span = max(survey.longest_span for survey in surveys)
     rows = evaluated.map(_assemble, layout)
-    return Prepared(request, layout, tables, rows, left_out, n_usable, n_sites, longest_span, undated, observed)
+    return Prepared(request, layout, tables, rows, left_out, n_usable, n_sites, longest_span, undated, observed, lost)
+
+
+def report_lost_cases(lost: Counter[str]) -> None:
+    if lost:
+        reasons = "; ".join(f"{number:,} {reason}" for reason, number in lost.items())
+        warn(f"Left out {counted(lost.total(), 'case')} with a missing exposure: {reasons}.", LeftOutWarning)
+
+
+def _once(request: Request) -> Callable[[Table], Array] | None:
+    """Where sites have a series for each of their own cases, the rows that give every exposure its due weight."""
+    return None if request.cases is None or request.cases.is_crossed else request.cases.first_series
+
+
+def _learned(request: Request, factors: tuple[str, ...], tables: Shards[Table]) -> Evaluator:
+    evaluator = request.evaluator
+    if once := _once(request):
+        of_exposures = tuple(factor for factor in factors if not request.reads_cases(factor))
+        evaluator = evaluator.learn(of_exposures, tables.map(_rows_where, once), request.site)
+    return evaluator.learn(factors, tables, request.site)
+
+
+def _rows_where(table: Table, where: Callable[[Table], Array]) -> Table:
+    return table.take(np.flatnonzero(where(table)))
 
 
 def outline(request: Request, tables: Shards[Table]) -> tuple[Layout, Observed]:
     """The formula's columns and levels on all dated rows, for a question that must be settled before any fit."""
-    evaluator, read = (
-        request.evaluator.learn(request.formula.factors, tables, request.site),
-        request.formula.columns_of_terms,
-    )
+    evaluator, read = _learned(request, request.formula.factors, tables), request.formula.columns_of_terms
     layout = Layout.build(evaluator, tables.collect(_shapes, evaluator))
-    return layout, Observed.of(tables.map(_every_row, read), [{}])
+    return layout, replace(Observed.of(tables.map(_every_row, read), [{}]), once=_once(request))
 
 
 @dataclass(frozen=True)
@@ -224,6 +290,7 @@ class _Evaluated:
     offset: Array | None
     usable: Array
     left_out: Counter[str]
+    lost: Counter[str]
 
     def take(self, rows: Array | slice) -> "_Evaluated":
         values: dict[str, Value] = {
@@ -231,7 +298,14 @@ class _Evaluated:
             for factor, value in self.values.items()
         }
         offset = None if self.offset is None else self.offset[rows]
-        return _Evaluated(self.table.take(rows), values, self.counts[rows], offset, self.usable[rows], self.left_out)
+        return replace(
+            self,
+            table=self.table.take(rows),
+            values=values,
+            counts=self.counts[rows],
+            offset=offset,
+            usable=self.usable[rows],
+        )
 
     def blocks(self) -> list["_Evaluated"]:
         """Runs of whole sites that are small enough to stay in the processor's cache."""
@@ -249,6 +323,7 @@ class _Survey:
     signs: Signs
     profiles: Mapping[str, Profile]
     left_out: Counter[str]
+    lost: Counter[str]
     n_usable: int
     n_sites: int
     longest_span: int
@@ -263,12 +338,14 @@ def _evaluate(table: Table, request: Request) -> _Evaluated:
     needed: list[tuple[Hashable, Value | None]] = [(formula.name(formula.response), counts), (request.offset, offset)]
     needed += [(formula.name(factor), value) for factor, value in values.items()]
     needed += [(formula.name(factor), evaluator.value(table, factor)) for factor in request.also_needed]
-    usable, left_out = np.ones(len(table), dtype=bool), Counter[str]()
+    usable, left_out, lost = np.ones(len(table), dtype=bool), Counter[str](), Counter[str]()
     for name, value in needed:
         if value is not None and (missing := _is_missing(value) & usable).any():
             left_out[f"without {name}"] = int(missing.sum())
             usable &= ~missing
-    return _Evaluated(table, values, counts, offset, usable, left_out)
+            if request.cases is not None:
+                lost[f"without {name}"] = int(np.nansum(counts[missing]))
+    return _Evaluated(table, values, counts, offset, usable, left_out, +lost)
 
 
 def _is_missing(value: Value) -> Array:
@@ -297,10 +374,10 @@ def _survey(evaluated: _Evaluated, roles: Roles, is_whole: bool, profiled: Seque
     shapes = {factor: shape_of(value, evaluated.usable) for factor, value in evaluated.values.items()}
     calendar, n_usable = evaluated.table.days, int(evaluated.usable.sum())
     if calendar is None:
-        return _Survey(shapes, signs, profiles, evaluated.left_out, n_usable, 1, 0)
+        return _Survey(shapes, signs, profiles, evaluated.left_out, evaluated.lost, n_usable, 1, 0)
     spans = (calendar.last - calendar.first + 1).astype(int)
     left_out = Counter({"with no row in the data": calendar.n_absent()}) + evaluated.left_out
-    return _Survey(shapes, signs, profiles, left_out, n_usable, len(spans), int(spans.max()))
+    return _Survey(shapes, signs, profiles, left_out, evaluated.lost, n_usable, len(spans), int(spans.max()))
 
 
 def _observed(evaluated: _Evaluated, columns: Sequence[str]) -> ObservedRows:

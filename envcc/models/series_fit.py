@@ -93,14 +93,17 @@ def data_facts(prepared: Prepared, tally: Counter[str]) -> list[tuple[str, str]]
     more = {"without a lagged residual": prepared.n_usable - tally["usable"], "with no referent": in_no_set}
     left_out = [f"{counted(days, request.step)} {why}" for why, days in (prepared.left_out + Counter(more)).items()]
     used = f"{counted(tally['events'], 'event')} on {counted(tally['heading'], request.step)}"
-    if request.site:
-        used += f" in {counted(prepared.n_sites, 'site')} ({', '.join(map(str, request.site))})"
+    if request.series:
+        used += f" in {counted(prepared.n_sites, 'site')} ({', '.join(map(str, request.series))})"
     if tally["idle"]:
         used += f"\n{counted(tally['idle'], request.step)} of those lie in strata without events, and add nothing"
     if tally["referent only"]:
         used += f"\n{counted(tally['referent only'], request.step)} more as referents only: they head no set"
     if lost := tally["all events"] - tally["events"]:
         left_out.append(f"{counted(lost, 'event')} on usable {request.step}s that head no set")
+    if request.cases is not None:
+        cases = {**request.cases.uncounted, **prepared.lost_cases}
+        left_out[:0] = [f"{counted(number, 'case')} {why}" for why, number in cases.items()]
     if prepared.undated:
         left_out.insert(0, f"{counted(prepared.undated, 'row')} without a date")
     offset = [] if request.offset is None else [("Offset", str(request.offset))]

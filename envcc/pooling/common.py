@@ -145,7 +145,7 @@ def _without_faulty_sites(frame: pd.DataFrame, request: Request) -> Table | str:
 
 
 def _readable(frame: pd.DataFrame, request: Request) -> Table:
-    table = Table.daily(frame, request.date, request.site, request.step)
+    table = Table.daily(frame, request.date, request.series, request.step)
     read = request.formula.placeholders(" ".join(factor for term in _related_terms(request) for factor in term))
     for name in set(read.values()) & set(request.roles.measured):
         if holds_numbers(values := table.column(name)):

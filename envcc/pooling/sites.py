@@ -44,7 +44,7 @@ def by_site(
     data: Any,
     design: Design = DEFAULT_DESIGN,
     *,
-    site: Hashable | Sequence[Hashable],
+    site: Hashable | Sequence[Hashable] = None,
     per: float | str = 1,
     at: float | None = None,
     center: float | None = None,
@@ -67,7 +67,7 @@ def by_site(
         formula: As in `case_crossover`.
         data: A pandas or Dask DataFrame.
         design: The rule that picks the referents; by default `TimeStratified()`.
-        site: The column, or columns, of places or groups.
+        site: The column, or columns, of places or groups. Linked cases know their own.
         per: The increase in the exposure, or `"iqr"`.
         at: For a curve, in place of `per`: the value to compare with `center`.
         center: The value of reference.

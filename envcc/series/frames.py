@@ -1,11 +1,38 @@
 """The kinds of frame that a user may pass: pandas, Dask, and whatever narwhals reads, such as Polars and Arrow."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from typing import Any
 
 import pandas as pd
 
 from envcc.errors import DataError
+
+_ONLY_SOME_TAKE_DASK = "Only case_crossover and by_site take a Dask DataFrame."
+_COPIES = int(pd.__version__.partition(".")[0]) < 3  # from pandas 3, a frame is copied when either side writes to it
+
+
+class StandIn(ABC):
+    """Data that stand for a frame, and make it only on demand."""
+
+    @property
+    @abstractmethod
+    def columns(self) -> list[Hashable]:
+        """What a formula can name."""
+
+    @property
+    @abstractmethod
+    def is_local(self) -> bool:
+        """Whether this process holds the data."""
+
+    @abstractmethod
+    def to_frame(self) -> pd.DataFrame:
+        """The frame."""
+
+
+def own_copy(frame: pd.DataFrame) -> pd.DataFrame:
+    """A frame that does not change when this one does."""
+    return frame.copy(deep=_COPIES)
 
 
 def is_dask_frame(data: object) -> bool:
@@ -14,7 +41,10 @@ def is_dask_frame(data: object) -> bool:
 
 def check_frame(data: object) -> None:
     """Refuse what is not a frame that this process can hold."""
-    if not isinstance(data, pd.DataFrame):
+    if isinstance(data, StandIn):
+        if not data.is_local:
+            raise DataError(f"{_ONLY_SOME_TAKE_DASK} Link the cases to exposures.compute(), or to a part of it.")
+    elif not isinstance(data, pd.DataFrame):
         _foreign(data)
 
 
@@ -22,6 +52,9 @@ def as_pandas(data: object) -> pd.DataFrame:
     """A pandas frame as it is, or a copy of any other kind as one."""
     if isinstance(data, pd.DataFrame):
         return data
+    if isinstance(data, StandIn):
+        check_frame(data)
+        return data.to_frame()
     import narwhals as nw
 
     foreign = _foreign(data)
@@ -36,6 +69,8 @@ def as_pandas(data: object) -> pd.DataFrame:
 
 def column_names(data: Any) -> list[Hashable]:
     """What can be read as a column: the named levels of the index too, and an index of dates as `date`."""
+    if isinstance(data, StandIn):
+        return data.columns
     frame = data._meta if is_dask_frame(data) else data
     if not isinstance(frame, pd.DataFrame):
         return list(_foreign(frame).collect_schema().names())
@@ -49,7 +84,7 @@ def has_dates_as_index(frame: pd.DataFrame) -> bool:
 
 def _foreign(data: Any) -> Any:
     if is_dask_frame(data):
-        raise DataError("Only case_crossover and by_site take a Dask DataFrame. Pass data.compute(), or a part of it.")
+        raise DataError(f"{_ONLY_SOME_TAKE_DASK} Pass data.compute(), or a part of it.")
     import narwhals as nw
 
     try:

@@ -8,37 +8,40 @@ from envcc.series.calendar import Array
 from envcc.series.shards import Shards
 
 CUTS = 1024
+MOST_REPEATED = 30_000_000
 
 
 class Sample:
-    """The values of one variable in all of the data. Missing ones are left out."""
+    """The values of one variable in all of the data. Missing ones are left out; any other counts `copies` times."""
 
-    def __init__(self, pieces: Shards[Array]) -> None:
+    def __init__(self, pieces: Shards[Array], copies: int = 1) -> None:
+        self._copies = copies
         self._ordered = pieces.map(_sorted_present).persist()
-        self.size: int = self._ordered.total(len)
+        self.size: int = self._ordered.total(len) * copies
         self.is_local = pieces.is_local
 
     def values(self) -> Array:
-        return np.concatenate(self._ordered.gather())
+        values = np.concatenate(self._ordered.gather())
+        return values.repeat(self._copies) if self._copies > 1 and self.size <= MOST_REPEATED else values
 
     def between(self, low: float, high: float) -> "Sample":
-        return Sample(self._ordered.map(_between, low, high))
+        return Sample(self._ordered.map(_between, low, high), self._copies)
 
     def extent(self) -> tuple[float, float]:
         ends = np.concatenate(self._ordered.collect(_ends))
         return float(ends.min()), float(ends.max())
 
     def mean(self) -> float:
-        return float(self._ordered.total(np.sum)) / self.size
+        return float(self._ordered.total(np.sum)) * self._copies / self.size
 
     def std(self, ddof: float = 1) -> float:
-        return float(np.sqrt(self._ordered.total(_squares_about, self.mean()) / (self.size - ddof)))
+        return float(np.sqrt(self._ordered.total(_squares_about, self.mean()) * self._copies / (self.size - ddof)))
 
     def quantiles(self, probabilities: Sequence[float] | Array) -> Array:
         """R's default quantiles, type 7."""
         position = np.asarray(probabilities, dtype=float) * (self.size - 1)
         ranks = np.concatenate([np.floor(position), np.ceil(position)]).astype(int)
-        below, above = np.split(self._order_statistics(ranks), 2)
+        below, above = np.split(self._order_statistics(ranks // self._copies), 2)
         return below + (position - np.floor(position)) * (above - below)
 
     def _order_statistics(self, ranks: Array) -> Array:

@@ -175,9 +175,13 @@ class Table:
             f"{self.describe(words[codes] & (codes >= 0))}. Correct those cells or set them to missing. {way_out}"
         )
 
+    def selection(self) -> pd.DataFrame:
+        """These rows of the frame, as they are."""
+        return self.frame.iloc[self._positions()]
+
     def to_frame(self) -> pd.DataFrame:
         """A copy of these rows, with the calendar day in `date`."""
-        frame = self.frame.iloc[self._positions()]
+        frame = self.selection()
         in_index = [name for name in frame.index.names if name is not None and name not in frame.columns]
         frame = (frame.reset_index(in_index) if in_index else frame).reset_index(drop=True)
         return frame.assign(date=self.calendar.dates())

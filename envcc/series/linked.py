@@ -1,0 +1,217 @@
+"""A list of cases tied to its exposures. It stands for the table of `count_events`, and makes that only on demand."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from envcc.errors import DataError, DataWarning, LeftOutWarning, counted, warn
+from envcc.series.calendar import Array, Calendar, Step
+from envcc.series.frames import StandIn, as_pandas, column_names, is_dask_frame, own_copy
+from envcc.series.listed import NO_ROW, OUTCOME, Onsets, refuse_taken_names
+from envcc.series.shards import LocalShards, Shards
+from envcc.series.subgroups import CaseDays, Subgroups
+from envcc.series.table import Table, as_names, report_undated
+
+
+@dataclass(frozen=True)
+class Linkage:
+    """What a model of linked cases needs to know of them.
+
+    Attributes:
+        series: The columns that tell one series of counts from another: the sites, then `own`.
+        own: The cases' own columns that the model reads.
+        uncounted: The numbers of cases that are in no count, by reason.
+        is_crossed: Every site has a series for every subgroup, and not only for those of its own cases.
+    """
+
+    series: tuple[Hashable, ...]
+    own: tuple[Hashable, ...]
+    uncounted: Mapping[str, int]
+    is_crossed: bool
+
+    def first_series(self, table: Table) -> Array:
+        """Whether each row lies in its site's first series. Those rows are the exposures, once each."""
+        labels = table.calendar.sites
+        assert labels is not None
+        sites = labels.to_frame(index=False).drop(columns=list(self.own), errors="ignore")
+        is_first = ~sites.duplicated().to_numpy() if sites.shape[1] else np.arange(len(sites)) == 0
+        return is_first[table.calendar.site]
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class LinkedCases(StandIn):
+    """Cases with their exposures, from `link_cases`. Pass it as `data` to any function that takes a series.
+
+    Attributes:
+        site: The columns of the place.
+        date: The date column.
+        step: How long a row of the exposures lasts.
+        n_cases: The number of cases that have a row of the exposures.
+        uncounted: The numbers of the others, by reason.
+    """
+
+    site: tuple[Hashable, ...]
+    date: Hashable
+    step: Step
+    n_cases: int
+    uncounted: Mapping[str, int]
+    _cases: Table
+    _is_counted: Array
+    _days: Shards[CaseDays]
+    _exposure_columns: tuple[Hashable, ...]
+    _n_rows: int
+    _known: dict[tuple[Hashable, ...], Subgroups] = field(default_factory=dict, init=False)
+
+    @property
+    def columns(self) -> list[Hashable]:
+        """What a formula can name: the exposures' columns, `events`, and the cases' own columns."""
+        return list(dict.fromkeys([*self._exposure_columns, OUTCOME, *column_names(self._cases.frame)]))
+
+    @property
+    def is_local(self) -> bool:
+        """False if the exposures are a Dask frame."""
+        return self._days.is_local
+
+    def to_frame(self) -> pd.DataFrame:
+        """The exposures with each day's `events`, as `count_events` gives them."""
+        frames = frames_of(self, ()).gather()
+        return frames[0] if len(frames) == 1 else pd.concat(frames)
+
+    def __repr__(self) -> str:
+        lost = "".join(f"; {number:,} more {reason}" for reason, number in self.uncounted.items())
+        sites = f", by {', '.join(map(str, self.site))}" if self.site else ""
+        return f"<{counted(self.n_cases, 'case')} linked to {counted(self._n_rows, 'exposure row')}{sites}{lost}>"
+
+
+def link_cases(
+    cases: pd.DataFrame,
+    exposures: Any,
+    *,
+    site: Hashable | Sequence[Hashable] = None,
+    date: Hashable = "date",
+    step: Step = "day",
+) -> LinkedCases:
+    """Tie each case to the exposures of its place, as data for any function that takes a series.
+
+    The outcome is `events`, and a formula may name the columns of both tables. The results are those of
+    `count_events`, with the cases' columns that the formula names as its `by`. `case_crossover` computes the model's
+    columns only in the sets that have events. A warning reports the cases that have no exposure.
+
+    Args:
+        cases: One row for each case, with its date. A time of day is ignored, unless the step is an hour.
+        exposures: A pandas or Dask DataFrame with one row for each day of each site.
+        site: The column, or columns, that both tables have for the place.
+        date: The date column of both tables.
+        step: `"hour"` for exposures with a row an hour.
+
+    Examples:
+        >>> import envcc
+        >>> days = envcc.datasets.synthetic()
+        >>> cases = days.sample(2000, weights="death", replace=True, random_state=1)[["date"]]
+        >>> linked = envcc.link_cases(cases, days[["date", "temp"]].dropna())
+        >>> envcc.case_crossover("events ~ temp", linked).n_events == linked.n_cases
+        True
+    """
+    sites, listed = as_names(site), Table.plain(own_copy(as_pandas(cases)))
+    if OUTCOME in listed.frame.columns:
+        raise DataError(
+            f"The list of cases has a column {OUTCOME!r}, but each of its rows counts as one event. Rename the column, "
+            "or, if it holds counts, join the tables with envcc.join_tables."
+        )
+    exposures = exposures if is_dask_frame(exposures) else own_copy(as_pandas(exposures))
+    refuse_taken_names([OUTCOME], names := column_names(exposures))
+    tables = _ordered(exposures, date, sites, step)
+    calendar = tables.keep([number == 0 for number in range(len(tables))]).collect(_empty_calendar)[0]
+    onsets = Onsets.of(listed, date, sites, calendar)
+    days = tables.map(CaseDays.of, onsets).persist()
+    found, outside, rows = zip(*days.collect(_extent, onsets), strict=True)
+    is_counted = np.zeros(len(listed), dtype=bool)
+    is_counted[np.concatenate(found)] = True
+    uncounted = onsets.report({"without a date": onsets.undated, NO_ROW: ~onsets.undated & ~is_counted}, calendar)
+    n_cases = int(is_counted.sum())
+    onsets.warn_of_empty_ends(sum(outside), sum(rows), n_cases, calendar)
+    return LinkedCases(sites, date, step, n_cases, uncounted, listed, is_counted, days, tuple(names), sum(rows))
+
+
+def linkage_of(linked: LinkedCases, read: Sequence[Hashable]) -> Linkage:
+    """Settle which of the columns that a model reads are the cases' own, and warn of the cases that lack one."""
+    listed = [name for name in dict.fromkeys(read) if name in column_names(linked._cases.frame)]
+    for name in listed:
+        if name in linked._exposure_columns and name not in (linked.date, "date", *linked.site):
+            _warn_if_different(linked, name)
+    own = tuple(name for name in listed if name not in linked._exposure_columns)
+    groups, uncounted = subgroups_of(linked, own), dict(linked.uncounted)
+    if lacking := int(np.count_nonzero(linked._is_counted & (groups.of_case < 0))):
+        reason = f"without {' or '.join(str(name) for name in own if linked._cases.column(name).isna().any())}"
+        if lacking == linked.n_cases:
+            raise DataError(f"Every case is {reason}. Fill it in, or leave it out of the model.")
+        warn(f"Left out {counted(lacking, 'case')} {reason}.", LeftOutWarning)
+        uncounted[reason] = lacking
+    return Linkage((*linked.site, *own), own, uncounted, groups.is_crossed)
+
+
+def subgroups_of(linked: LinkedCases, own: tuple[Hashable, ...]) -> Subgroups:
+    if own not in linked._known:
+        linked._known[own] = Subgroups.of(linked._cases, own, linked._n_rows)
+    return linked._known[own]
+
+
+def days_of(linked: LinkedCases) -> Shards[CaseDays]:
+    return linked._days
+
+
+def frames_of(linked: LinkedCases, own: tuple[Hashable, ...]) -> Shards[pd.DataFrame]:
+    """The counts in frames of whole sites, with a series for each subgroup of the cases' `own` columns."""
+    groups = subgroups_of(linked, own)
+    if own:
+        groups.refuse_too_many(linked._days.total(CaseDays.size, groups))
+    return linked._days.map(CaseDays.to_frame, groups)
+
+
+def as_series(data: Any, date: Hashable, site: Any, step: Step) -> tuple[Hashable, tuple[Hashable, ...], Step]:
+    """The date column, sites and step of any data. Linked cases know their own, and those stand for the defaults."""
+    if not isinstance(data, LinkedCases):
+        return date, as_names(site), step
+    for name, given, default, own in (("date", date, "date", data.date), ("step", step, "day", data.step)):
+        if given not in (default, own):
+            raise DataError(f"These cases were linked with {name}={own!r}, not {given!r}. Leave {name}= out.")
+    return data.date, as_names(site) or data.site, data.step
+
+
+def _ordered(exposures: Any, date: Hashable, sites: tuple[Hashable, ...], step: Step) -> Shards[Table]:
+    if is_dask_frame(exposures):
+        from envcc.series.partitions import order_partitions, shuffle_by_site
+
+        tables, undated = order_partitions(shuffle_by_site(exposures, date, sites, None), date, sites, step)
+    else:
+        table = Table.daily(exposures, date, sites, step)
+        tables, undated = LocalShards([table]), len(exposures) - len(table)
+    report_undated(undated, date, "exposure row")
+    return tables
+
+
+def _empty_calendar(table: Table) -> Calendar:
+    return table.calendar.take(np.empty(0, dtype=int))
+
+
+def _extent(days: CaseDays, onsets: Onsets) -> tuple[Array, int, int]:
+    return days.cases, onsets.rows_outside(days.table.calendar), len(days.table)
+
+
+def _warn_if_different(linked: LinkedCases, name: Hashable) -> None:
+    cases, values = zip(*linked._days.collect(_on_case_days, name), strict=True)
+    both = linked._cases.take(np.concatenate(cases)).column(name), pd.concat(values, ignore_index=True)
+    codes = pd.factorize(pd.concat([each.astype(object) for each in both]))[0].reshape(2, -1)
+    if differing := np.count_nonzero(codes[0] != codes[1]):
+        warn(
+            f"Both tables have a column {name!r}, and they disagree for {counted(differing, 'case')}. The model uses "
+            "that of the exposures. To use that of the cases, rename it.",
+            DataWarning,
+        )
+
+
+def _on_case_days(days: CaseDays, name: Hashable) -> tuple[Array, pd.Series]:
+    return days.cases, days.table.take(days.rows).column(name)
