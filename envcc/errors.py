@@ -3,9 +3,10 @@
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from itertools import islice
 from types import FrameType
 
@@ -26,8 +27,34 @@ _INTERNAL = ("envcc", "functools", "contextlib")
 _collected: ContextVar["list[EnvccWarning] | None"] = ContextVar("collected", default=None)
 
 
+@dataclass(frozen=True)
+class Remedy:
+    """A way out, as data: keywords of the library with their values, or a `term` to add to the formula."""
+
+    settings: Mapping[str, object]
+
+    @property
+    def code(self) -> str:
+        """As it is written in Python."""
+        written = (str(x) if key == "term" else f"{key}={x!r}".replace("'", '"') for key, x in self.settings.items())
+        return " and ".join(written)
+
+    def __str__(self) -> str:
+        if "term" in self.settings:
+            return f"Add {self.code} to the formula."
+        return f"Use {self.code}{' in adjust()' if self.settings.keys() <= {'method', 'df_per_year'} else ''}."
+
+
 class EnvccError(Exception):
-    """Base class of every error that envcc raises on purpose."""
+    """Base class of every error that envcc raises on purpose.
+
+    Attributes:
+        remedies: Ways out that the message names, each with its `settings` as a mapping of keywords to values.
+    """
+
+    def __init__(self, *args: object, remedies: Iterable[Remedy] = ()) -> None:
+        super().__init__(*args)
+        self.remedies = tuple(remedies)
 
 
 class DataError(EnvccError, ValueError):

@@ -26,7 +26,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     except EnvccError as error:
-        terminal.tell(f"Error: {with_flags(str(error))}")
+        terminal.tell(f"Error: {with_flags(error)}")
         return BAD_INPUT
     except MemoryError:
         terminal.tell("Error: The analysis does not fit in memory. Use fewer sites, years or model columns.")

@@ -12,11 +12,11 @@ from envcc.cli.options import (
     DESIGNS,
     MODEL,
     OUTPUT,
+    AdjustedModel,
     Curve,
     Exposure,
     Files,
     FillZeros,
-    FittedModel,
     Json,
     Model,
     Outcome,
@@ -77,7 +77,7 @@ def example(
 @command
 def fit(
     files: Files,
-    model: FittedModel,
+    model: AdjustedModel,
     curve: Curve,
     output: Output,
     design: Annotated[str, flag("--design", "DESIGN", MODEL, DESIGNS)] = "time-stratified",
@@ -90,7 +90,7 @@ def fit(
     \b
     Example:
       envcc fit deaths.csv --join air.xlsx --outcome death --exposure pm10 \\
-        --lags 0-1 --adjust "ns(temp, 4)" --design symmetric:7 --per 10
+        --lags 0-1 --covariate "ns(temp, 4)" --season 3 --cov-type hac --per 10
     """
     from envcc.cli.fit import run
 
@@ -100,7 +100,7 @@ def fit(
 @command
 def spacings(
     files: Files,
-    model: FittedModel,
+    model: AdjustedModel,
     point: Point,
     output: Output,
     spacings: Annotated[str, flag("--spacings", "DAYS", MODEL, "The spacings, as in 7,14,21. Default: 6-14.")] = "6-14",
@@ -167,7 +167,7 @@ def audit(
 def report(
     ctx: typer.Context,
     files: Files,
-    model: FittedModel,
+    model: AdjustedModel,
     curve: Curve,
     design: Designs = None,
     json: Json = False,
@@ -182,7 +182,7 @@ def report(
     \b
     Example:
       envcc report city.csv --outcome death --exposure pm10 --lags 0-1 \\
-        --adjust "ns(temp, 4)" --per 10 -o report.html
+        --covariate "ns(temp, 4)" --season 3 --per 10 -o report.html
     """
     from envcc.cli.report import run
 

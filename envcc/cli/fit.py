@@ -9,9 +9,10 @@ from envcc.cli.model import read_analysis
 from envcc.cli.options import Curve, Files, Model, Output
 from envcc.cli.results import Destination, Result
 from envcc.cli.values import read_design, read_number
-from envcc.models.crossover import CONFOUNDING_NOTE, MAX_AUTOCORRELATION
+from envcc.errors import InferenceWarning, warn
+from envcc.models.crossover import MAX_AUTOCORRELATION
 from envcc.report.estimate_picture import estimate_picture
-from envcc.report.wording import estimates, sentence
+from envcc.report.wording import doubts, estimates, limits_of_adjustment, sentence
 from envcc.study.findings import find
 
 
@@ -19,8 +20,12 @@ def run(files: Files, model: Model, curve: Curve, output: Output, design: str, a
     whole_number("--autocorrelation", autocorrelation, 0, MAX_AUTOCORRELATION)
     rule, points, destination = read_design(design), read_curve(curve), Destination.of(output, files.paths)
     findings = find(read_analysis(files, model, [rule]), rule, autocorrelation=autocorrelation, **points)
-    closing = f"{sentence(findings)} {CONFOUNDING_NOTE}" if findings.has_bias else sentence(findings)
+    closing = sentence(findings) + f" {limits_of_adjustment(findings.analysis)}" * findings.is_adjusted
+    flagged = doubts(findings)
     blocks = [terminal.facts(findings.facts), terminal.table(estimates(findings)), terminal.prose(closing)]
+    blocks.append(terminal.facts([("Checks", "\n".join(flagged) or "None is flagged.")]))
+    for doubt in flagged if output.json else ():  # a program may not look for them in the record
+        warn(doubt, InferenceWarning)
     destination.deliver(Result(blocks, findings.record, findings.table, partial(estimate_picture, findings)))
 
 

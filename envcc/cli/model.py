@@ -5,14 +5,18 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from envcc.cli.options import Files, FittedModel, Model
+from envcc._arguments import finite_number, whole_number
+from envcc.cli.options import AdjustedModel, Files, FittedModel, Model
 from envcc.cli.sources import column_names, daily_table, joined_name, read_files
 from envcc.cli.values import read_given, read_per, read_run
 from envcc.errors import DataError, missing_column
 from envcc.formula.evaluator import Evaluator
+from envcc.formula.harmonics import MAX_PAIRS
 from envcc.formula.parsing import Formula, quote
 from envcc.io import find_column, match_column
+from envcc.models.checks.more_terms import season_term
 from envcc.models.inference import COV_TYPES
+from envcc.models.seasons import MAX_DF_PER_YEAR
 from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.calendar import MAX_SPAN
@@ -24,7 +28,10 @@ _LAGGING = ("lag", "lag_mean", "crossbasis")
 
 
 def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) -> Analysis:
-    """Read and check the files for this model. Names are matched whatever their letter case and stray spaces."""
+    """Read and check the files for this model. Names are matched whatever their letter case and stray spaces.
+
+    A model that is built from options gets the weekday if one of the designs does not match on it.
+    """
     cov_type = model.cov_type if isinstance(model, FittedModel) else "model"
     _check(model, cov_type)
     per, lags = read_per(model.per), read_run("0" if model.lags is None else model.lags, "--lags", "0 or 0-1")
@@ -48,8 +55,9 @@ def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) ->
     frame.attrs = {"genuine": list(files.genuine or ()), "fill_zeros": False}  # both were settled with the files
     for name, column in used.items():
         frame[name] = table.frame[joined_name(column, table.frame.columns)]
+    season = f" + {season_term(pairs=model.season)}" if model.season else ""  # only now is the date named date
     analysis = Analysis(
-        formula.text,
+        formula.text + season,
         frame,
         per=per,
         has_per=model.per is not None,
@@ -58,14 +66,16 @@ def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) ->
         site=tuple(find_column(name, table.frame.columns) for name in files.site or ()),
         offset=joined_name(offset[0], table.frame.columns) if offset else None,
         notes=table.notes,
+        df_per_year=model.df_per_year or None if isinstance(model, AdjustedModel) else None,
     )
     if model.formula:
         return analysis
-    # Moving the exposure alone to the same day would part it from a term of --adjust that reads it too.
+    # Moving the exposure alone to the same day would part it from a term of --covariate that reads it too.
     is_alone = (
         sum(any(analysis.exposure_columns[0] in analysis.columns_of(f) for f in term) for term in formula.terms) == 1
     )
-    return replace(analysis, lags=lags, same_day=_written(model, range(1), known) if is_alone else None)
+    same_day = _written(model, range(1), known) + season if is_alone else None
+    return replace(analysis, lags=lags, same_day=same_day).for_designs(designs)
 
 
 def _formula(model: Model, lags: range, known: list[str]) -> Formula:
@@ -77,24 +87,36 @@ def _formula(model: Model, lags: range, known: list[str]) -> Formula:
     if model.adjust:
         alone = Formula.parse(_written(replace(model, adjust=None), lags, known), known)
         if formula.terms[0] != alone.terms[0]:
-            raise DataError("--adjust may only add terms, and this one removes the exposure.")
+            raise DataError("--covariate (--adjust) may only add terms, and this one removes the exposure.")
     return formula
 
 
 def _check(model: Model, cov_type: str) -> None:
-    parts = {"--outcome": model.outcome, "--exposure": model.exposure, "--lags": model.lags, "--adjust": model.adjust}
+    parts = {
+        "--outcome": model.outcome,
+        "--exposure": model.exposure,
+        "--lags": model.lags,
+        "--covariate (--adjust)": model.adjust,
+    }
     if model.formula is not None and (given := [name for name, value in parts.items() if value is not None]):
         raise DataError(f"--formula is the whole model, so it cannot go with {' or '.join(given)}. Use one way.")
+    if model.season is not None and whole_number("--season", model.season, 0, MAX_PAIRS) and model.formula is not None:
+        raise DataError(
+            f"--formula is the whole model, so it cannot go with --season. Write + {season_term(pairs=model.season)} "
+            "in the formula."
+        )
+    if isinstance(model, AdjustedModel) and model.df_per_year is not None:
+        finite_number("--df-per-year", model.df_per_year, 0, MAX_DF_PER_YEAR)
     if not model.formula and not (model.outcome and model.exposure):
         raise DataError('Name the columns with --outcome and --exposure, or give --formula "death ~ pm10".')
     if cov_type not in COV_TYPES:
         raise DataError(f"--cov-type cannot take {cov_type!r}. Use one of {', '.join(COV_TYPES)}.")
     if not all(term.strip() for term in model.adjust or ()):
-        raise DataError('--adjust needs a column or a term, such as "ns(temp, 4)".')
+        raise DataError('--covariate (--adjust) needs a column or a term, such as "ns(temp, 4)".')
 
 
 def _written(model: Model, lags: range, known: list[str]) -> str:
-    """The formula that the options spell. An `--adjust` that is a column's name is that column, and never code."""
+    """The formula that the options spell. A `--covariate` that is a column's name is that column, and never code."""
     if "(" in (model.exposure or "") and match_column(model.exposure, known) is None:
         raise missing_column(model.exposure, known, "For a term such as ns(temp, 4), use --formula.")
     outcome, exposure = (quote(find_column(name, known)) for name in (model.outcome, model.exposure))

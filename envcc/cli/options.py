@@ -126,11 +126,14 @@ class Model:
         str | None, flag("--lags", "DAYS", MODEL, "The exposure's lag, or 0-1 for a mean over lags. Default: 0.")
     ] = None
     adjust: Annotated[
-        Several, flag("--adjust", "TERM", MODEL, 'A column, or a term such as "ns(temp, 4)". Repeatable.')
+        Several, flag("--covariate --adjust", "TERM", MODEL, 'A column, or a term such as "ns(temp, 4)". Repeatable.')
+    ] = None
+    season: Annotated[
+        int | None, flag("--season", "K", MODEL, "Add K harmonics of the year. 3 is the usual choice.")
     ] = None
     formula: Annotated[
         str | None,
-        flag("--formula", "TEXT", MODEL, 'In place of those four: "death ~ pm10 + ns(temp, 4)". It runs as Python.'),
+        flag("--formula", "TEXT", MODEL, 'In place of those five: "death ~ pm10 + ns(temp, 4)". It runs as Python.'),
     ] = None
     per: Annotated[
         str | None, flag("--per", "NUMBER", MODEL, "The increase that effects are given for, or iqr. Default: 1.")
@@ -152,6 +155,18 @@ class FittedModel(Model):
             "--cov-type", "KIND", MODEL, "Standard errors: model (the default), quasi, robust, hac or driscoll-kraay."
         ),
     ] = "model"
+
+
+@dataclass(frozen=True)
+class AdjustedModel(FittedModel):
+    """A model whose estimates are shown with their adjustments."""
+
+    df_per_year: Annotated[
+        float | None,
+        flag(
+            "--df-per-year", "NUMBER", MODEL, "Adjust on a seasonal baseline this flexible, such as 4. Default: flat."
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -15,16 +15,19 @@ from envcc.cli.results import Destination, Result, contrast_record
 from envcc.cli.values import read_spacings
 from envcc.diagnostics import compare_spacings
 from envcc.models.crossover import CONFOUNDING_NOTE
+from envcc.referents import FullStratum
 from envcc.report.cells import HOW_TO_READ, comparison
 from envcc.report.pictures import Picture
+from envcc.report.wording import limits_of_adjustment
 
 
 def run(files: Files, model: Model, point: Point, output: Output, spacings: str) -> None:
     days, destination = read_spacings(spacings, "--spacings"), Destination.of(output, files.paths)
-    analysis = read_analysis(files, model)
-    question = {"per": analysis.per, "given": analysis.given, **asdict(point)}
+    analysis = read_analysis(files, model, [FullStratum()])  # as the Poisson comparator, which matches on nothing
+    question = {"per": analysis.per, "given": analysis.given, **asdict(point), "df_per_year": analysis.df_per_year}
     table = compare_spacings(analysis.formula, analysis.data, days, **question, **analysis.keywords)
-    destination.deliver(spacing_result(table, analysis.facts, analysis.record))
+    record = {**analysis.record, "df_per_year": analysis.df_per_year}
+    destination.deliver(spacing_result(table, analysis.facts, record, note=limits_of_adjustment(analysis)))
 
 
 def spacing_result(
@@ -33,10 +36,11 @@ def spacing_result(
     record: Mapping[str, Any],
     per: str | None = None,
     decimals: int | None = None,
+    note: str = CONFOUNDING_NOTE,
 ) -> Result:
     cells = comparison(table, per, decimals)
     return Result(
-        [terminal.facts(facts), terminal.table(cells), terminal.prose(f"{HOW_TO_READ} {CONFOUNDING_NOTE}")],
+        [terminal.facts(facts), terminal.table(cells), terminal.prose(f"{HOW_TO_READ} {note}")],
         {**record, **contrast_record(table), "rows": table},
         table,
         lambda: Picture([partial(envcc.plot.spacings, table)]),

@@ -6,20 +6,16 @@ from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
+from envcc import referents
 from envcc.errors import DataError
 from envcc.io import match_column
-from envcc.referents import Design, FullStratum, SemiSymmetric, SymmetricBidirectional, TimeStratified, Unidirectional
+from envcc.referents import Design
+from envcc.report.flags import DESIGN_NAMES
 
 MAX_SPACINGS = 366
 MAX_DESIGNS = 50
 _RUN = re.compile(r"\s*([-+]?\d{1,9})\s*(?:(?:-|–|:|\.\.)\s*([-+]?\d{1,9})\s*)?")
-_DESIGNS: dict[str, Any] = {
-    "time-stratified": TimeStratified,
-    "symmetric": SymmetricBidirectional,
-    "unidirectional": Unidirectional,
-    "semi-symmetric": SemiSymmetric,
-    "full-stratum": FullStratum,
-}
+_DESIGNS: dict[str, Any] = {name: getattr(referents, kind) for kind, name in DESIGN_NAMES.items()}
 # A comma inside a matched column's name does not end the setting.
 _SETTING = re.compile(r"\s*match\s*=[^=]*?:[^,:]*(?=,|$)|[^,]+")
 

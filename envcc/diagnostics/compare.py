@@ -51,6 +51,7 @@ def compare_designs(
     center: float | None = None,
     given: Mapping[str, Any] | None = None,
     cov_type: str = "model",
+    df_per_year: float | None = None,
     date: Hashable = "date",
     step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
@@ -68,6 +69,7 @@ def compare_designs(
         center: The value of reference.
         given: The values of the exposure's modifiers, as in a fit's `effect`.
         cov_type: As in `case_crossover`.
+        df_per_year: For adjustments on a seasonal baseline, as in a fit's `adjust`.
         date: The date column.
         step: As in `case_crossover`.
         site: The column, or columns, of places or groups.
@@ -83,7 +85,7 @@ def compare_designs(
     named = named_designs(designs)
     request = Request.parse(formula, data, date, site, offset, context, step)
     question = Question.read(per, at, center, given)
-    comparison = _Comparison(*prepare_question(request, data, question), cov_type)
+    comparison = _Comparison(*prepare_question(request, data, question), cov_type, df_per_year)
     with one_blas_thread():
         return comparison.table([comparison.design_row(name, design) for name, design in named.items()])
 
@@ -98,6 +100,7 @@ def compare_spacings(
     center: float | None = None,
     given: Mapping[str, Any] | None = None,
     cov_type: str = "model",
+    df_per_year: float | None = None,
     date: Hashable = "date",
     step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
@@ -117,7 +120,7 @@ def compare_spacings(
     designs["pooled"] = SymmetricBidirectional(days)
     request = Request.parse(formula, data, date, site, offset, context, step)
     question = Question.read(per, at, center, given)
-    comparison = _Comparison(*prepare_question(request, data, question), cov_type)
+    comparison = _Comparison(*prepare_question(request, data, question), cov_type, df_per_year)
     with one_blas_thread():
         rows = [comparison.design_row(name, design) for name, design in designs.items()]
         stratified = _if_possible("time-stratified", lambda: comparison.design_row("time-stratified", TimeStratified()))
@@ -135,6 +138,7 @@ def compare_lags(
     center: float | None = None,
     given: Mapping[str, Any] | None = None,
     cov_type: str = "model",
+    df_per_year: float | None = None,
     date: Hashable = "date",
     step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
@@ -167,7 +171,7 @@ def compare_lags(
             shifted = replace(request, evaluator=replace(request.evaluator, formula=each), also_needed=every_lag)
             prepared = prepare(shifted, *tables).persist()
             asked = question.ask(contrasts_of(prepared))
-            comparison, question = _Comparison(prepared, asked, cov_type), asked.question
+            comparison, question = _Comparison(prepared, asked, cov_type, df_per_year), asked.question
             parts.append(comparison.table([comparison.design_row(f"lag {shift}", design)]))
     table = pd.concat(parts, ignore_index=True)
     table.insert(1, "lag", shifts)
@@ -185,9 +189,9 @@ def exposure_columns(model: Contrasts, given: Mapping[str, Any] | None) -> list[
 class _Comparison:
     """Fits that share one set of prepared columns and one contrast of them."""
 
-    def __init__(self, prepared: Prepared, asked: Asked, cov_type: str) -> None:
+    def __init__(self, prepared: Prepared, asked: Asked, cov_type: str, df_per_year: float | None = None) -> None:
         check_options(cov_type)
-        self.prepared, self.asked, self.cov_type = prepared, asked, cov_type
+        self.prepared, self.asked, self.cov_type, self.df_per_year = prepared, asked, cov_type, df_per_year
 
     def design_row(self, name: str, design: Design) -> dict[str, Any]:
         return self._row(name, fit_design(self.prepared, design, self.cov_type))
@@ -202,7 +206,8 @@ class _Comparison:
     def _row(self, name: str, fit: SeriesFit) -> dict[str, Any]:
         naive = adjusted = calibrated = answers_of(fit).answer(self.asked)
         if isinstance(fit, CaseCrossoverFit):
-            adjusted, calibrated = (answers_of(fit.adjust(method)).answer(self.asked) for method in ADJUSTMENTS)
+            fits = (fit.adjust(method, self.df_per_year) for method in ADJUSTMENTS)
+            adjusted, calibrated = (answers_of(each).answer(self.asked) for each in fits)
         return {
             "model": name,
             "naive": naive.coef,

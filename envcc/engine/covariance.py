@@ -94,10 +94,10 @@ class DriscollKraay(NeweyWest):
 
     def reduce(self, days: DayTerms, reach: int) -> tuple[Array, Array]:
         values = [days.terms, days.freedom, days.freedom > 0, days.influence, days.lumpiness]
-        return _sum_by_date(days.day, np.column_stack(values))
+        return sum_by_date(days.day, np.column_stack(values))
 
     def combine(self, parts: Sequence[tuple[Array, Array]], reach: int) -> Meat:
-        dates, sums = _sum_by_date(*map(np.concatenate, zip(*parts, strict=True)))
+        dates, sums = sum_by_date(*map(np.concatenate, zip(*parts, strict=True)))
         terms, (freedom, sites, influence, lumpiness) = sums[:, :-4], sums[:, -4:].T
         return Meat.of(DayTerms(dates, dates, terms, freedom / np.maximum(sites, 1), influence, lumpiness), reach)
 
@@ -111,6 +111,6 @@ COVARIANCES: dict[str, Poisson] = {
 }
 
 
-def _sum_by_date(day: Array, values: Array) -> tuple[Array, Array]:
+def sum_by_date(day: Array, values: Array) -> tuple[Array, Array]:
     dates, position = np.unique(day, return_inverse=True)
     return dates, sparse.csc_array((np.ones(len(day)), position, np.arange(len(day) + 1))) @ values

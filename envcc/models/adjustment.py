@@ -32,6 +32,15 @@ def fixed_count_bias(estimate: Estimate, baseline: Shards[Array] | None = None) 
 
 def calibrated(inference: Inference, baseline: Shards[Array] | None = None) -> tuple[Array, Array]:
     """The root of `sum_t m_t(b) e_t = 0`, and its covariance `J^-1 V J^-T`."""
+    estimate, (equations, solution) = inference.estimate, calibration(inference, baseline)
+    covariance = sandwich(solution.inverse[0], inference.score_variance)
+    if len(next(iter(estimate.columns.terms.values()))) == 1:
+        _warn_if_lopsided(equations, estimate, solution, covariance)
+    return solution.beta[0], covariance
+
+
+def calibration(inference: Inference, baseline: Shards[Array] | None) -> tuple[Shards[Calibration], Solution]:
+    """The equations and their solution, whose `inverse` is `J^-1`."""
     estimate, naive = inference.estimate, inference.estimate.beta[None]
     equations = estimate.pieces.map(_calibration, naive, baseline).persist()
     solution = calibrate(
@@ -48,10 +57,7 @@ def calibrated(inference: Inference, baseline: Shards[Array] | None = None) -> t
             "naive estimate on these sets. They are too few, or the term follows a trend. Use the fixed-count "
             "adjustment or the time-stratified design."
         )
-    covariance = sandwich(solution.inverse[0], inference.score_variance)
-    if len(next(iter(estimate.columns.terms.values()))) == 1:
-        _warn_if_lopsided(equations, estimate, solution, covariance)
-    return solution.beta[0], covariance
+    return equations, solution
 
 
 def _warn_if_lopsided(

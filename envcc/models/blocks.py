@@ -2,13 +2,14 @@
 
 from collections import Counter
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from envcc.engine.likelihood import Likelihood
-from envcc.errors import DataError, counted, first_few
+from envcc.errors import DataError, Remedy, counted, first_few
 from envcc.formula.prepare import Rows
 from envcc.referents.design import BuiltInDesign
 from envcc.referents.spaced import SpacedDesign, SymmetricBidirectional
@@ -108,16 +109,20 @@ def _nothing_to_fit(rows: Shards[Rows], design: BuiltInDesign, outcome: str, tal
     candidates = {"": list(design._alternatives())}
     if not isinstance(design, SpacedDesign):
         candidates["SymmetricBidirectional with "] = list(SymmetricBidirectional()._alternatives())
-    ways = []
+    ways, remedies = [], []
     for prefix, alternatives in candidates.items():
         works = rows.total(_events_in_sets, [alternative for _, alternative in alternatives]) > 0
-        if working := [text for (text, _), fine in zip(alternatives, works, strict=True) if fine]:
+        if working := dict(compress(alternatives, works)):
             ways.append(prefix + first_few(working, shown=7).replace(", spacing=", ", "))
+            # Of many spacings the shortest will do.
+            shown = list(working.values())[: 1 if isinstance(alternatives[0][1], SpacedDesign) else None]
+            remedies += [Remedy({"design": each}) for each in shown]
     usable = counted(tally["usable"], _step(tally))
     problem = f"has no event of {outcome!r} in any set" if tally["heading"] else "finds no usable set"
     return DataError(
         f"The {design} design {problem} among the {usable} with the outcome and every term. "
-        + (f"These would work: {'; or '.join(ways)}." if ways else "The series is too short or has too many gaps.")
+        + (f"These would work: {'; or '.join(ways)}." if ways else "The series is too short or has too many gaps."),
+        remedies=remedies,
     )
 
 

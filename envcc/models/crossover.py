@@ -17,6 +17,8 @@ from envcc.formula.prepare import Prepared, Request, Rows, prepare_series
 from envcc.formula.terms import Lags
 from envcc.models.adjustment import adjusted
 from envcc.models.blocks import Matching, match
+from envcc.models.checks.more_terms import DateTerm
+from envcc.models.checks.trials import Subject
 from envcc.models.estimation import Columns, estimate
 from envcc.models.fit import Description, Model, contrasts_of
 from envcc.models.inference import COV_TYPES, Inference
@@ -24,7 +26,7 @@ from envcc.models.long_table import long_table
 from envcc.models.seasons import MAX_DF_PER_YEAR, seasonal_baseline
 from envcc.models.series_fit import SeriesFit, data_facts
 from envcc.referents import Design, FullStratum, TimeStratified
-from envcc.referents.design import as_design
+from envcc.referents.design import BuiltInDesign, as_design
 from envcc.series.calendar import Calendar, Step
 from envcc.series.shards import Shards
 
@@ -50,6 +52,7 @@ class CaseCrossoverFit(SeriesFit):
     design: Design
     _offset: Hashable
     _dated: Shards[Calendar]
+    _lagged: "_LaggedResiduals | None" = None
 
     def adjust(self, method: str = "fixed-count", df_per_year: float | None = None) -> "AdjustedFit":
         """Remove the selection bias that overlapping sets cause. A partition has none, nor has `SemiSymmetric`.
@@ -103,6 +106,11 @@ class CaseCrossoverFit(SeriesFit):
         """
         return long_table(self._inference.estimate, self._offset)
 
+    def _subject(self) -> Subject:
+        refit = None if self._lagged is None else self._lagged.with_term
+        matches = as_design(self.design).matches_weekday
+        return replace(super()._subject(), matches_weekday=matches, dated=self._dated, refit=refit)
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class AdjustedFit(CaseCrossoverFit):
@@ -126,6 +134,9 @@ class AdjustedFit(CaseCrossoverFit):
 
     def _more_columns(self) -> Mapping[str, pd.Series]:
         return {"naive": self.naive.params, "bias": self.bias}
+
+    def _subject(self) -> Subject:
+        return replace(super()._subject(), method=self.method, df_per_year=self.df_per_year)
 
 
 def case_crossover(
@@ -181,15 +192,14 @@ def check_options(cov_type: str, autocorrelation: int = 0) -> None:
 def fit_design(prepared: Prepared, design: Design, cov_type: str, autocorrelation: int = 0) -> CaseCrossoverFit:
     """`case_crossover` on data that are already prepared."""
     rule, columns = as_design(design), Columns.of(prepared.layout)
-    matching = match(prepared.rows, rule, prepared.outcome)
-    inference = _infer(prepared, matching, columns, cov_type)
+    matching, lagged = match(prepared.rows, rule, prepared.outcome), None
     if autocorrelation:
         lags = range(1, int(autocorrelation) + 1)
-        rows = matching.rows.map(_with_lagged_residuals, inference.deviance_residuals(), lags)
-        matching = match(rows, rule, prepared.outcome)
+        lagged = _LaggedResiduals(matching.rows, rule, prepared.outcome, columns, cov_type, prepared.longest_span, lags)
+        matching, inference = lagged.fit(matching, columns)
         prepared = replace(prepared, observed=prepared.observed.narrowed(partial(_after_usable_days, lags=lags)))
-        columns = columns.plus(Columns({name: [name] for name in (f"residual at lag {lag}" for lag in lags)}))
-        inference = _infer(prepared, matching, columns, cov_type)
+    else:
+        inference = _infer(matching, columns, cov_type, prepared.longest_span)
     if not prepared.rows.is_local:
         inference.residual_moments  # noqa: B018 (now, so that the summary outlives the cluster)
     notes = []
@@ -205,13 +215,43 @@ def fit_design(prepared: Prepared, design: Design, cov_type: str, autocorrelatio
         _description=Description("Case-crossover analysis", facts, notes),
         _model=Model(contrasts_of(prepared), inference.estimate),
         _inference=inference,
+        _date=prepared.request.date,
+        _n_sites=prepared.n_sites,
+        _lagged=lagged,
         _offset=prepared.request.offset,
         _dated=prepared.tables.map(attrgetter("calendar")).persist(),
     )
 
 
-def _infer(prepared: Prepared, matching: Matching, columns: Columns, cov_type: str) -> Inference:
-    return Inference.of(estimate(matching.blocks, columns), matching, cov_type, prepared.longest_span)
+def _infer(matching: Matching, columns: Columns, cov_type: str, longest_span: int) -> Inference:
+    return Inference.of(estimate(matching.blocks, columns), matching, cov_type, longest_span)
+
+
+@dataclass(frozen=True)
+class _LaggedResiduals:
+    """The two fits of `autocorrelation=`. Another term changes the residuals, so a check must repeat both."""
+
+    rows: Shards[Rows]
+    rule: BuiltInDesign
+    outcome: str
+    columns: Columns
+    cov_type: str
+    longest_span: int
+    lags: range
+
+    def fit(self, matching: Matching, columns: Columns) -> tuple[Matching, Inference]:
+        residuals = _infer(matching, columns, self.cov_type, self.longest_span).deviance_residuals()
+        matching = match(matching.rows.map(_with_lagged_residuals, residuals, self.lags), self.rule, self.outcome)
+        columns = columns.plus(Columns({name: [name] for name in (f"residual at lag {lag}" for lag in self.lags)}))
+        return matching, _infer(matching, columns, self.cov_type, self.longest_span)
+
+    def with_term(self, term: DateTerm) -> Inference:
+        matching = match(self.rows.map(_with_term, term), self.rule, self.outcome)
+        return self.fit(matching, self.columns.plus(term.columns))[1]
+
+
+def _with_term(rows: Rows, term: DateTerm) -> Rows:
+    return rows.with_columns(term.values(rows.table.calendar))
 
 
 def _with_lagged_residuals(rows: Rows, residuals: Array, lags: range) -> Rows:

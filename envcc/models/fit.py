@@ -21,6 +21,7 @@ from envcc.engine.rank import Rank
 from envcc.errors import DataError, collecting_warnings
 from envcc.formula.prepare import Prepared
 from envcc.models.burdens import Burdens
+from envcc.models.checks.verdicts import no_checks
 from envcc.models.estimation import Estimate
 
 
@@ -196,6 +197,10 @@ class Fit(Burdens):
             all groups share one effect; and `per`, or `at` and `center`.
         """
         return self._answers.groups(term, by, Question.read(per, at, center, given), alpha)
+
+    def checks(self) -> pd.DataFrame:
+        """The checks are those of a series, so any other fit has no rows here. It warns of its doubts at once."""
+        return no_checks()
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The model, what it used and left out, and the coefficients, as text that a notebook shows as tables."""

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from envcc.engine.covariance import COVARIANCES, DayTerms, Meat, Robust
+from envcc.engine.covariance import COVARIANCES, DayTerms, Meat, Robust, sum_by_date
 from envcc.engine.likelihood import Likelihood
 from envcc.engine.newton import invert
 from envcc.engine.products import Array, sandwich
@@ -96,6 +96,13 @@ class Inference:
         """The three sums behind the dispersion, then those of `lag_one_sums`."""
         return self.estimate.pieces.total(_moments, self._residuals())
 
+    def correlation_between_sites(self) -> tuple[float, float]:
+        """That of two sites' Pearson residuals on one date, over all pairs, and its z if the sites are independent."""
+        parts = self.estimate.pieces.collect(_powers_by_date, self._residuals())
+        sites, sums, squares, fourths = sum_by_date(*map(np.concatenate, zip(*parts, strict=True)))[1].T
+        products, scale, variance = (sums**2 - squares).sum(), (sites - 1) @ squares, 2 * (squares**2 - fourths).sum()
+        return (products / scale, products / np.sqrt(variance)) if scale > 0 and variance > 0 else (0.0, 0.0)
+
     def by_day(self) -> pd.DataFrame:
         """The `count`, `fitted` and `expected` count of each day in a set; `expected` is NaN where it heads none."""
         frames = self.estimate.pieces.collect(_by_day, self._residuals(), self.estimate.beta[None])
@@ -178,6 +185,12 @@ def lag_one_sums(calendar: Calendar, residuals: Array) -> Array:
 def _moments(block: Block, residuals: Residuals) -> Array:
     correlation = lag_one_sums(block.calendar, pearson(residuals.counts, residuals.expected))
     return np.concatenate([residuals.dispersion_sums(), correlation])
+
+
+def _powers_by_date(block: Block, residuals: Residuals) -> tuple[Array, Array]:
+    values = pearson(residuals.counts, residuals.expected)
+    squares = values**2
+    return sum_by_date(block.calendar.tick, np.column_stack([values != 0, values, squares, squares**2]))
 
 
 def _deviance_residuals(residuals: Residuals) -> Array:

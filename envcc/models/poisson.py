@@ -91,6 +91,8 @@ def fit_poisson(
         _description=Description("Poisson regression", [("Model", method), *data_facts(prepared, matching.tally)]),
         _model=Model(contrasts_of(prepared), fitted),
         _inference=inference,
+        _date=prepared.request.date,
+        _n_sites=prepared.n_sites,
     )
 
 

@@ -52,6 +52,10 @@ class RobustInference(Inference):
         return sandwich(bread, meat + spread * self._penalty)[own, own] / np.outer(span, span)
 
     def warn_unless_mostly_poisson(self, se: float) -> None:
+        if doubt := self.doubt(se):
+            warn(f"{doubt} Use robust=False with cov_type='robust' or 'hac'.", InferenceWarning)
+
+    def doubt(self, se: float) -> str:
         """`E psi` is that of Poisson counts. Overdispersed ones are more skewed, the more so when they are sparse.
 
         So the fit runs low, and where the overdispersion or the mean changes with the exposure its slope is biased.
@@ -59,17 +63,16 @@ class RobustInference(Inference):
         fit, days = self._fit, len(self._days)
         chance = np.sqrt((2 + np.mean(1 / fit.mu)) / days)
         if not self.dispersion > max(NOTABLE_EXCESS, 1 + CLEAR_Z * chance):
-            return
+            return ""
         throughout = (fit.centred**2).sum() / fit.moments.variance.sum() > NOTABLE_EXCESS
         moved = abs(self.beta[0] - self.estimate.beta[0]) > NOTABLE_SHIFT * se
         if np.median(fit.mu) < SPARSE_MEAN or (throughout and moved):
-            warn(
+            return (
                 f"robust=True takes all but a few counts to be Poisson, but these are overdispersed "
                 f"({self.dispersion:.2g}) at about {np.median(fit.mu):.2g} events a day. Its estimate for "
-                f"{self.estimate.names[0]!r} may be biased by more than a standard error. Use robust=False with "
-                "cov_type='robust' or 'hac'.",
-                InferenceWarning,
+                f"{self.estimate.names[0]!r} may be biased by more than a standard error."
             )
+        return ""
 
     @cached_property
     def residual_moments(self) -> Array:

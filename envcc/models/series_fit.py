@@ -1,21 +1,25 @@
 """What a fit to a daily series adds: fitted counts, residuals, and an account of the days."""
 
 from collections import Counter
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
+from envcc.answers.question import Question
 from envcc.answers.summary import number
 from envcc.engine.residuals import deviance, pearson
-from envcc.errors import counted
+from envcc.errors import DataError, collecting_warnings, counted, in_words
+from envcc.formula.parsing import quote
 from envcc.formula.prepare import Prepared
+from envcc.models.checks.questions import Followed, first_column, follow
+from envcc.models.checks.trials import Subject, Trial, run_trials
+from envcc.models.checks.verdicts import judge
 from envcc.models.fit import Description, Fit
 from envcc.models.inference import Inference
-
-NOTABLE_DISPERSION = 1.1
-NOTABLE_CORRELATION = 0.1
-CLEAR_Z = 3.0
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -28,6 +32,8 @@ class SeriesFit(Fit):
 
     n_days: int
     _inference: Inference
+    _date: Hashable
+    _n_sites: int
 
     @property
     def cov_type(self) -> str:
@@ -63,28 +69,77 @@ class SeriesFit(Fit):
         days = self._inference.by_day().dropna()
         return pd.Series(deviance(days["count"].to_numpy(), days["expected"].to_numpy()), days.index, name="deviance")
 
+    def checks(
+        self,
+        *,
+        per: float | Literal["iqr"] = 1,
+        at: float | None = None,
+        center: float | None = None,
+        given: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """Try a remedy for each common trouble of real series, and see what it does to the exposure's answer.
+
+        A check is flagged when its remedy moves the estimate by half a standard error, or widens the standard error
+        by a tenth, and chance does not explain it. The remedies are tried once, when first asked for.
+
+        Args:
+            per: The increase in the exposure, or `"iqr"`.
+            at: For a curve: the value to compare with `center`. By default the 1st and 99th percentiles are each
+                compared with the median.
+            center: The value of reference.
+            given: The values of the exposure's modifiers. By default each group is checked, and a measured modifier
+                is held at its median.
+
+        Returns:
+            One row a check: `check, flagged, message`; the `remedy` in words, and as a dictionary of `settings`; the
+            `coef` and `se` under it; and which answer those are (`term`; `per`, or `at` and `center`; `given`).
+            Of several answers, a row has the one that its remedy changes most.
+
+        Examples:
+            >>> import envcc
+            >>> checks = envcc.case_crossover("death ~ pm10 + ns(temp, 4)", envcc.datasets.synthetic()).checks(per=10)
+            >>> checks.loc[checks["flagged"], "check"].tolist()
+            []
+        """
+        question = Question.read(per, at, center, given)
+        answers = self._usual_answers if question == Question() else follow(self._answers, question)
+        return judge(self._trials, answers, self.params.to_numpy(), self._covariance)
+
+    @cached_property
+    def _trials(self) -> list[Trial]:
+        return run_trials(self._subject())
+
+    @cached_property
+    def _usual_answers(self) -> list[Followed]:
+        # Dask has no one error for a lost cluster.
+        expected = DataError if self._inference.estimate.pieces.is_local else Exception
+        with suppress(expected), collecting_warnings():
+            return follow(self._answers, Question())
+        return first_column(self._answers)
+
+    def _subject(self) -> Subject:
+        return Subject(self._inference, self.params.to_numpy(), self._covariance, quote(str(self._date)), self._n_sites)
+
+    @property
+    def _facts(self) -> list[tuple[str, str]]:
+        reach, step = self._inference.reach, self._inference.step
+        errors = f"{self.cov_type}, over {reach} {step}s" if reach else self.cov_type
+        more = [("Standard errors", errors), ("Dispersion", number(self.dispersion) or "unknown")]
+        return [*self._description.facts, *more]
+
     def _describe(self) -> Description:
-        inference, notes = self._inference, list(self._description.notes)
-        products, squares, pairs = inference.residual_moments[3:]
-        correlation = products / squares if squares else 0.0
-        errors = f"{self.cov_type}, over {inference.reach} {inference.step}s" if inference.reach else self.cov_type
-        facts = [
-            *self._description.facts,
-            ("Standard errors", errors),
-            ("Dispersion", number(self.dispersion) or "unknown"),
-        ]
-        excess = (self.dispersion - 1) * np.sqrt(max(inference.residual_df, 0) / 2)
-        if self.cov_type == "model" and self.dispersion > NOTABLE_DISPERSION and excess > CLEAR_Z:
-            notes.append(
-                f"The counts are overdispersed, so these standard errors are too small: they should be about "
-                f'{np.sqrt(self.dispersion):.2f} times as large. Use cov_type="quasi" (--cov-type quasi).'
-            )
-        if not inference.reach and correlation > max(NOTABLE_CORRELATION, CLEAR_Z / np.sqrt(max(pairs, 1))):
-            notes.append(
-                f"The residuals of consecutive {inference.step}s are correlated ({correlation:.2f}), so these standard "
-                'errors may be too small. Use cov_type="hac" (--cov-type hac).'
-            )
-        return replace(self._description, facts=facts, notes=notes)
+        checks = self.checks()
+        flagged = checks[checks["flagged"]]
+        notes = [*self._description.notes, *(f"{row.message} {row.remedy}" for row in flagged.itertuples())]
+        lines = [f"{in_words(list(flagged['check']))} flagged" if len(flagged) else "none flagged"]
+        if failed := [trial.check for trial in self._trials if trial.has_failed]:
+            lines.append(f"{in_words(failed)} could not be run: see checks()")
+        return replace(self._description, facts=[*self._facts, ("Checks", "\n".join(lines))], notes=notes)
+
+
+def facts_of(fit: SeriesFit) -> list[tuple[str, str]]:
+    """The labelled lines of a fit's summary, without running its checks."""
+    return fit._facts
 
 
 def data_facts(prepared: Prepared, tally: Counter[str]) -> list[tuple[str, str]]:

@@ -33,11 +33,16 @@ def methods(findings: Findings) -> str:
     if analysis.offset:
         parts.append(f"Its offset was {analysis.offset}.")
     parts.append("Days that lacked the outcome or any term were left out.")
-    if findings.headline == "adjusted":
+    if findings.headline == "adjusted" and analysis.df_per_year:
+        parts.append(
+            "We subtracted the bias of the design, estimated by fitting the same sets to counts that follow only a "
+            f"smooth of time with {analysis.df_per_year:g} degrees of freedom a year (after Bateson and Schwartz 2001)."
+        )
+    elif findings.headline == "adjusted":
         parts.append(
             "Because the matched sets overlap, we subtracted the selection bias, estimated by fitting the same sets "
             "with every count equal (Bateson and Schwartz 2001)."
         )
-    if findings.has_bias and "calibrated" in findings.fits:
+    if findings.is_adjusted and "calibrated" in findings.fits:
         parts.append("We also give a calibrated estimate: the effect whose expected counts reproduce the naive one.")
     return " ".join([*parts, STANDARD_ERRORS[fit.cov_type], f"The analysis used envcc {__version__}."])

@@ -10,8 +10,7 @@ from typing import Any
 import pandas as pd
 
 from envcc import plot
-from envcc.errors import DataError, EnvccError, collecting_warnings
-from envcc.models.crossover import CONFOUNDING_NOTE
+from envcc.errors import DataError, EnvccError, InferenceWarning, collecting_warnings, warn
 from envcc.referents import Design
 from envcc.report.cells import HOW_TO_READ, Cells, comparison
 from envcc.report.coverage import Coverage
@@ -20,9 +19,9 @@ from envcc.report.estimate_picture import estimate_picture
 from envcc.report.flags import with_flags
 from envcc.report.methods import methods
 from envcc.report.pictures import Picture
-from envcc.report.wording import estimates, sentence
+from envcc.report.wording import doubts, estimates, limits_of_adjustment, sentence
 from envcc.study.analysis import Analysis
-from envcc.study.comparisons import designs_table, lags_table, question_of
+from envcc.study.comparisons import USUAL_DESIGNS, designs_table, lags_table, question_of
 from envcc.study.cycles import peaks, short_spectra, symmetric_spacings
 from envcc.study.findings import Findings, UselessOptionError, find
 
@@ -55,7 +54,7 @@ class Section:
             except UselessOptionError:
                 raise
             except EnvccError as error:
-                self.failure = with_flags(str(error))
+                self.failure = with_flags(error)
         self.cautions = list(dict.fromkeys(map(str, warned)))
 
 
@@ -65,6 +64,8 @@ def build(analysis: Analysis, designs: Sequence[Design], **curve: Any) -> tuple[
     with estimate.attempt():
         findings = find(analysis, designs[0], **curve)
         estimate.lead, estimate.facts, estimate.tables = sentence(findings), findings.facts, [estimates(findings)]
+        for doubt in doubts(findings):
+            warn(doubt, InferenceWarning)
         if findings.kind != "slope":
             shown = f"{findings.headline} curve" if findings.kind == "curve" else "rate ratios"
             estimate.draw(estimate_picture(findings), f"The {shown}, with 95% intervals.")
@@ -94,7 +95,11 @@ def _data(analysis: Analysis, section: Section) -> None:
 def _designs(analysis: Analysis, findings: Findings | None, asked: Sequence[Design], section: Section) -> None:
     table = designs_table(analysis, question_of(analysis, findings), asked)
     section.rows, section.tables = table, [comparison(table, label="Design")]
-    section.paragraphs = [f"The same model with other choices of referent days. {HOW_TO_READ} {CONFOUNDING_NOTE}"]
+    has_weekday = analysis.for_designs(USUAL_DESIGNS).has_added_weekday
+    weekday = " The weekday was added as a term for the designs that do not match on it." * has_weekday
+    section.paragraphs = [
+        f"The same model with other choices of referent days.{weekday} {HOW_TO_READ} {limits_of_adjustment(analysis)}"
+    ]
     picture = Picture([partial(plot.designs, table)], 1.1 + 0.42 * len(table))
     section.draw(picture, "Each design's estimates, with 95% intervals. Fixed-count is the adjusted estimate.")
 

@@ -2,8 +2,12 @@
 
 import pandas as pd
 
-from envcc.errors import first_few
+from envcc.errors import Remedy, first_few
+from envcc.models.checks.more_terms import HARMONICS
+from envcc.models.crossover import CONFOUNDING_NOTE, SHORT_CYCLES_NOTE
 from envcc.report.cells import Cells, decimals_for, fixed, increase, interval, pvalue
+from envcc.report.flags import as_flags
+from envcc.study.analysis import Analysis
 from envcc.study.findings import Findings
 
 # The adjustments are told apart in words once they differ by this many standard errors.
@@ -41,6 +45,25 @@ def sentence(findings: Findings) -> str:
         text = f"{analysis.exposure} has several columns, and no single effect."
     text += f" This holds at {findings.given}." * bool(findings.given)
     return f"{text} {_on_bias(findings)}"
+
+
+def doubts(findings: Findings) -> list[str]:
+    """The flagged checks, with each remedy as it is typed."""
+    lines = []
+    for row in findings.checks[findings.checks["flagged"]].itertuples():
+        remedy = Remedy(row.settings)
+        typed, advice = remedy.code, row.remedy
+        if row.check == "large effect":
+            typed, advice = "the calibrated adjustment", "Quote the calibrated estimate."
+        elif "term" not in row.settings or (row.check == "season" and findings.analysis.lags is not None):
+            typed = as_flags(Remedy({"season": HARMONICS}) if row.check == "season" else remedy)
+            advice = f"Use {typed}."
+        lines.append(f"{row.message.replace(remedy.code, typed, 1)} {advice}")
+    return lines
+
+
+def limits_of_adjustment(analysis: Analysis) -> str:
+    return SHORT_CYCLES_NOTE if analysis.df_per_year else CONFOUNDING_NOTE
 
 
 def estimates(findings: Findings) -> Cells:
@@ -88,6 +111,10 @@ def _change(row: pd.Series, rate: str) -> str:
 
 
 def _on_bias(findings: Findings) -> str:
+    if findings.analysis.df_per_year and findings.headline == "adjusted":
+        return (
+            f"Confounding by a smooth of time has been removed{', and so has the selection bias' * findings.has_bias}."
+        )
     if not findings.has_bias:
         return "This design has no selection bias."
     if findings.headline == "naive":

@@ -1,14 +1,21 @@
 """What the user asked for: a model and its data."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
 from envcc.formula.parsing import Formula
+from envcc.formula.prepare import Request
 from envcc.formula.readings import argument_of, basis_of
+from envcc.models.checks.more_terms import weekday_term
+from envcc.referents import Design
+from envcc.referents.design import as_design
+from envcc.study.weekday import lacks_weekday
+
+WEEKDAY_ADDED = f"{weekday_term()} was added, for the comparisons that do not match on it"
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +28,8 @@ class Analysis:
         notes: What was skipped, averaged or added when the files were read.
         lags: The exposure's lags, where the options gave them and not a formula.
         same_day: In that case, the formula with the exposure at lag 0.
+        has_added_weekday: `for_designs` has put the weekday at the end of both.
+        df_per_year: The flexibility of the adjustments' seasonal baseline, if they have one.
     """
 
     formula: str
@@ -34,6 +43,25 @@ class Analysis:
     notes: tuple[str, ...] = ()
     lags: range | None = None
     same_day: str | None = None
+    has_added_weekday: bool = False
+    df_per_year: float | None = None
+
+    def for_designs(self, designs: Iterable[Design]) -> Self:
+        """With the weekday if one of the designs needs it, and else without. A user's own formula stays."""
+        needed = self.lags is not None and not all(as_design(design).matches_weekday for design in designs)
+        if needed == self.has_added_weekday:
+            return self
+        if needed:
+            request = Request.parse(self.formula, self.data, site=self.site, offset=self.offset, context={})
+            if not lacks_weekday(request, self.data):
+                return self
+        term = f" + {weekday_term()}"
+
+        def changed(formula: str) -> str:
+            return formula + term if needed else formula.removesuffix(term)
+
+        same_day = self.same_day and changed(self.same_day)
+        return replace(self, formula=changed(self.formula), same_day=same_day, has_added_weekday=needed)
 
     @property
     def keywords(self) -> dict[str, Any]:
@@ -42,13 +70,25 @@ class Analysis:
     @property
     def record(self) -> dict[str, Any]:
         """The model, for JSON."""
-        return {"formula": self.formula, "cov_type": self.cov_type, "site": list(self.site), "offset": self.offset}
+        return {
+            "formula": self.formula,
+            "cov_type": self.cov_type,
+            "site": list(self.site),
+            "offset": self.offset,
+            "weekday_added": self.has_added_weekday,
+        }
 
     @property
     def facts(self) -> list[tuple[str, str]]:
         """The model, as labelled lines."""
-        lines = {"Formula": self.formula, "Site": ", ".join(self.site), "Offset": self.offset}
+        lines = {"Formula": self.formula, **self.additions, "Site": ", ".join(self.site), "Offset": self.offset}
         return [(label, text) for label, text in (lines | {"Standard errors": self.cov_type}).items() if text]
+
+    @property
+    def additions(self) -> dict[str, str]:
+        """The lines on what a fit's own summary does not know."""
+        baseline = self.df_per_year and f"a smooth of time with {self.df_per_year:g} df a year, in the adjustments"
+        return {"Weekday": WEEKDAY_ADDED * self.has_added_weekday, "Baseline": baseline or ""}
 
     @cached_property
     def parsed(self) -> Formula:

@@ -35,8 +35,10 @@ def question_of(analysis: Analysis, findings: Findings | None) -> Question:
 def designs_table(analysis: Analysis, question: Question, asked: Sequence[Design]) -> pd.DataFrame:
     """The designs that were asked for and the usual ones, without those that cannot be fitted."""
 
+    keywords = {**asdict(question), **analysis.keywords, "df_per_year": analysis.df_per_year}
+
     def compare(designs: Sequence[Design]) -> pd.DataFrame:
-        return compare_designs(analysis.formula, analysis.data, designs, **asdict(question), **analysis.keywords)
+        return compare_designs(analysis.for_designs(designs).formula, analysis.data, designs, **keywords)
 
     designs = list(dict.fromkeys([*asked, *USUAL_DESIGNS]))
     try:
@@ -60,11 +62,13 @@ def designs_table(analysis: Analysis, question: Question, asked: Sequence[Design
 
 def lags_table(analysis: Analysis, question: Question, design: Design) -> pd.DataFrame:
     # With the lags of the options, a lead of a mean would overlap the event's own day and be no control.
-    formula = analysis.same_day or analysis.formula
+    analysis = analysis.for_designs([design])
+    formula, keywords = analysis.same_day or analysis.formula, {**asdict(question), **analysis.keywords}
     lags = range(FIRST_LAG, min(max(LAST_LAG, analysis.lags[-1] if analysis.lags else 0), FARTHEST_LAG) + 1)
     try:
-        return compare_lags(formula, analysis.data, lags, design, **asdict(question), **analysis.keywords)
+        return compare_lags(formula, analysis.data, lags, design, df_per_year=analysis.df_per_year, **keywords)
     except DataError as error:
         raise DataError(
-            f"It needs days that have the exposure at every lag from {lags[0]} to {lags[-1]}. {error}"
+            f"It needs days that have the exposure at every lag from {lags[0]} to {lags[-1]}. {error}",
+            remedies=error.remedies,
         ) from None

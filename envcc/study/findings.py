@@ -1,8 +1,9 @@
 """One design's naive, adjusted and calibrated estimates, in the form that suits the exposure."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -12,10 +13,11 @@ from envcc.answers.axis import Axis
 from envcc.answers.naming import Choice
 from envcc.answers.question import Question
 from envcc.answers.slopes import NoSingleEffectError
-from envcc.errors import ConvergenceError, DataError, InferenceWarning, LeftOutWarning, collecting_warnings, warn
+from envcc.errors import ConvergenceError, DataError, LeftOutWarning, collecting_warnings, warn
 from envcc.formula.readings import basis_of, readings
 from envcc.models import CaseCrossoverFit, Effect, case_crossover
 from envcc.models.fit import answers_of
+from envcc.models.series_fit import facts_of
 from envcc.referents import Design
 from envcc.study.analysis import Analysis
 
@@ -41,6 +43,7 @@ class Findings:
         modifiers: The categories in each of whose groups the table has the slope or the curve.
         axis: What a curve runs along.
         center: A curve's value of reference.
+        has_points: Whether the user chose a curve's values or its center.
     """
 
     analysis: Analysis
@@ -52,6 +55,7 @@ class Findings:
     axis: Axis | None = None
     center: float | None = None
     autocorrelation: int = 0
+    has_points: bool = False
 
     @property
     def fit(self) -> CaseCrossoverFit:
@@ -63,9 +67,26 @@ class Findings:
         return self.fit._inference.has_selection_bias
 
     @property
+    def is_adjusted(self) -> bool:
+        """Whether the adjustments change anything. On a seasonal baseline they do under any design."""
+        return self.has_bias or bool(self.analysis.df_per_year)
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        """Those of the headline fit, on the answers that the table gives."""
+        fit, given = self.fits[self.headline], self.analysis.given
+        with collecting_warnings(), suppress(DataError):  # the table has given the warnings
+            if not self.has_points:
+                return fit.checks(per=self.analysis.per, given=given)  # type: ignore[arg-type]
+            values = self.table.loc[self.table["value"] != self.center, "value"]
+            ends = pd.concat(fit.checks(at=at, center=self.center, given=given) for at in (values.max(), values.min()))
+            return ends.sort_values("flagged", ascending=False, kind="stable").drop_duplicates("check").sort_index()
+        return fit.checks()
+
+    @property
     def headline(self) -> str:
         """The estimator to quote."""
-        return "adjusted" if self.has_bias and "adjusted" in self.fits else "naive"
+        return "adjusted" if self.is_adjusted and "adjusted" in self.fits else "naive"
 
     @property
     def given(self) -> str:
@@ -86,8 +107,12 @@ class Findings:
     def facts(self) -> list[tuple[str, str]]:
         dropped = "\n".join(f"{name} {why}" for name, why in self.fit.dropped.items())
         lagged = f"residuals up to lag {self.autocorrelation} are columns" if self.autocorrelation else ""
-        more = {"Autocorrelation": lagged, "Columns dropped": dropped, "Modifiers": self.given}
-        return [*self.fit._describe().facts, *((label, text) for label, text in more.items() if text)]
+        more = self.analysis.additions | {
+            "Autocorrelation": lagged,
+            "Columns dropped": dropped,
+            "Modifiers": self.given,
+        }
+        return [*facts_of(self.fit), *((label, text) for label, text in more.items() if text)]
 
     @property
     def record(self) -> dict[str, Any]:
@@ -106,12 +131,16 @@ class Findings:
             "autocorrelation": self.autocorrelation,
             "center": self.center,
             "rows": self.table,
+            "df_per_year": self.analysis.df_per_year,
+            "checks": self.checks,
         }
 
     @property
     def shown(self) -> pd.DataFrame:
         """Without a selection bias the estimators agree, so a long table shows one of them."""
-        return self.table if self.has_bias or self.kind == "slope" else self.table[self.table["estimator"] == "naive"]
+        return (
+            self.table if self.is_adjusted or self.kind == "slope" else self.table[self.table["estimator"] == "naive"]
+        )
 
     def whole_curve(self) -> pd.DataFrame:
         """The headline curve over the range of the data, in each group of the first modifier."""
@@ -132,14 +161,14 @@ def find(
     at: Sequence[float] | None = None,
     center: float | None = None,
 ) -> Findings:
-    """Fit, adjust both ways, and tabulate. What the fit's summary would note comes as warnings."""
+    """Fit, adjust both ways, and tabulate."""
+    analysis, has_points = analysis.for_designs([design]), at is not None or center is not None
     fit = case_crossover(analysis.formula, analysis.data, design, autocorrelation=autocorrelation, **analysis.keywords)
     answers, given = answers_of(fit), analysis.given
-    shape = _shape(analysis, fit, at is not None or center is not None)
+    shape = _shape(analysis, fit, has_points)
     modifiers = [name for name, each in answers.modifiers(None, given, shape != "curve").items() if each.is_category]
-    findings = Findings(analysis, _adjusted(fit), shape, pd.DataFrame(), autocorrelation=autocorrelation)
-    for note in fit._describe().notes[len(fit._description.notes) :]:
-        warn(note, InferenceWarning)
+    fits = _adjusted(fit, analysis.df_per_year)
+    findings = Findings(analysis, fits, shape, pd.DataFrame(), autocorrelation=autocorrelation, has_points=has_points)
     if shape == "curve":
         model = answers.regression("curve")
         exposure, settings = model.layout.terms[0], model.read(given)
@@ -186,11 +215,11 @@ def _shape(analysis: Analysis, fit: CaseCrossoverFit, has_points: bool) -> Kind:
     return kind
 
 
-def _adjusted(fit: CaseCrossoverFit) -> dict[str, CaseCrossoverFit]:
+def _adjusted(fit: CaseCrossoverFit, df_per_year: float | None) -> dict[str, CaseCrossoverFit]:
     fits = {}
     for name, method in ESTIMATORS.items():
         try:
-            fits[name] = fit.adjust(method) if method else fit
+            fits[name] = fit.adjust(method, df_per_year) if method else fit
         except ConvergenceError as error:
             warn(f"The {name} estimate is missing. {error}", LeftOutWarning)
     return fits

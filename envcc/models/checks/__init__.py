@@ -1,0 +1,1 @@
+"""What may be wrong with a fit to a series, and the exposure's answer under each remedy."""
