@@ -52,7 +52,8 @@ class Analysis:
         if needed == self.has_added_weekday:
             return self
         if needed:
-            request = Request.parse(self.formula, self.data, site=self.site, offset=self.offset, context={})
+            where = {name: value for name, value in self.keywords.items() if name != "cov_type"}
+            request = Request.parse(self.formula, self.data, **where)
             if not lacks_weekday(request, self.data):
                 return self
         term = f" + {weekday_term()}"

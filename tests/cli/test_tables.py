@@ -10,6 +10,7 @@ import envcc
 from envcc.cli import terminal
 from envcc.report.cells import Cells
 
+WITH_WEEKDAY = "death ~ pm10 + C(date.dt.day_of_week)"
 COMMANDS = [
     f"{command} city.csv {MODEL}" for command in ("fit", "spacings --spacings 7", "periodogram", "audit --replicates 5")
 ]
@@ -23,10 +24,10 @@ def test_spacings(data):
     record = run(
         f"spacings city.csv {MODEL} --spacings 6-7,14 --per 10 --cov-type quasi --json -o t.csv -o t.json"
     ).json
-    expected = envcc.compare_spacings("death ~ pm10", data, [6, 7, 14], per=10, cov_type="quasi")
+    expected = envcc.compare_spacings(WITH_WEEKDAY, data, [6, 7, 14], per=10, cov_type="quasi")
     assert_same(record["rows"], expected)
     assert_same(pd.read_csv("t.csv"), expected)
-    assert Path("t.json").read_text().startswith('{\n  "formula": "death ~ pm10"')
+    assert Path("t.json").read_text().startswith(f'{{\n  "formula": "{WITH_WEEKDAY}"')
 
 
 def test_a_comparator_that_fails_is_null_in_json(data):
@@ -50,7 +51,7 @@ def test_periodogram(data):
 def test_audit(data):
     line = f"audit city.csv {MODEL} --design symmetric:14 --design full-stratum --effect 0.1 --per 10 --replicates 20"
     designs = [envcc.SymmetricBidirectional(14), envcc.FullStratum()]
-    expected = envcc.audit("death ~ pm10", data, designs, effect=0.1, per=10, replicates=20, seed=3, df_per_year=6)
+    expected = envcc.audit(WITH_WEEKDAY, data, designs, effect=0.1, per=10, replicates=20, seed=3, df_per_year=6)
     assert_same(run(f"{line} --seed 3 --df-per-year 6 --workers 1 --json").json["rows"], expected)
 
 

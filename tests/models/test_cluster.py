@@ -98,10 +98,17 @@ def test_faults_reach_the_caller(formula, options, message, region, client):
 
 def test_a_pickled_fit_keeps_its_figures_and_not_its_rows(region, client):
     fit = envcc.case_crossover("death ~ pm10", scattered(region), envcc.SymmetricBidirectional(7), site="town")
-    copy = pickle.loads(pickle.dumps(fit))
-    assert copy.summary() == fit.summary()
+    assert "could not be run" in pickle.loads(pickle.dumps(fit)).summary()
+    summary, copy = fit.summary(), pickle.loads(pickle.dumps(fit))
+    assert copy.summary() == summary
     with pytest.raises(envcc.EnvccError, match="stayed on its Dask cluster"):
         copy.adjust()
+
+
+def test_a_summary_outlives_its_cluster(region):
+    with Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None):
+        fit = envcc.case_crossover("death ~ ns(temp, 3)", scattered(region), site="town")
+    assert "could not be run" in fit.summary()
 
 
 def test_losing_a_worker_in_the_middle_of_a_fit_changes_nothing(region, client, monkeypatch):

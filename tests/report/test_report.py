@@ -31,13 +31,14 @@ def test_the_page_holds_the_librarys_figures(data):
     line = f"report city.csv {MODEL} --lags 0-1 --adjust 'ns(temp, 3)' --per 10 --json"
     line += " --design symmetric:3 --design full-stratum"
     record, page = run(line).json, parts()
-    formula, design = "death ~ lag_mean(pm10, 0, 1) + ns(temp, 3)", envcc.SymmetricBidirectional(3)
+    others = "ns(temp, 3) + C(date.dt.day_of_week)"
+    formula, design = f"death ~ lag_mean(pm10, 0, 1) + {others}", envcc.SymmetricBidirectional(3)
     effect = envcc.case_crossover(formula, data, design).adjust().effect(per=10)
     assert (list(page), record["not_computed"]) == (PARTS, {})
     assert record["estimate"]["adjusted"] == approx(effect.to_dict())
     assert f"{effect.percent:+.2f}% in the rate of death" in page["estimate"]
     designs = envcc.compare_designs(formula, data, [design, envcc.FullStratum(), *USUAL_DESIGNS], per=10)
-    lags = envcc.compare_lags("death ~ pm10 + ns(temp, 3)", data, range(-2, 4), design, per=10)
+    lags = envcc.compare_lags(f"death ~ pm10 + {others}", data, range(-2, 4), design, per=10)
     for key, table in {"designs": designs, "lags": lags}.items():
         pd.testing.assert_frame_equal(pd.DataFrame(record[key]), table, check_dtype=False)
         assert all(f"{row.adjusted:z.4f} ({row.low:z.4f}, {row.high:z.4f})" in page[key] for row in table.itertuples())
