@@ -62,7 +62,7 @@ def test_a_seasonal_baseline_reaches_every_adjustment(data):
     fit = envcc.case_crossover("death ~ pm10", data, envcc.SymmetricBidirectional(7))
     expected = approx(fit.adjust(df_per_year=6).effect().coef)
     record = run(f"report city.csv {MODEL} --design symmetric:7 --df-per-year 6 --json").json
-    assert record["estimate"]["adjusted"]["coef"] == record["designs"][0]["adjusted"] == expected
+    assert record["estimate"]["adjusted"]["coef"] == expected == record["designs"][0]["adjusted"]
     spacings = run("spacings city.csv --formula 'death ~ pm10' --spacings 7 --df-per-year 6 --json").json
     assert spacings["rows"][0]["adjusted"] == expected
     assert "smooth of time has been removed" in " ".join(run(f"{FIT} --df-per-year 6").out.split())

@@ -106,7 +106,7 @@ def test_a_pickled_fit_keeps_its_figures_and_not_its_rows(region, client):
 
 
 def test_a_summary_outlives_its_cluster(region):
-    with Client(processes=False, n_workers=1, host="127.0.0.1", dashboard_address=None):
+    with Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
         fit = envcc.case_crossover("death ~ ns(temp, 3)", scattered(region), site="town")
     assert "could not be run" in fit.summary()
 

@@ -36,7 +36,7 @@ def test_the_page_holds_the_librarys_figures(data):
     effect = envcc.case_crossover(formula, data, design).adjust().effect(per=10)
     assert (list(page), record["not_computed"]) == (PARTS, {})
     assert record["estimate"]["adjusted"] == approx(effect.to_dict())
-    assert f"{effect.percent:+.2f}% in the rate of death" in page["estimate"]
+    assert f"{effect.percent:+.1f}% in the rate of death" in page["estimate"]
     designs = envcc.compare_designs(formula, data, [design, envcc.FullStratum(), *USUAL_DESIGNS], per=10)
     lags = envcc.compare_lags(f"death ~ pm10 + {others}", data, range(-2, 4), design, per=10)
     for key, table in {"designs": designs, "lags": lags}.items():
