@@ -111,10 +111,9 @@ class SeriesFit(Fit):
 
     @cached_property
     def _usual_answers(self) -> list[Followed]:
-        # Dask has no one error for a lost cluster.
-        expected = DataError if self._inference.estimate.pieces.is_local else Exception
-        with suppress(expected), collecting_warnings():
-            return follow(self._answers, Question())
+        if self._inference.estimate.pieces.is_reachable():
+            with suppress(DataError), collecting_warnings():
+                return follow(self._answers, Question())
         return first_column(self._answers)
 
     def _subject(self) -> Subject:
@@ -131,10 +130,12 @@ class SeriesFit(Fit):
         checks = self.checks()
         flagged = checks[checks["flagged"]]
         notes = [*self._description.notes, *(f"{row.message} {row.remedy}" for row in flagged.itertuples())]
-        lines = [f"{in_words(list(flagged['check']))} flagged" if len(flagged) else "none flagged"]
+        lines = [f"{in_words(list(flagged['check']))} flagged"] if len(flagged) else []
         if failed := [trial.check for trial in self._trials if trial.has_failed]:
             lines.append(f"{in_words(failed)} could not be run: see checks()")
-        return replace(self._description, facts=[*self._facts, ("Checks", "\n".join(lines))], notes=notes)
+        return replace(
+            self._description, facts=[*self._facts, ("Checks", "\n".join(lines) or "none flagged")], notes=notes
+        )
 
 
 def facts_of(fit: SeriesFit) -> list[tuple[str, str]]:

@@ -1,5 +1,6 @@
 """Shards whose pieces stay on the workers of a Dask cluster."""
 
+import sys
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import is_dataclass
@@ -15,6 +16,8 @@ from envcc.series.allocator import reusing_memory
 from envcc.series.shards import Pending, Shards, T, U, one_blas_thread, resolve
 
 dask = require("dask", "dask", "A Dask DataFrame")
+
+PATIENCE = 5  # seconds
 
 
 class ClusterShards(Shards[T]):
@@ -41,6 +44,14 @@ class ClusterShards(Shards[T]):
             raise EnvccError("This fit's rows stayed on its Dask cluster when it was pickled. Fit the model again.")
         return self._tasks
 
+    def is_reachable(self) -> bool:
+        if self._tasks is None:
+            return False
+        if (distributed := sys.modules.get("distributed")) is None:
+            return True
+        kept = [task for task in self._tasks if not isinstance(task, Pending)]
+        return all(map(_has_workers, {future.client for future in distributed.futures_of(kept)}))
+
     def map(self, function: Callable[..., U], *arguments: Any) -> "ClusterShards[U]":
         def paired(number: int) -> list[Any]:
             return [each.pieces[number] if isinstance(each, ClusterShards) else each for each in (self, *arguments)]
@@ -55,6 +66,13 @@ class ClusterShards(Shards[T]):
 
     def gather(self) -> list[T]:
         return [_unwrap(piece) for piece in dask.compute(*map(as_task, self.pieces))]
+
+
+def _has_workers(client: Any) -> bool:
+    try:
+        return client.status == "running" and bool(client.sync(client.scheduler.ncores, callback_timeout=PATIENCE))
+    except Exception:  # Dask has no one error for a lost cluster
+        return False
 
 
 def as_task(piece: Any) -> Any:

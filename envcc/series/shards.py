@@ -45,6 +45,10 @@ class Shards(ABC, Generic[T]):
     def gather(self) -> list[T]:
         """Bring the pieces to the caller."""
 
+    def is_reachable(self) -> bool:
+        """Whether work on the pieces would be done, and not fail or wait for a cluster that has gone."""
+        return True
+
     def collect(self, function: Callable[..., U], *arguments: Any) -> list[U]:
         return self.map(function, *arguments).gather()
 

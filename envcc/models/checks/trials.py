@@ -32,7 +32,7 @@ FEWEST_PAIRS = 30
 # Without the rows no remedy can be tried, and these are reason enough for a flag.
 NOTABLE_DISPERSION = 1.21
 NOTABLE_CORRELATION = 0.1
-UNREACHABLE = "The rows are on a Dask cluster that can no longer be reached. Fit the model again."
+UNREACHABLE = "The rows stayed on a Dask cluster that is out of reach. Fit the model again."
 
 
 @dataclass(frozen=True)
@@ -116,6 +116,7 @@ def run_trials(subject: Subject) -> list[Trial]:
 class _Runner:
     def __init__(self, subject: Subject) -> None:
         self.subject, self.inference, self.trials = subject, subject.inference, list[Trial]()
+        self.has_rows = subject.inference.estimate.pieces.is_reachable()
         self.bread = subject.inference.estimate.inverse
 
     def run(self) -> None:
@@ -155,12 +156,17 @@ class _Runner:
             yield trial
         except (EnvccError, np.linalg.LinAlgError) as error:
             trial.instead, trial.has_failed = str(error), True
-        except Exception:
+        except Exception as error:
             if self.inference.estimate.pieces.is_local:
                 raise
-            trial.instead, trial.has_failed = UNREACHABLE, True  # Dask has no one error for a lost cluster
+            trial.instead, trial.has_failed = f"The Dask cluster failed: {error!r}", True
+
+    def need_rows(self) -> None:
+        if not self.has_rows:
+            raise EnvccError(UNREACHABLE)
 
     def add(self, trial: Trial, term: DateTerm, if_present: str) -> None:
+        self.need_rows()
         subject, widened = self.subject, widen(self.inference.estimate, term)
         if widened.repeats_exposure:
             trial.instead = f"The exposure cannot be told apart from {term.text}."
@@ -189,6 +195,8 @@ class _Runner:
             trial.instead = "There is no selection bias to adjust for."
         elif self.subject.method is None:
             trial.instead = "This is a check of the adjustment: see adjust().checks()."
+        else:
+            self.need_rows()
         return not trial.instead
 
     def baseline(self, trial: Trial) -> None:
@@ -216,6 +224,7 @@ class _Runner:
     def errors(self, trial: Trial) -> None:
         """The fit under the remedy's `cov_type`, which leaves the coefficients and the calibration's Jacobian."""
         subject, other = self.subject, self.inference.under(str(trial.remedy.settings["cov_type"]))
+        self.need_rows()
         if subject.method == "calibrated" and (subject.df_per_year or other.has_selection_bias):
             if self.bread is other.estimate.inverse:
                 self.bread = calibration(other, subject.baseline(other, subject.df_per_year))[1].inverse[0]
@@ -259,6 +268,7 @@ class _Runner:
         elif self.subject.n_sites < 2:
             trial.instead = "There is only one site."
         else:
+            self.need_rows()
             correlation, z = self.inference.correlation_between_sites()
             trial.trouble = (
                 f"The sites' residuals rise and fall together (correlation {correlation:.2g}), so the sites are not "
