@@ -33,6 +33,7 @@ nav:
       - Warnings: warnings.md
       - Diagnostics and plots: diagnostics.md
       - Many sites and distributed lags: sites.md
+      - Hourly series: hourly.md
       - National scale: scale.md
   - One row per subject: subjects.md
   - Without Python:

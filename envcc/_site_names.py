@@ -8,18 +8,22 @@ from collections.abc import Callable, Iterable
 from envcc.errors import DataWarning, first_few, warn
 
 INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
+_ACCENTS = re.compile("[\u0300-\u036f]")
+_LEADING_ZEROS = re.compile(r"(?<![\d.])0+(?=\d)")
+_PUNCTUATION = re.compile(r"(?<!\d)(?!^[-.]\d)[-\s.,'’_/()·–]|[-\s.,'’_/()·–](?!\d)")
 
 
 def same_text(name: object) -> str:
     """What equivalent Unicode shares: composed and decomposed letters, full and half width, any kind of space."""
-    return " ".join(INVISIBLE.sub("", unicodedata.normalize("NFKC", str(name))).split())
+    text = str(name)
+    return " ".join((text if text.isascii() else INVISIBLE.sub("", unicodedata.normalize("NFKC", text))).split())
 
 
 def near_text(name: object) -> str:
     """What is left without letter case, accents, leading zeros, and the punctuation that is not part of a number."""
-    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", same_text(name).casefold()))
-    text = re.sub(r"(?<![\d.])0+(?=\d)", "", text)
-    return re.sub(r"(?<!\d)(?!^[-.]\d)[-\s.,'’_/()·–]|[-\s.,'’_/()·–](?!\d)", "", text)
+    text = same_text(name).casefold()
+    text = text if text.isascii() else _ACCENTS.sub("", unicodedata.normalize("NFKD", text))
+    return _PUNCTUATION.sub("", _LEADING_ZEROS.sub("", text))
 
 
 def one_spelling(names: Iterable[object]) -> dict[str, str]:
@@ -31,15 +35,20 @@ def one_spelling(names: Iterable[object]) -> dict[str, str]:
     return replaced
 
 
+def near_duplicates(names: Iterable[object], where: str) -> str | None:
+    """A message on the distinct `names` that differ only in letter case, accents or punctuation, if there are any."""
+    if not (groups := _groups(names, near_text)):
+        return None
+    listed = first_few(" and ".join(repr(name[:60]) for name in group[:4]) for group in groups.values())
+    return (
+        f"{where} may spell one site in several ways: {listed}. Each spelling is a site of its own, so its days "
+        "are not compared with the other's. If they are one place, spell it one way."
+    )
+
+
 def warn_of_near_duplicates(names: Iterable[object], where: str) -> None:
-    """Name the distinct `names` that differ only in letter case, accents or punctuation."""
-    if groups := _groups(names, near_text):
-        listed = first_few(" and ".join(repr(name[:60]) for name in group[:4]) for group in groups.values())
-        warn(
-            f"{where} may spell one site in several ways: {listed}. Each spelling is a site of its own, so its days "
-            "are not compared with the other's. If they are one place, spell it one way.",
-            DataWarning,
-        )
+    if message := near_duplicates(names, where):
+        warn(message, DataWarning)
 
 
 def _groups(names: Iterable[object], key: Callable[[str], str]) -> dict[str, list[str]]:

@@ -143,6 +143,11 @@ def counted(number: float, noun: str) -> str:
     return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
 
 
+def one(noun: str) -> str:
+    """`a day`, `an hour`."""
+    return f"{'an' if noun.startswith(('hour', *'aeio')) else 'a'} {noun}"
+
+
 def missing_column(name: object, columns: Iterable[object], advice: str = "") -> DataError:
     """The error for a column that is not there, with the nearest name that is."""
     names = {str(column).strip().casefold(): column for column in columns}

@@ -21,6 +21,7 @@ from envcc.answers.question import Asked, Question
 from envcc.engine.products import Array
 from envcc.engine.rank import Rank
 from envcc.errors import DataError, LeftOutWarning, first_few, warn
+from envcc.series.calendar import step_label
 
 
 @dataclass(frozen=True)
@@ -158,7 +159,7 @@ class Answers:
             lags, contrast = curves.by_lag(model, choices, at, center, settings)
             return lags, replace(contrast, weights=contrast.weights.cumsum(axis=0)) if cumulative else contrast
 
-        labels = {"at": at, "alpha": alpha} | ({"cumulative": True} if cumulative else {})
+        labels = {"at": at, "alpha": alpha} | ({"cumulative": True} if cumulative else {}) | step_label(model.step)
         return self._along("lag", rows, choices, model.read(given), by, center, **labels)
 
     def modifiers(self, terms: Terms = None, given: Given = None, of_slope: bool = True) -> dict[str, Setting]:

@@ -14,6 +14,7 @@ from envcc.formula.expressions import compile_factor, is_column
 from envcc.formula.layout import Encoding, Layout, Term
 from envcc.formula.observed import Observed
 from envcc.formula.readings import basis_of, readings
+from envcc.series.calendar import Step
 from envcc.series.sample import Sample
 
 
@@ -23,6 +24,7 @@ class Contrasts:
 
     fitted_layout: Layout
     observed: Observed
+    step: Step = "day"
 
     @cached_property
     def layout(self) -> Layout:

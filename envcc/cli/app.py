@@ -82,7 +82,7 @@ def fit(
     output: Output,
     design: Annotated[str, flag("--design", "DESIGN", MODEL, DESIGNS)] = "time-stratified",
     autocorrelation: Annotated[
-        int, flag("--autocorrelation", "DAYS", MODEL, "Refit with the residuals of this many earlier days.")
+        int, flag("--autocorrelation", "N", MODEL, "Refit with the residuals of this many earlier days, or hours.")
     ] = 0,
 ) -> None:
     """Estimate the effect: naive, adjusted and calibrated.

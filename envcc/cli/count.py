@@ -32,7 +32,9 @@ def run(files: Files, by: Sequence[str], output: Output) -> None:
         ]
     exposures = daily_table(others, files, [])
     listed = io.match_sites(cases, exposures, sites).frame
-    counts = count_events(listed, exposures.frame, site=exposures.sites(sites) or None, by=groups or None)
+    counts = count_events(
+        listed, exposures.frame, site=exposures.sites(sites) or None, by=groups or None, step=cases.step
+    )
     total = int(counts["events"].sum())
     terminal.tell(f"Counted {total:,} of {counted(len(listed), 'case')}, in {counted(len(counts), 'row')}.")
     result = Result([], {"n_events": total, "uncounted": counts.attrs["uncounted"], "rows": counts}, counts)

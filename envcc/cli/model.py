@@ -52,7 +52,6 @@ def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) ->
         max_lag=min(max(_reach(ast.parse(factor.strip())) for factor in formula.factors), MAX_SPAN),
     )
     frame = table.frame.copy(deep=False)
-    frame.attrs = {"genuine": list(files.genuine or ()), "fill_zeros": False}  # both were settled with the files
     for name, column in used.items():
         frame[name] = table.frame[joined_name(column, table.frame.columns)]
     season = f" + {season_term(pairs=model.season)}" if model.season else ""  # only now is the date named date
@@ -66,6 +65,7 @@ def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) ->
         site=tuple(find_column(name, table.frame.columns) for name in files.site or ()),
         offset=joined_name(offset[0], table.frame.columns) if offset else None,
         notes=table.notes,
+        step=table.step,
         df_per_year=model.df_per_year or None if isinstance(model, AdjustedModel) else None,
     )
     if model.formula:

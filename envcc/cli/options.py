@@ -17,7 +17,7 @@ def flag(names: str, metavar: str | None, section: str, text: str) -> Any:
 
 
 Several = list[str] | None
-Outcome = Annotated[str | None, flag("--outcome", "NAME", MODEL, "The column of daily counts.")]
+Outcome = Annotated[str | None, flag("--outcome", "NAME", MODEL, "The column of counts.")]
 Exposure = Annotated[str | None, flag("--exposure", "NAME", MODEL, "The column of the exposure.")]
 DESIGNS = (
     "time-stratified (the default), symmetric:7, symmetric:6-14, unidirectional:7,14, semi-symmetric:7 or "
@@ -41,6 +41,7 @@ class Files:
         None
     )
     site: Annotated[Several, flag("--site", "NAME", FILES, "A column of places or groups. Repeatable.")] = None
+    step: Annotated[str, flag("--step", "UNIT", FILES, "What a row and a lag are: day (the default) or hour.")] = "day"
     daily_mean: Annotated[bool, flag("--daily-mean", None, FILES, "Average a day's hours or monitors.")] = False
     daily: Annotated[
         Several,
@@ -123,7 +124,7 @@ class Model:
     outcome: Outcome = None
     exposure: Exposure = None
     lags: Annotated[
-        str | None, flag("--lags", "DAYS", MODEL, "The exposure's lag, or 0-1 for a mean over lags. Default: 0.")
+        str | None, flag("--lags", "LAGS", MODEL, "The exposure's lag, or 0-1 for a mean over lags. Default: 0.")
     ] = None
     adjust: Annotated[
         Several, flag("--covariate --adjust", "TERM", MODEL, 'A column, or a term such as "ns(temp, 4)". Repeatable.')

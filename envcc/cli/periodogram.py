@@ -34,7 +34,7 @@ def run(
     table = daily_table(tables, files, [], counts=counts, required=names, fill_zeros=fill_zeros)
     frame, site = table.frame, table.sites(files.site) or None
     spectra = [
-        periodogram(frame, joined_name(name, frame.columns), max_period=max_period, site=site)
+        periodogram(frame, joined_name(name, frame.columns), max_period=max_period, site=site, step=table.step)
         for name in dict.fromkeys(names)
     ]
     strongest, rows = peaks(spectra, spacings), stacked(spectra)

@@ -56,6 +56,8 @@ def run(
 
 def _refuse_bad_data(analysis: Analysis) -> None:
     """A fault that no choice of design can mend is an error, not a page of missing parts."""
-    request = Request.parse(analysis.formula, analysis.data, site=analysis.site, offset=analysis.offset, context={})
+    request = Request.parse(
+        analysis.formula, analysis.data, site=analysis.site, offset=analysis.offset, context={}, step=analysis.step
+    )
     if not prepare_series(request, analysis.data).rows.total(lambda rows: rows.counts.sum()):
         raise DataError(f"The outcome {analysis.outcome_in_words!r} has no events on the days that have every term.")

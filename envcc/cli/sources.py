@@ -12,6 +12,8 @@ from envcc.cli import terminal
 from envcc.cli.options import Files
 from envcc.errors import DataError, MissingColumnError, missing_column
 from envcc.io import FileTable
+from envcc.series.calendar import STEPS_A_DAY, Step
+from envcc.series.sites import NAMES_CHECKED
 
 PER_FILE = ("date", "timezone", "file_timezone", "origin", "sep", "decimal", "encoding", "sheet")
 AUTO = "auto"
@@ -54,7 +56,17 @@ def daily_of(files: Files) -> io.Daily | None:
     for column, _, statistic in (text.rpartition("=") for text in files.daily or ()):
         if statistics.setdefault(column or None, statistic) != statistic:
             raise DataError(f"--daily gives {repr(column) if column else 'the columns'} two statistics. Give one.")
-    return io.Daily.of(files.daily_mean, statistics, files.min_readings)
+    daily = io.Daily.of(files.daily_mean, statistics, files.min_readings)
+    if daily and files.step == "hour":
+        raise DataError("--daily-mean and --daily give a row for each day, so they cannot go with --step hour.")
+    return daily
+
+
+def step_of(files: Files) -> Step:
+    for step in STEPS_A_DAY:
+        if step == files.step:
+            return step
+    raise DataError(f"--step cannot take {files.step!r}. Use {' or '.join(STEPS_A_DAY)}.")
 
 
 def column_names(tables: Sequence[FileTable]) -> list[str]:
@@ -98,6 +110,10 @@ def daily_table(
         settled.append(_one_row_a_day(table, files, own_counts, fill_zeros))
     joined, _ = io.join(settled[0], settled[1:], files.site, max_lag=max_lag)
     tell_notes(joined)
+    # What the files have settled, a fit need not ask again. Hours without events are left for the fit to find.
+    joined.frame.attrs = {"genuine": list(files.genuine or ()), NAMES_CHECKED: True}
+    if files.step == "day" or fill_zeros is False:
+        joined.frame.attrs["fill_zeros"] = False
     return joined
 
 
@@ -135,6 +151,13 @@ def _one_row_a_day(table: FileTable, files: Files, counts: list[str], fill_zeros
     if daily := daily_of(files):
         table = io.by_day(table, files.site, daily, outcome=counts)
     io.check_one_row_a_day(table, files.site)
+    if files.step == "hour":
+        if fill_zeros:
+            raise DataError(
+                "--fill-zeros adds days, so it cannot go with --step hour. Give the hours without events a row with a "
+                "count of 0, as envcc count does from a list of cases."
+            )
+        return table
     if counts and fill_zeros:
         io.check_no_invalid_zeros(table)
         return io.fill_zero_days(table, counts, files.site)
@@ -166,7 +189,9 @@ def _options(files: Files) -> list[io.Options]:
         for given, value in zip(own, values * (count // len(values)), strict=True):
             given[name] = None if value == AUTO else value
     missing, keep = io.parse_missing(files.missing or ()), _parse_keep(files.keep or ())
-    return [io.Options(dayfirst=files.dayfirst, missing=missing, keep=keep, **given) for given in own]
+    return [
+        io.Options(dayfirst=files.dayfirst, missing=missing, keep=keep, step=step_of(files), **given) for given in own
+    ]
 
 
 def _parse_keep(flags: Iterable[str]) -> dict[str, list[str]]:

@@ -23,7 +23,7 @@ _SETTING = re.compile(r"\s*match\s*=[^=]*?:[^,:]*(?=,|$)|[^,]+")
 def read_run(text: str, option: str, example: str) -> range:
     """`3` or `0-2`."""
     if not (match := _RUN.fullmatch(text)) or int(match[1]) > int(match[2] or match[1]):
-        raise DataError(f"{option} cannot take {text!r}. Give whole days, the smaller first, as in {example}.")
+        raise DataError(f"{option} cannot take {text!r}. Give whole numbers, the smaller first, as in {example}.")
     return range(int(match[1]), int(match[2] or match[1]) + 1)
 
 

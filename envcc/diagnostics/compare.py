@@ -22,7 +22,7 @@ from envcc.models.poisson import fit_poisson
 from envcc.referents import Design, SymmetricBidirectional, TimeStratified
 from envcc.referents.design import named_designs
 from envcc.referents.spaced import read_spacings
-from envcc.series.calendar import Step
+from envcc.series.calendar import Step, step_label
 from envcc.series.shards import one_blas_thread
 from envcc.series.table import check_frame
 
@@ -175,7 +175,7 @@ def compare_lags(
             parts.append(comparison.table([comparison.design_row(f"lag {shift}", design)]))
     table = pd.concat(parts, ignore_index=True)
     table.insert(1, "lag", shifts)
-    return labelled(table, Asked(question, as_written), cov_type=cov_type)
+    return labelled(table, Asked(question, as_written), cov_type=cov_type, **step_label(request.step))
 
 
 def exposure_columns(model: Contrasts, given: Mapping[str, Any] | None) -> list[str]:
@@ -201,7 +201,12 @@ class _Comparison:
         rows = [{"n_days": 0, **row} for row in rows + [poisson] * with_poisson]
         for row in rows:
             row["efficiency"] = (poisson.get("se", np.nan) / row.get("se", np.nan)) ** 2
-        return labelled(pd.DataFrame(rows, columns=COLUMNS), self.asked, cov_type=self.cov_type)
+        return labelled(
+            pd.DataFrame(rows, columns=COLUMNS),
+            self.asked,
+            cov_type=self.cov_type,
+            **step_label(self.prepared.request.step),
+        )
 
     def _row(self, name: str, fit: SeriesFit) -> dict[str, Any]:
         naive = adjusted = calibrated = answers_of(fit).answer(self.asked)

@@ -10,8 +10,9 @@ from scipy import fft
 
 from envcc._arguments import finite_number
 from envcc.errors import DataError, LeftOutWarning, counted, first_few, warn
-from envcc.series.calendar import Array
+from envcc.series.calendar import Array, Step
 from envcc.series.linked import as_series
+from envcc.series.sites import warn_of_site_names
 from envcc.series.table import Table, report_undated
 
 OVERSAMPLING = 5
@@ -26,6 +27,7 @@ def periodogram(
     *,
     max_period: float | None = None,
     date: Hashable = "date",
+    step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
 ) -> pd.DataFrame:
@@ -40,6 +42,7 @@ def periodogram(
         column: The name of a numeric column.
         max_period: The longest period wanted, in days. The series must be twice as long.
         date: The date column.
+        step: `"hour"` for a row an hour. Periods stay in days, so the daily cycle has the period 1.
         site: The column, or columns, of places or groups. Each is detrended alone. A period's power is the mean over
             the sites that resolve it, weighted by their numbers of values.
         offset: A column on the log scale. The values are divided by `exp(offset)`, which turns counts into rates.
@@ -47,31 +50,33 @@ def periodogram(
     Returns:
         The columns `period`, in days and rising, and `power`, from 0 to 1.
     """
+    table = Table.daily(data, *as_series(data, date, site, step))
+    a_day = table.calendar.steps_a_day
     if max_period is not None:
-        finite_number("max_period", max_period, above=2, unit="days")
-    table = Table.daily(data, *as_series(data, date, site, "day"))
+        finite_number("max_period", max_period, above=2 / a_day, unit="days")
+    warn_of_site_names(table.calendar.sites, table.frame)
     report_undated(len(table.frame) - len(table), date)
     values = table.numbers(column)
     if offset is not None:
         values = values / np.exp(table.numbers(offset))
     sites = _detrended_sites(table, values, column)
     longest = max(each.span for each in sites)
-    if max_period is not None and longest < 2 * max_period:
+    if max_period is not None and longest < 2 * max_period * a_day:
         raise DataError(
             f"A period of {max_period:g} days needs a series of at least {np.ceil(2 * max_period):,.0f} days, and "
-            f"{column!r} spans {longest:,}. Set max_period to {longest // 2:,} or less."
+            f"{column!r} spans {longest // a_day:,}. Set max_period to {longest // a_day // 2:,} or less."
         )
     size = OVERSAMPLING * longest
     cycles = np.arange(size // 2, 0, -1)
     periods, total, weight = size / cycles, np.zeros(len(cycles)), np.zeros(len(cycles))
     for each in sites:
-        resolved = (periods > 2 * each.step) & (periods <= (min(max_period or np.inf, each.span / 2)))
+        resolved = (periods > 2 * each.step) & (periods <= min((max_period or np.inf) * a_day, each.span / 2))
         total[resolved] += len(each.day) * each.power(cycles[resolved], size)
         weight[resolved] += len(each.day)
     if not weight.any():
-        raise _nothing_resolved(column, min(each.step for each in sites), longest, max_period)
+        raise _nothing_resolved(column, min(each.step for each in sites) / a_day, longest // a_day, max_period)
     shown = weight > 0
-    spectrum = pd.DataFrame({"period": periods[shown], "power": total[shown] / weight[shown]})
+    spectrum = pd.DataFrame({"period": periods[shown] / a_day, "power": total[shown] / weight[shown]})
     spectrum.attrs = {"column": str(column)}
     return spectrum
 
@@ -99,7 +104,7 @@ def share_let_through(spacing: int, periods: Array) -> Array:
 
 @dataclass(frozen=True)
 class _Detrended:
-    """One site's values about their trend, on days counted from its first value."""
+    """One site's values about their trend, on steps counted from its first value."""
 
     day: Array
     values: Array
@@ -138,11 +143,10 @@ def _detrended_sites(table: Table, values: Array, column: Hashable) -> list[_Det
     for number, (start, stop) in enumerate(pairwise(calendar.site_starts())):
         label = None if calendar.sites is None else calendar.sites[number]
         if stop - start < FEWEST_VALUES:
-            faults[label] = (
-                f"has {counted(stop - start, 'value')}, and a periodogram needs {FEWEST_VALUES} days or more"
-            )
+            fewest = counted(FEWEST_VALUES, calendar.step)
+            faults[label] = f"has {counted(stop - start, 'value')}, and a periodogram needs {fewest} or more"
             continue
-        day, own = calendar.day[start:stop] - calendar.day[start], values[start:stop]
+        day, own = calendar.tick[start:stop] - calendar.tick[start], values[start:stop]
         about_trend = own - np.polynomial.Polynomial.fit(day, own, 1)(day)
         if about_trend.std() <= 1e-13 * np.abs(own).max():
             faults[label] = "is constant or a straight line, so it has no cycles"

@@ -108,7 +108,7 @@ class Request:
         measuring = [factor for factor in (formula.response, *formula.factors) if not _CATEGORIES.match(factor)]
         read = [*(name for factor in measuring for name in formula.placeholders(factor).values()), self.offset]
         measured = tuple(name for name in dict.fromkeys(read) if name not in (None, self.date, *self.series))
-        return Roles(formula.name(formula.response), self.offset, measured)
+        return Roles(formula.name(formula.response), self.offset, measured, self.date, self.site)
 
     @property
     def reads_parts_of_date(self) -> bool:

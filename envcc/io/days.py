@@ -1,7 +1,8 @@
-"""Refuses several rows on one day, with the advice that fits what they are."""
+"""Refuses several rows on one day, or in one hour, with the advice that fits what they are."""
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -25,9 +26,27 @@ CASE_ADVICE = (
 )
 
 
+def on_the_hour(table: FileTable, like: FileTable | None = None) -> FileTable:
+    """An hourly table with each time at the start of its hour, on the clock of `like` if that is given."""
+    if table.step == "day":
+        return table
+    times = table.frame["date"]
+    if like is not None:
+        if ((zone := like.frame["date"].dt.tz) is None) != (times.dt.tz is None):
+            zoned, plain = (table, like) if zone is None else (like, table)
+            raise DataError(
+                f"The times of {zoned.name} have a zone and those of {plain.name} have none, so their hours cannot be "
+                "matched. Name the place's zone with timezone='Europe/Madrid' (--timezone Europe/Madrid)."
+            )
+        times = times if zone is None else times.dt.tz_convert(zone)
+    local = times.dt.tz_localize(None)
+    return replace(table, frame=table.frame.assign(date=times - (local - local.dt.floor("h"))))
+
+
 def check_one_row_a_day(table: FileTable, site: Names = None) -> None:
-    """Refuse a date that comes twice at one site."""
-    table = table.dated()
+    """Refuse a date, or in an hourly table an hour, that comes twice at one site."""
+    times = table.dated().frame["date"]
+    table = on_the_hour(table.dated())
     frame, keys = table.frame, [*table.sites(site), "date"]
     repeated = frame.duplicated(keys, keep=False).to_numpy()
     if not repeated.any():
@@ -35,9 +54,12 @@ def check_one_row_a_day(table: FileTable, site: Names = None) -> None:
     first = frame.loc[repeated, keys].iloc[:1]
     rows = np.flatnonzero(frame[keys].merge(first, how="left", indicator=True)["_merge"] == "both")
     sample = table.take(frame["date"].isin(frame.loc[repeated, "date"].unique()[:30]).to_numpy())
+    has_minutes = table.step == "hour" and times.iloc[rows].nunique() > 1
     raise DataError(
-        f"{table.name} has several rows on {counted(frame.loc[repeated, 'date'].nunique(), 'day')}, first on "
-        f"{first['date'].iloc[0]:%Y-%m-%d} ({first_few(map(table.place, rows), len(rows))}). {_advice(sample, keys)}"
+        f"{table.name} has several rows {'on' if table.step == 'day' else 'in'} "
+        f"{counted(frame.loc[repeated, 'date'].nunique(), table.step)}, first on "
+        f"{first['date'].iloc[0]:{table.date_format}} ({first_few(map(table.place, rows), len(rows))}). "
+        + _advice(sample, keys, has_minutes)
     )
 
 
@@ -63,7 +85,7 @@ def may_list_cases(table: FileTable) -> bool:
     return len(frame.columns) == 1 or (not measured and sizes.value_counts(normalize=True).max() < 0.6)
 
 
-def _advice(sample: FileTable, keys: list[str]) -> str:
+def _advice(sample: FileTable, keys: list[str], has_minutes: bool) -> str:
     frame = sample.frame
     others = [name for name in frame if name not in keys and not names_a_time(name)]
     days = frame.groupby(keys, dropna=False, observed=True)
@@ -83,6 +105,13 @@ def _advice(sample: FileTable, keys: list[str]) -> str:
     ]
     if name := quantity_column(frame, varying):
         return f"They are different measures: choose one, as in {keep_example(name, frame[name].dropna().iloc[0])}."
+    # The hour that the clocks repeat is all that the sample holds then, and says nothing of a list of cases.
+    clocks = sample.step == "hour" and frame["date"].dt.tz is None and not has_minutes
+    if clocks and (days.size() <= 2).all() and frame["date"].dt.day_of_week.eq(6).all():
+        return (
+            "If the clocks went back then, name the place's zone with timezone='Europe/Madrid' (--timezone "
+            "Europe/Madrid). Otherwise keep one row for each hour."
+        )
     if may_list_cases(sample) and not (apart and days.size().nunique() == 1):
         return f"{CASE_ADVICE} If they are counts of groups, name the groups' columns with site= (--site)."
     example = f"site={apart[0]!r} (--site {apart[0]!r})" if apart else "site= (--site)"
@@ -90,9 +119,11 @@ def _advice(sample: FileTable, keys: list[str]) -> str:
     if hourly:
         hours = (
             "They are readings by the hour: take each day's mean with daily_mean=True (--daily-mean), or its "
-            "maximum with daily='max' (--daily max)."
+            "maximum with daily='max' (--daily max). If the counts are hourly too, use step='hour' (--step hour)."
         )
         return f"{hours} Each hour comes several times too. {places}" if rows.duplicated().any() else hours
     if not varying:
         return f"They are copies: remove them. {CASE_ADVICE}"
+    if sample.step == "hour":
+        return f"{places} If they are monitors or parts of an hour, reduce them to one row an hour first."
     return f"{places} If they are hours or monitors, average them with daily_mean=True (--daily-mean)."

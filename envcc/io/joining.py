@@ -10,7 +10,7 @@ import pandas as pd
 
 from envcc._site_names import near_text
 from envcc.errors import DataError, counted, first_few
-from envcc.io.days import check_one_row_a_day
+from envcc.io.days import check_one_row_a_day, on_the_hour
 from envcc.io.table import FileTable, Names, as_list, find_column, folded, match_column, quoted
 
 
@@ -23,14 +23,16 @@ class Match:
     matched: int
     absent: pd.DataFrame
     extra: pd.DataFrame
+    step: str
+    date_format: str
 
     def __str__(self) -> str:
-        text = f"{self.name}: {counted(self.matched, 'day')} matched {self.main}."
+        text = f"{self.name}: {counted(self.matched, self.step)} matched {self.main}."
         for rows, place in ((self.absent, self.main), (self.extra, self.name)):
             if len(rows):
                 shown = rows.iloc[:3].itertuples(index=False)
-                days = (" ".join([*map(quoted, row[:-1]), f"{row[-1]:%Y-%m-%d}"]) for row in shown)
-                text += f" Only in {place}: {counted(len(rows), 'day')} ({first_few(days, len(rows))})."
+                days = (" ".join([*map(quoted, row[:-1]), f"{row[-1]:{self.date_format}}"]) for row in shown)
+                text += f" Only in {place}: {counted(len(rows), self.step)} ({first_few(days, len(rows))})."
         return text
 
 
@@ -41,14 +43,16 @@ def join(
 
     A file without the site column serves every site. Days up to `max_lag` from one of `main`'s are kept, with a
     missing outcome, so that lags can reach them. Files that disagree on a column give `name (file)` for each.
+    Hourly tables are matched on the hour in which each time falls, and `max_lag` counts hours.
     """
     main = main.dated()
     sites = [find_column(name, main.frame.columns) for name in as_list(site)]
     check_one_row_a_day(main, sites)
+    main = on_the_hour(main) if others else main
     frame, notes, reports = main.frame, list(main.notes), []
-    others = [match_sites(other.dated(), main, sites) for other in others]
+    others = [match_sites(on_the_hour(other.dated(), main), main, sites) for other in others]
     if max_lag and others:
-        frame = _with_nearby_days(frame, others, sites, max_lag)
+        frame = _with_nearby_days(frame, others, sites, pd.Timedelta(**{f"{main.step}s": max_lag}))
     sources = dict.fromkeys(frame.columns, main.name)
     disputed: set[str] = set()
     for other in others:
@@ -63,7 +67,7 @@ def join(
             if twin is not None and _agree(frame[twin], values):
                 if (gaps := frame[twin].isna() & values.notna()).any():
                     frame = frame.assign(**{twin: frame[twin].astype(object).mask(gaps, values).infer_objects()})
-                    notes.append(f"{other.name} completes {quoted(twin)} on {counted(gaps.sum(), 'day')}.")
+                    notes.append(f"{other.name} completes {quoted(twin)} on {counted(gaps.sum(), main.step)}.")
                 continue
             if twin is not None:
                 frame = frame.rename(columns={twin: f"{twin} ({sources[twin]})"})
@@ -76,7 +80,7 @@ def join(
                 label += "'"
             new[label], sources[label] = values, other.name
         frame = pd.concat([frame, pd.DataFrame(new, index=frame.index)], axis=1)
-    return (FileTable(frame, main.name, notes=tuple(notes)) if others else main), reports
+    return (FileTable(frame, main.name, notes=tuple(notes), step=main.step) if others else main), reports
 
 
 def match_sites(table: FileTable, like: FileTable, site: Names) -> FileTable:
@@ -120,28 +124,28 @@ def _compare(main: FileTable, other: FileTable, sites: list[str], keys: list[str
     matched = found_in(main.frame, other.frame)
     if not matched.any():
         spans = [
-            f"{table.name} runs from {table.frame['date'].min():%Y-%m-%d} to {table.frame['date'].max():%Y-%m-%d}"
+            f"{table.name} runs from {table.frame['date'].min():{main.date_format}} "
+            f"to {table.frame['date'].max():{main.date_format}}"
             + "".join(
                 f" with {quoted(name)} {first_few(map(quoted, table.frame[name].unique()))}" for name in keys[:-1]
             )
             for table in (main, other)
         ]
-        raise DataError(f"The files have no day in common: {'; '.join(spans)}. Check their dates and sites.")
+        raise DataError(f"The files have no {main.step} in common: {'; '.join(spans)}. Check their dates and sites.")
     absent = main.frame.loc[~matched, [*sites, "date"]]
-    return Match(
-        other.name, main.name, int(matched.sum()), absent, other.frame.loc[~found_in(other.frame, main.frame), keys]
-    )
+    extra = other.frame.loc[~found_in(other.frame, main.frame), keys]
+    return Match(other.name, main.name, int(matched.sum()), absent, extra, main.step, main.date_format)
 
 
-def _with_nearby_days(frame: pd.DataFrame, others: Sequence[FileTable], sites: list[str], reach: int) -> pd.DataFrame:
+def _with_nearby_days(
+    frame: pd.DataFrame, others: Sequence[FileTable], sites: list[str], reach: pd.Timedelta
+) -> pd.DataFrame:
     """Add empty rows for the days, within `reach` of a site's own, that another file has."""
     keys = [*sites, "date"]
     days = pd.concat([other.frame[["date"]] for other in others]).drop_duplicates().sort_values("date")
     days = days.astype(frame["date"].dtype)
     wanted = days.merge(frame[sites].drop_duplicates(), how="cross") if sites else days
     own = frame[keys].assign(**{"date ": frame["date"]}).sort_values("date")
-    near = pd.merge_asof(
-        wanted, own, on="date", by=sites or None, direction="nearest", tolerance=pd.Timedelta(days=reach)
-    )
+    near = pd.merge_asof(wanted, own, on="date", by=sites or None, direction="nearest", tolerance=reach)
     added = near.loc[near["date "].notna() & (near["date "] != near["date"]), keys]
     return pd.concat([frame, added]).sort_values(keys).reset_index(drop=True) if len(added) else frame

@@ -45,7 +45,7 @@ def load(path: FilePath | Iterable[FilePath], options: Options | None = None, *,
             raise DataError(f"{quoted(each)} is an address, and only files are read. Download it first.")
     labels = [] if is_one else file_labels(paths)
     tables = [_load_file(Path(os.path.expanduser(each)), options or Options(), dated) for each in paths]
-    return tables[0] if is_one else stack(tables, labels)
+    return replace(tables[0] if is_one else stack(tables, labels), step=(options or Options()).step)
 
 
 def check_options_served(tables: Sequence[FileTable], options: Sequence[Options], daily: Daily | None) -> None:

@@ -117,6 +117,7 @@ def join_tables(
     *others: pd.DataFrame | FilePath,
     site: str | Sequence[str] | None = None,
     max_lag: int = 0,
+    step: Literal["day", "hour"] = "day",
 ) -> pd.DataFrame:
     """Add the columns of other tables to the days of the first, matched on `date` and the site.
 
@@ -128,6 +129,7 @@ def join_tables(
         *others: The tables to add, each with one row for each site and day.
         site: The column or columns that tell places or groups apart.
         max_lag: Also keep the others' days this close to the first table's, with a missing outcome, for lags to reach.
+        step: `"hour"` matches the hour in which each time falls, whatever its zone. `max_lag` then counts hours.
 
     Returns:
         A new frame. A column on which two tables disagree comes twice, as `pm10 (table 1)` and `pm10 (table 2)`.
@@ -141,10 +143,11 @@ def join_tables(
         >>> list(envcc.join_tables(city[["date", "death"]], city[["date", "pm10"]]))
         ['date', 'death', 'pm10']
     """
+    check_option("step", step, ("day", "hour"))
     max_lag = whole_number("max_lag", max_lag, 0, 100_000)
     if not others:
         raise DataError("join_tables needs two tables or more, as in join_tables(deaths, pollution).")
-    tables = [_as_table(table, f"table {place}") for place, table in enumerate((counts, *others), 1)]
+    tables = [_as_table(table, f"table {place}", step) for place, table in enumerate((counts, *others), 1)]
     for table in tables:
         if len((dated := table.dated()).frame) < len(table.frame):
             warn(dated.notes[-1], LeftOutWarning)
@@ -158,9 +161,9 @@ def join_tables(
     return joined.frame
 
 
-def _as_table(table: pd.DataFrame | FilePath, name: str) -> FileTable:
+def _as_table(table: pd.DataFrame | FilePath, name: str, step: Literal["day", "hour"]) -> FileTable:
     if isinstance(table, str | os.PathLike):
-        return FileTable(read_table(table), os.path.basename(table))
+        return FileTable(read_table(table, step=step), os.path.basename(table), step=step)
     if not isinstance(table, pd.DataFrame):
         raise DataError(f"join_tables takes data frames or paths, one after another, not a {type(table).__name__}.")
     if "date" not in table or table["date"].dtype.kind != "M":
@@ -169,4 +172,4 @@ def _as_table(table: pd.DataFrame | FilePath, name: str) -> FileTable:
             "frame.assign(date=pd.to_datetime(...))."
         )
     dates = table["date"].dt.as_unit(pd.DatetimeIndex([], dtype=STAMP).unit)
-    return FileTable(table.assign(date=dates).reset_index(drop=True), name)
+    return FileTable(table.assign(date=dates).reset_index(drop=True), name, step=step)

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,8 @@ class FileTable:
     """A file's rows. `lines` holds each row's line (or row, as `unit` says) in the file, where that is known.
 
     `files` has each row's file, in a stack. `hours` has its local hour from 0 to 23, or -1, in a file with times.
-    `kept` has the values that the file had in each column by which rows were chosen.
+    `kept` has the values that the file had in each column by which rows were chosen. `step` says whether `date` holds
+    days or times.
     """
 
     frame: pd.DataFrame
@@ -30,6 +32,11 @@ class FileTable:
     files: pd.Categorical | None = None
     hours: np.ndarray | None = None
     kept: Mapping[str, list[str]] = field(default_factory=dict)
+    step: Literal["day", "hour"] = "day"
+
+    @property
+    def date_format(self) -> str:
+        return "%Y-%m-%d %H:%M" if self.step == "hour" else "%Y-%m-%d"
 
     def rebuilt(self, frame: pd.DataFrame, *notes: str) -> "FileTable":
         """The same file with other rows, which have no lines."""

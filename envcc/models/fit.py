@@ -268,7 +268,7 @@ class Fit(Burdens):
 
 
 def contrasts_of(prepared: Prepared) -> Contrasts:
-    return Contrasts(prepared.layout, prepared.observed)
+    return Contrasts(prepared.layout, prepared.observed, prepared.request.step)
 
 
 def answers_of(fit: Fit) -> Answers:

@@ -20,6 +20,7 @@ from envcc.models.checks.trials import Subject, Trial, run_trials
 from envcc.models.checks.verdicts import judge
 from envcc.models.fit import Description, Fit
 from envcc.models.inference import Inference
+from envcc.series.calendar import Step
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -39,6 +40,11 @@ class SeriesFit(Fit):
     def cov_type(self) -> str:
         """How the standard errors were computed."""
         return self._inference.cov_type
+
+    @property
+    def step(self) -> Step:
+        """What a row of the series is, and what lags and `n_days` count: `"day"` or `"hour"`."""
+        return self._inference.step
 
     @property
     def dispersion(self) -> float:

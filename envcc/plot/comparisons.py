@@ -60,7 +60,7 @@ def lags(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         ax.axvspan(at.min() - 0.6, -0.5, color=style.PALE, linewidth=0, zorder=0, label=controls)
     ax.set_xlim(at.min() - 0.6, at.max() + 0.6)
     ax.xaxis.set_major_locator(MaxNLocator(15, integer=True, min_n_ticks=1))
-    style.label(ax, "Lag (days)", style.effect_label(table))
+    style.label(ax, f"Lag ({table.attrs.get('step', 'day')}s)", style.effect_label(table))
     style.legend(ax)
     return ax
 

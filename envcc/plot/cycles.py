@@ -14,7 +14,7 @@ from envcc.diagnostics.spectrum import share_let_through, strongest_periods
 from envcc.plot import style
 from envcc.referents.spaced import read_spacings
 
-FAMILIAR_PERIODS = (2, 3, 5, 7, 10, 14, 20, 30, 60, 90, 180, 365, 730, 1825, 3650)
+FAMILIAR_PERIODS = (0.1, 0.25, 0.5, 1, 2, 3, 5, 7, 10, 14, 20, 30, 60, 90, 180, 365, 730, 1825, 3650)
 MOST_STRIP_LABELS = 10
 
 
@@ -38,7 +38,7 @@ def periodogram(
     period, power = style.numbers(table.sort_values("period"), "period", "power")
     ax.plot(period, power, color=style.BLUE, linewidth=0.9)
     for peak, height in zip(*style.numbers(strongest, "period", "power"), strict=True):
-        text = f"{peak:.1f}" if peak < 100 else f"{peak:.0f}"
+        text = f"{peak:.{2 if peak < 2 else 1 if peak < 100 else 0}f}"
         ax.annotate(text, (peak, height), (0, 3), textcoords="offset points", ha="center", fontsize="small")
     low, high, top = period[0] / 1.02, period[-1] * 1.02, 1.1 * np.nanmax(power)
     ax.set_xscale("log")

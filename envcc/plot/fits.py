@@ -27,8 +27,8 @@ def residuals(fit: SeriesFit, ax: Axes | None = None) -> Axes:
     dates = values.index.get_level_values(-1)
     ax = style.axes(ax, width=8.5, height=3.6)
     dots = {"linestyle": "none", "marker": ".", "markersize": 3, "markeredgewidth": 0, "rasterized": len(values) > 5000}
-    ax.plot(dates, values.to_numpy(), color=style.BLUE, alpha=0.6, label="one day", **dots)  # type: ignore[arg-type]
-    running = values.groupby(dates).mean().asfreq("D").rolling(RUNNING_DAYS, center=True, min_periods=5).mean()
+    ax.plot(dates, values.to_numpy(), color=style.BLUE, alpha=0.6, label=f"one {fit.step}", **dots)  # type: ignore[arg-type]
+    running = values.groupby(dates).mean().resample("D").mean().rolling(RUNNING_DAYS, center=True, min_periods=5).mean()
     ax.plot(running.index, running.to_numpy(), color=style.INK, linewidth=0.7, label=f"{RUNNING_DAYS}-day mean")
     style.reference(ax)
     ax.xaxis.set_major_locator(locator := AutoDateLocator())
@@ -69,7 +69,7 @@ def lag_response(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     contrast = f" at {labels['at']:g} against {labels['center']:g}" if {"at", "center"} <= labels.keys() else ""
     quantity = "Cumulative rate ratio" if labels.get("cumulative") else "Rate ratio"
     of_variable = f" of {labels['variable']}" if "variable" in labels else ""
-    style.label(ax, f"Lag (days){of_variable}", f"{quantity}{contrast}{_level(table)}")
+    style.label(ax, f"Lag ({labels.get('step', 'day')}s){of_variable}", f"{quantity}{contrast}{_level(table)}")
     _name_modifiers(ax, table)
     return ax
 

@@ -107,7 +107,7 @@ def split_sites(frame: pd.DataFrame, request: Request) -> list[tuple[Any, np.nda
     if (blank := unlabelled & table.dates(request.date).isna().to_numpy()).any():
         warn(f"Left out {counted(blank.sum(), 'row')} with neither a site nor a date.", LeftOutWarning)
     table = table.take(np.flatnonzero(~blank))
-    codes, labels = table.labels(request.site, "site")
+    _, codes, labels = table.sites(request.site)
     order = np.argsort(codes, kind="stable")
     bounds = pairwise(np.searchsorted(codes[order], np.arange(len(labels) + 1)))
     positions = np.asarray(table.rows)[order]

@@ -15,6 +15,7 @@ from envcc.answers.question import Question
 from envcc.answers.slopes import NoSingleEffectError
 from envcc.errors import (
     DataError,
+    DataWarning,
     EnvccError,
     EnvccWarning,
     ExtrapolationWarning,
@@ -35,6 +36,7 @@ from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.calendar import Step
 from envcc.series.shards import one_blas_thread
+from envcc.series.sites import as_labels, hours_as_sites, warn_of_site_names
 
 COLUMNS = ["site", "coef", "se", "low", "high", "rr", "rr_low", "rr_high", "n_events", "n_days", "reason"]
 
@@ -102,6 +104,10 @@ def by_site(
         Common.settle(request, question, frames, stage.own_knots), design, adjust, cov_type, autocorrelation, stage
     )
     results = frames.collect(job.fit_sites)
+    labels = as_labels([row["site"] for rows, _ in results for row in rows], request.site)
+    warn_of_site_names(labels, data)
+    for doubt in hours_as_sites(labels, request.site) if request.step == "day" else ():
+        warn(doubt, DataWarning)
     messages = [message for _, messages in results for message in messages]
     for category in dict.fromkeys(map(type, messages)):
         warn(first_few(message for message in messages if type(message) is category), category)

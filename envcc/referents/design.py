@@ -24,7 +24,8 @@ class Design(Protocol):
         """Pick the referents of one site's days.
 
         Args:
-            days: The usable days of one site in date order, with the data's columns and the day in `date`.
+            days: The usable days of one site in date order, with the data's columns and the day in `date`. In an
+                hourly series they are its hours, `date` holds their times, and a referent is any time in its hour.
 
         Returns:
             One row for each case day and referent, with the columns `date` and `referent`. A day with no row heads
@@ -80,7 +81,7 @@ class BuiltInDesign(ABC):
 
     def referents(self, days: pd.DataFrame) -> pd.DataFrame:
         """Each day's referents, with the columns `date` and `referent`. See `Design`."""
-        table = Table.daily(days, "date", ())
+        table = Table.daily(days, "date", (), getattr(days, "attrs", {}).get("step", "day"))
         _, case, day, _ = self._sets(table).expand()
         dates = table.calendar.dates()
         return pd.DataFrame({"date": dates[case[case != day]], "referent": dates[day[case != day]]})

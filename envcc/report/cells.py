@@ -82,7 +82,7 @@ def comparison(table: pd.DataFrame, per: str | None = None, decimals: int | None
             "Adjusted (95% CI)": with_intervals("adjusted", "se"),
             "Calibrated (95% CI)": with_intervals("calibrated", "calibrated_se"),
             "Efficiency": list(map(percentage, table["efficiency"])),
-            "Days": [f"{days:,}" for days in table["n_days"]],
+            f"{table.attrs.get('step', 'day').capitalize()}s": [f"{days:,}" for days in table["n_days"]],
         },
     )
 

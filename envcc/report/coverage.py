@@ -3,12 +3,15 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
-from envcc.errors import counted
+from envcc.errors import counted, one
 from envcc.report.cells import ABSENT, Cells
 from envcc.report.pictures import Picture
+from envcc.series.calendar import as_dates
+from envcc.series.table import Table
 from envcc.study.analysis import Analysis
 
 MOST_GAPS, MOST_SITES = 6, 30
@@ -16,10 +19,13 @@ AXES_POINTS = 540  # the width of a panel, over which the marks of missing days 
 
 
 class Coverage:
-    """The model's columns on the days from each site's first count to its last."""
+    """The model's columns from each site's first count to its last. Its `date` counts the calendar's steps."""
 
     def __init__(self, analysis: Analysis) -> None:
         formula, frame = analysis.parsed, analysis.data.dropna(subset="date")
+        table = Table.daily(frame, "date", analysis.site, analysis.step)
+        self._step, self._calendar = analysis.step, (calendar := table.calendar)
+        frame = table.to_frame().assign(date=calendar.tick.astype(int))
         self._counts = analysis.columns_of(formula.response)
         self._shown = list(dict.fromkeys([*self._counts, *analysis.exposure_columns]))
         self._columns = [
@@ -31,19 +37,19 @@ class Coverage:
             site = frame.groupby(list(analysis.site), observed=True).ngroup()
         observed = frame["date"].where(frame[self._counts].notna().all(axis=1)).groupby(site)
         inside = frame["date"].between(observed.transform("min"), observed.transform("max"))
-        self._frame, self._site = frame[inside], site[inside]
+        self._frame, self._site, self._days = frame[inside], site[inside], as_dates(calendar.day[inside])
         self._spans = observed.agg(["min", "max"]).dropna()
-        self._spans["days"] = (self._spans["max"] - self._spans["min"]).dt.days + 1
+        self._spans["days"] = self._spans["max"] - self._spans["min"] + 1
         first_rows = frame.loc[site.drop_duplicates().index, list(analysis.site)]
         self._names = {site[row]: ", ".join(map(str, labels)) for row, *labels in first_rows.itertuples()}
 
     def sentence(self) -> str:
         days, spans = int(self._spans["days"].sum()), self._spans
         where = f" in {counted(len(spans), 'site')}" if self._has_sites else ""
-        absent = days - len(self._frame)
+        absent, (first, last) = days - len(self._frame), self._named([spans["min"].min(), spans["max"].max()])
         return (
-            f"The counts run from {spans['min'].min():%Y-%m-%d} to {spans['max'].max():%Y-%m-%d}{where}: "
-            f"{counted(days, 'site-day' if self._has_sites else 'day')}"
+            f"The counts run from {first} to {last}{where}: "
+            f"{counted(days, 'site-' * self._has_sites + self._step)}"
             + (f", of which {absent:,} {'has' if absent == 1 else 'have'} no row." if absent else ", each with a row.")
         )
 
@@ -52,6 +58,9 @@ class Coverage:
 
     def picture(self) -> Picture:
         return Picture([partial(self._draw, name) for name in self._shown if self._is_numeric(name)], 1.7)
+
+    def _named(self, ticks: Any) -> list[str]:
+        return self._calendar.name_ticks(np.asarray(ticks, dtype=int))
 
     def _is_numeric(self, name: str) -> bool:
         return bool(is_numeric_dtype(self._frame[name]))
@@ -68,28 +77,28 @@ class Coverage:
                 _rounded(self._frame[name].astype(float).agg(measure)) if self._is_numeric(name) else ABSENT
                 for name in self._columns
             ]
-        return Cells("The model's columns, by day:", columns)
+        return Cells(f"The model's columns, by {self._step}:", columns)
 
     def _gaps(self) -> Cells | None:
         """Runs of days on which some column is missing or there is no row."""
-        day, complete = pd.Timedelta(days=1), self._frame[self._columns].notna().all(axis=1)
+        complete = self._frame[self._columns].notna().all(axis=1)
         marks = [
             self._frame["date"].set_axis(self._site)[complete.to_numpy()],
-            self._spans["min"] - day,
-            self._spans["max"] + day,
+            self._spans["min"] - 1,
+            self._spans["max"] + 1,
         ]
         known = pd.concat(marks).rename_axis("site").rename("date").reset_index().sort_values(["site", "date"])
-        known["days"] = known.groupby("site")["date"].diff().dt.days - 1
+        known["days"] = known.groupby("site")["date"].diff() - 1
         gaps = known[known["days"] > 0]
         if gaps.empty:
             return None
         longest = gaps.nlargest(MOST_GAPS, "days")
         columns = {"Site": [self._names[site] for site in longest["site"]]} if self._has_sites else {}
-        columns["From"] = [f"{row.date - row.days * day:%Y-%m-%d}" for row in longest.itertuples()]
-        columns["To"] = [f"{date - day:%Y-%m-%d}" for date in longest["date"]]
+        columns["From"] = self._named(longest["date"] - longest["days"])
+        columns["To"] = self._named(longest["date"] - 1)
         which = f"The {len(longest)} longest of {len(gaps):,} gaps" if len(gaps) > len(longest) else "The gaps"
-        days = {"Days": [f"{days:,.0f}" for days in longest["days"]]}
-        return Cells(f"{which}, in which a day lacks a row or a value:", columns | days, len(columns))
+        days = {f"{self._step.capitalize()}s": [f"{days:,.0f}" for days in longest["days"]]}
+        return Cells(f"{which}, in which {one(self._step)} lacks a row or a value:", columns | days, len(columns))
 
     def _sites(self) -> Cells | None:
         if not self._has_sites:
@@ -101,9 +110,9 @@ class Coverage:
             else f"The first {len(spans)} of {len(self._spans):,} sites:",
             {
                 "Site": [self._names[site] for site in spans.index],
-                "From": list(spans["min"].dt.strftime("%Y-%m-%d")),
-                "To": list(spans["max"].dt.strftime("%Y-%m-%d")),
-                "Complete days": [f"{days:,}" for days in complete.groupby(self._site).sum()[spans.index]],
+                "From": self._named(spans["min"]),
+                "To": self._named(spans["max"]),
+                f"Complete {self._step}s": [f"{days:,}" for days in complete.groupby(self._site).sum()[spans.index]],
             },
             labels=3,
         )
@@ -113,7 +122,7 @@ class Coverage:
 
         from envcc.plot import style
 
-        daily = self._frame[name].astype(float).groupby(self._frame["date"]).mean().asfreq("D")
+        daily = self._frame[name].astype(float).groupby(self._days).mean().asfreq("D")
         ax.plot(daily.index, daily.to_numpy(), color=style.BLUE, linewidth=0.5, marker=".", markersize=1.5)
         missing, mark = daily.index[daily.isna()], min(max(0.6, AXES_POINTS / len(daily)), 8)
         ax.vlines(missing, 0, 0.07, color=style.ORANGE, linewidth=mark, transform=ax.get_xaxis_transform())

@@ -13,7 +13,7 @@ from envcc.report.pictures import Picture
 def peak_cells(table: pd.DataFrame) -> Cells:
     columns = {
         "Column": list(table["column"]),
-        "Period (days)": [f"{period:.1f}" for period in table["period"]],
+        "Period (days)": [f"{period:.{2 if period < 2 else 1}f}" for period in table["period"]],
         "Share of variance": list(map(percentage, table["power"])),
     }
     if "let_through" in table:

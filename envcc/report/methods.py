@@ -19,20 +19,23 @@ def methods(findings: Findings) -> str:
     analysis, fit, formula = findings.analysis, findings.fit, findings.analysis.parsed
     others = [formula.name(*term) for term in formula.terms[1:]]
     exposure = analysis.exposure_in_words if analysis.lags else analysis.exposure
+    often = {"day": "daily", "hour": "hourly"}[fit.step]
     parts = [
-        f"We related daily counts of {analysis.outcome_in_words} to {exposure} in a case-crossover "
-        f"analysis of {counted(fit.n_events, 'event')} on {counted(fit.n_days, 'day')}.",
+        f"We related {often} counts of {analysis.outcome_in_words} to {exposure} in a case-crossover "
+        f"analysis of {counted(fit.n_events, 'event')} on {counted(fit.n_days, fit.step)}.",
         f"The referents of a day were {as_design(fit.design).describe_referents()}.",
     ]
+    if fit.step == "hour":
+        parts.append("Each hour was compared with the same local hour of those days, and lags counted elapsed hours.")
     if analysis.site:
         parts.append(
             f"Referents and lags stayed within each {in_words(list(analysis.site))}, and all shared one model."
         )
-    parts.append("We fitted a conditional logistic regression weighted by the daily count (Lu and Zeger 2007).")
+    parts.append(f"We fitted a conditional logistic regression weighted by the {often} count (Lu and Zeger 2007).")
     parts.append(f"The model also had {in_words(others)}." if others else "The model had no other terms.")
     if analysis.offset:
         parts.append(f"Its offset was {analysis.offset}.")
-    parts.append("Days that lacked the outcome or any term were left out.")
+    parts.append(f"{fit.step.capitalize()}s that lacked the outcome or any term were left out.")
     if findings.headline == "adjusted" and analysis.df_per_year:
         parts.append(
             "We subtracted the bias of the design, estimated by fitting the same sets to counts that follow only a "

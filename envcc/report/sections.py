@@ -89,7 +89,8 @@ def _data(analysis: Analysis, section: Section) -> None:
     coverage = Coverage(analysis)
     section.paragraphs, section.tables = [coverage.sentence(), *analysis.notes], coverage.tables()
     if (picture := coverage.picture()).panels:
-        section.draw(picture, "The daily series. Orange marks along the foot are days without a value.")
+        series = "The daily series" if analysis.step == "day" else "Each day's mean"
+        section.draw(picture, f"{series}. Orange marks along the foot are days without a value.")
 
 
 def _designs(analysis: Analysis, findings: Findings | None, asked: Sequence[Design], section: Section) -> None:
@@ -108,9 +109,9 @@ def _lags(analysis: Analysis, findings: Findings | None, design: Design, section
     table = lags_table(analysis, question_of(analysis, findings), design)
     section.rows, section.tables = table, [comparison(table, label="Lag")]
     section.paragraphs = [
-        f"The {design} design with {table.attrs['exposure']} moved by each lag in turn, on the days that have it at "
-        "every lag. Where a negative lag puts the whole exposure after the event, it is a negative control: an effect "
-        "there points to confounding, or to the exposure's own autocorrelation."
+        f"The {design} design with {table.attrs['exposure']} moved by each lag in turn, on the {analysis.step}s that "
+        "have it at every lag. Where a negative lag puts the whole exposure after the event, it is a negative control: "
+        "an effect there points to confounding, or to the exposure's own autocorrelation."
     ]
     section.draw(Picture([partial(plot.lags, table)], 3.2), "The estimate at each lag, with 95% intervals.")
 

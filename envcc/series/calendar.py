@@ -1,6 +1,6 @@
 """Rows as days, or hours, of sites. Lags and referents look them up here, never by row position."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
@@ -10,7 +10,7 @@ from pandas.api.types import infer_dtype, is_datetime64_any_dtype
 
 from envcc._arguments import check_option
 from envcc.errors import DataError, first_few
-from envcc.series.clock import Clock, read_clock
+from envcc.series.clock import Clock, has_hours, read_clock
 from envcc.series.storage import in_plain_storage
 
 Array = np.ndarray[Any, Any]
@@ -146,6 +146,11 @@ class Calendar:
         return first_few(names, len(rows))
 
 
+def step_label(step: Step) -> dict[str, Step]:
+    """What a table's `attrs` gain when its lags and numbers of rows are not days."""
+    return {} if step == "day" else {"step": step}
+
+
 def _apart(site: Array, tick: Array) -> Array:
     return site.astype(np.int64) * SITE_STRIDE + tick
 
@@ -234,7 +239,12 @@ def _factorize(column: pd.Series) -> tuple[Array, Any]:
 
 
 def order_days(
-    day: Array, site: Array, sites: pd.Index | None, name: Hashable, clock: Clock | None = None
+    day: Array,
+    site: Array,
+    sites: pd.Index | None,
+    name: Hashable,
+    clock: Clock | None = None,
+    as_given: Callable[[], pd.Series] | None = None,
 ) -> tuple[Calendar, Array | None]:
     """The calendar of these rows, and the order that sorts them if they are not sorted already."""
     calendar = Calendar(day, site.astype(np.int32), sites, day[:0], day[:0], int(day.min()), clock)
@@ -242,7 +252,7 @@ def order_days(
     if not (time[1:] > time[:-1]).all():
         order = np.argsort(time, kind="stable")
         calendar, time = calendar.take(order), time[order]
-        _refuse_repeats(calendar, np.flatnonzero(time[1:] == time[:-1]), time, name)
+        _refuse_repeats(calendar, np.flatnonzero(time[1:] == time[:-1]), time, name, as_given)
     starts = np.searchsorted(calendar.site, np.arange(calendar.site[-1] + 2, dtype=np.int32))
     calendar = replace(calendar, first=calendar.day[starts[:-1]], last=calendar.day[starts[1:] - 1])
     for stretched in np.flatnonzero(calendar.last - calendar.first > MAX_SPAN):
@@ -255,11 +265,23 @@ def order_days(
     return calendar, order
 
 
-def _refuse_repeats(calendar: Calendar, repeats: Array, time: Array, name: Hashable) -> None:
-    if len(repeats):
-        distinct = repeats[np.unique(time[repeats], return_index=True)[1]]
-        raise DataError(
-            f"Column {name!r} has a date more than once{'' if calendar.sites is None else ' in one site'}: "
-            f"{calendar.describe(distinct)}. If the rows belong to different places or groups, name their column "
-            "with site= (--site). Otherwise reduce the data to one row a day, as read_table(daily_mean=True) does."
+def _refuse_repeats(
+    calendar: Calendar, repeats: Array, time: Array, name: Hashable, as_given: Callable[[], pd.Series] | None
+) -> None:
+    if not len(repeats):
+        return
+    places = "If the rows belong to different places or groups, name their column with site= (--site)."
+    if calendar.clock is not None:
+        what, advice = "an hour", f"{places} {calendar.clock.advice_on_repeats(repeats)}"
+    else:
+        what, advice = (
+            "a date",
+            f"{places} Otherwise reduce the data to one row a day, as read_table(daily_mean=True) does.",
         )
+        if as_given is not None and has_hours(as_given()):
+            advice = f"The dates carry hours: for an hourly series, pass step='hour' (--step hour). {advice}"
+    distinct = repeats[np.unique(time[repeats], return_index=True)[1]]
+    raise DataError(
+        f"Column {name!r} has {what} more than once{'' if calendar.sites is None else ' in one site'}: "
+        f"{calendar.describe(distinct)}. {advice}"
+    )

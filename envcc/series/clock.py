@@ -16,6 +16,11 @@ from envcc.series.storage import in_plain_storage
 Array = np.ndarray[Any, Any]
 
 HOUR = 3600
+MOST_GAPS = 0.02  # with more lone gaps than this, one at the change of the clocks may be chance
+ZONES_THAT_CHANGE = (  # one for each common rule
+    *("America/New_York", "America/Mexico_City", "America/Santiago", "America/Sao_Paulo"),
+    *("Europe/London", "Europe/Madrid", "Europe/Athens", "Australia/Sydney", "Pacific/Auckland"),
+)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T].*)?")
 
 
@@ -44,16 +49,61 @@ class Clock:
 
     def name(self, ticks: Array) -> list[str]:
         """Any hours as the local clock shows them, as `2002-02-10 14:00`."""
-        starts = pd.DatetimeIndex(ticks.astype("M8[h]").astype("M8[s]"))
+        starts = _as_index(ticks)
         if self.zone is not None:
             starts = starts.tz_localize("UTC").tz_convert(self.zone)
         return list(starts.strftime("%Y-%m-%d %H:00"))
+
+    def advice_on_repeats(self, repeats: Array) -> str:
+        """The way out, given the rows whose hour the next row has too."""
+        if (self.second[repeats] != self.second[repeats + 1]).any():
+            return "Otherwise reduce the readings to one an hour, or, if their times are a little off, round them."
+        if self.zone is None:
+            return (
+                "If the clocks went back then, give the times their zone, as with .dt.tz_localize('Europe/Madrid', "
+                "ambiguous='infer') (--timezone Europe/Madrid). Otherwise reduce the data to one row an hour."
+            )
+        return "Otherwise reduce the data to one row an hour."
+
+    def skipped_by_clocks(self, site: Array) -> Array:
+        """For sorted times without a zone: the absent hours that are just those which daylight saving time skips."""
+        if self.zone is not None:
+            return self.tick[:0]
+        before_lone_gaps = self.tick[:-1][(np.diff(self.tick) == 2) & (np.diff(site) == 0)]
+        if not 0 < len(before_lone_gaps) < MOST_GAPS * len(self.tick):
+            return self.tick[:0]
+        lone, ticks = np.unique(before_lone_gaps + 1), np.unique(self.tick)
+        inner = np.union1d(ticks, lone)
+        for zone in ZONES_THAT_CHANGE:
+            times = _as_index(inner).tz_localize(zone, ambiguous=np.ones(len(inner), bool), nonexistent="NaT")
+            if len(skipped := inner[times.isna()]) and not np.isin(skipped, ticks).any():
+                return skipped
+        return self.tick[:0]
+
+
+def _as_index(ticks: Array) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(ticks.astype("M8[h]").astype("M8[s]"))
+
+
+def has_hours(dates: pd.Series) -> bool:
+    """Whether some day comes with more than one time."""
+    try:
+        day, clock, missing = read_clock(dates, dates.name)
+    except DataError:
+        return False
+    return len(pd.unique(clock.tick[~missing])) > len(pd.unique(day[~missing]))
 
 
 def read_clock(dates: pd.Series, name: Hashable, like: Clock | None = None) -> tuple[Array, Clock, Array]:
     """Each time's local day since 1970-01-01, its hour, and where it is missing; in the zone of `like`, if given."""
     times = as_times(dates, name)
     missing = np.asarray(times.isna())
+    local = _seconds(times.tz_localize(None), missing)
+    if np.count_nonzero(~missing) > 1 and not (local % (24 * HOUR)).any():
+        raise DataError(
+            f"step='hour' needs times of day, and column {name!r} has only dates. If another column has the hour, add "
+            "it, as with data['date'] + pd.to_timedelta(data['hour'], unit='h'). For daily data, leave step= out."
+        )
     if like is not None and not missing.all():
         if (times.tz is None) != (like.zone is None):
             raise DataError(
@@ -61,7 +111,7 @@ def read_clock(dates: pd.Series, name: Hashable, like: Clock | None = None) -> t
                 "be matched. Give both their zone, as with .dt.tz_localize('Europe/Madrid') (--timezone Europe/Madrid)."
             )
         times = times if like.zone is None else times.tz_convert(like.zone)
-    local = _seconds(times.tz_localize(None), missing)
+        local = _seconds(times.tz_localize(None), missing)
     second = local if times.tz is None else _seconds(times.tz_convert(None), missing)
     start = second - local % HOUR
     tick = -(-start // HOUR)  # rounded up, for the zones whose hours start on the half hour

@@ -10,13 +10,15 @@ from typing import Self
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 
 from envcc._arguments import several
 from envcc._missing_codes import Ends, column_ends, find_codes, find_codes_in_pieces
 from envcc._zero_days import Gaps, Zeros, absent_days_are_zeros, covered_days, empty_counts_are_zeros, on_schedule
 from envcc.errors import DataWarning, counted, first_few, warn
-from envcc.series.calendar import Array, Calendar
+from envcc.series.calendar import Array, Calendar, Step
 from envcc.series.shards import Shards
+from envcc.series.sites import NAMES_CHECKED, hours_as_sites, near_duplicate_sites
 from envcc.series.storage import as_floats, holds_numbers
 from envcc.series.table import Table
 
@@ -32,11 +34,13 @@ _said: WeakKeyDictionary[Shards[Table], set[str]] = WeakKeyDictionary()
 
 @dataclass(frozen=True)
 class Roles:
-    """The names of a model's outcome and offset, and of the columns that it takes for measurements."""
+    """The names of a model's outcome, offset, date and sites, and of the columns that it takes for measurements."""
 
     outcome: str
     offset: Hashable
     measured: tuple[Hashable, ...]
+    date: Hashable
+    site: tuple[Hashable, ...]
 
 
 @dataclass(frozen=True)
@@ -48,6 +52,8 @@ class Signs:
         offset: Its lowest and highest value, whether all are whole, and whether it varies more than counts allow.
         zeros: None where there is no calendar, or the user has settled the days without a row.
         coarse: The sites whose rows are whole weeks, or whole months, apart.
+        names: The sites' labels, unless those have been checked already.
+        on_hours: The messages on hours that are taken for sites, or that the clocks skipped.
     """
 
     columns: Mapping[Hashable, Array | Ends]
@@ -56,6 +62,9 @@ class Signs:
     zeros: Zeros | None
     coarse: Mapping[str, list[str]]
     n_sites: int
+    step: Step = "day"
+    names: pd.Index | None = None
+    on_hours: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, table: Table, counts: Array, offset: Array | None, roles: Roles, is_whole: bool) -> Self:
@@ -67,7 +76,9 @@ class Signs:
         starts = table.days.site_starts()
         zeros = Zeros.of(counts, starts) if table.frame.attrs.get("fill_zeros") is not False else None
         coarse = _coarse_sites(table.days, counts, starts)
-        return cls(columns, genuine, _offset_signs(offset, counts, starts), zeros, coarse, len(starts) - 1)
+        names = None if table.frame.attrs.get(NAMES_CHECKED) else table.days.sites
+        of_calendar = len(starts) - 1, table.days.step, names, tuple(_on_hours(table, starts, roles))
+        return cls(columns, genuine, _offset_signs(offset, counts, starts), zeros, coarse, *of_calendar)
 
 
 def raise_doubts(signs: Sequence[Signs], pieces: Shards[Piece], roles: Roles, tables: Shards[Table]) -> None:
@@ -76,6 +87,9 @@ def raise_doubts(signs: Sequence[Signs], pieces: Shards[Piece], roles: Roles, ta
     messages = [_code_message(name, found, pieces) for name, found in codes.items()]
     messages += [] if roles.offset in codes else _offset_not_logged(signs, roles.offset)
     messages += [*_coarse_rows(signs)] or _lost_zeros(signs, pieces, roles.outcome)
+    messages += next((each.on_hours for each in signs if each.on_hours), ())
+    if names := [each.names for each in signs if each.names is not None]:
+        messages += near_duplicate_sites(names[0].append(names[1:]))
     for message in messages:
         if message not in _said.setdefault(tables, set()):
             _said[tables].add(message)
@@ -92,7 +106,7 @@ class _Places:
     @classmethod
     def of(cls, calendar: Calendar, site: Array, day: Array) -> Self:
         early = np.flatnonzero(day <= np.partition(day, 2)[2]) if len(day) > 3 else np.arange(len(day))
-        dates = day[early].astype("M8[D]").astype(str).tolist()
+        dates = calendar.name_ticks(day[early])
         if calendar.sites is not None:
             dates = [f"{date} ({label})" for date, label in zip(dates, calendar.sites[site[early]], strict=True)]
         return cls(len(day), sorted(zip(day[early].tolist(), dates, strict=True))[:3])
@@ -106,7 +120,7 @@ class _Places:
 
 def _places(table: Table, where: Array) -> _Places:
     if table.days is not None:
-        return _Places.of(table.days, table.days.site[where], table.days.day[where])
+        return _Places.of(table.days, table.days.site[where], table.days.tick[where])
     rows = np.flatnonzero(where)
     return _Places(len(rows), [(row, f"row {table.frame.index[table.rows[row]]}") for row in rows[:3]])
 
@@ -201,6 +215,22 @@ def _coarse_rows(signs: Sequence[Signs]) -> Iterator[str]:
             )
 
 
+def _on_hours(table: Table, starts: Array, roles: Roles) -> Iterator[str]:
+    calendar, date = table.calendar, roles.date
+    if calendar.clock is not None and len(skipped := calendar.clock.skipped_by_clocks(calendar.site)):
+        yield (
+            f"The times in {date!r} have no zone, and lack the hours that daylight saving time skips "
+            f"({first_few(calendar.name_ticks(skipped))}). A lag across a change of the clocks is then an hour off. "
+            "Give them their zone, as with .dt.tz_localize('Europe/Madrid', ambiguous='infer') (--timezone "
+            "Europe/Madrid)."
+        )
+    if calendar.clock is None and calendar.sites is not None:
+        firsts = table.take(np.unique(starts)[:-1])
+        dates = firsts.dates(date)
+        hours = dates.dt.hour.to_numpy() if dates.dtype.kind == "M" else None
+        yield from hours_as_sites(calendar.sites[firsts.calendar.site], roles.site, hours)
+
+
 def _lost_zeros(signs: Sequence[Signs], pieces: Shards[Piece], outcome: str) -> Iterator[str]:
     zeros = [each.zeros for each in signs if each.zeros is not None]
     if len(zeros) < len(signs) or not any(each.expected.any() for each in zeros):
@@ -214,19 +244,20 @@ def _lost_zeros(signs: Sequence[Signs], pieces: Shards[Piece], outcome: str) -> 
         sum(places, _Places(0, []))
         for places in zip(*pieces.collect(_days_without_counts, covered, any_present), strict=True)
     )
-    lost = [f"{counted(absent.number, 'day')} with no row ({absent})"] * absent_days_are_zeros(expected, absent.number)
-    lost += [f"{counted(empty.number, 'day')} with no count ({empty})"] * empty_counts_are_zeros(expected, empty.number)
+    step = signs[0].step
+    lost = [f"{counted(absent.number, step)} with no row ({absent})"] * absent_days_are_zeros(expected, absent.number)
+    lost += [f"{counted(empty.number, step)} with no count ({empty})"] * empty_counts_are_zeros(expected, empty.number)
     if lost:
         yield (
-            f"The data seem to omit the days without events: {outcome!r} is often 1 and never 0"
+            f"The data seem to omit the {step}s without events: {outcome!r} is often 1 and never 0"
             f"{' in some sites' * any_present}, with {' and '.join(lost)}. Leaving zeros out biases a fit toward no "
-            "effect. Give those days their exposures and a count of zero, or, if they were not observed, set "
-            "data.attrs['fill_zeros'] = False."
+            f"effect. Give those {step}s their exposures and a count of zero, or, if they were not observed, set "
+            "data.attrs['fill_zeros'] = False (--no-fill-zeros)."
         )
 
 
 def _days_seen(piece: Piece) -> Array:
-    return np.unique(piece[0].calendar.day)
+    return np.unique(piece[0].calendar.tick)
 
 
 def _days_without_counts(piece: Piece, covered: Array, any_present: bool) -> tuple[_Places, _Places]:
@@ -235,7 +266,7 @@ def _days_without_counts(piece: Piece, covered: Array, any_present: bool) -> tup
     suspects = Zeros.of(counts, calendar.site_starts()).suspects(any_present)
     gapped = suspects & (np.diff(calendar.site_starts()) < len(covered))
     rows = calendar.take(np.flatnonzero(gapped[calendar.site]))
-    site, place = Gaps.within(covered, rows.site, rows.day).days()
-    due = on_schedule(calendar.site, calendar.day, site, covered[place]) if len(site) else slice(None)
+    site, place = Gaps.within(covered, rows.site, rows.tick).days()
+    due = on_schedule(calendar.site, calendar.tick, site, covered[place]) if len(site) else slice(None)
     empty = np.isnan(counts) & suspects[calendar.site]
     return _Places.of(calendar, site[due], covered[place][due]), _places(table, empty)

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from envcc.errors import DataError
-from envcc.series.calendar import Step, number_labels
+from envcc.series.calendar import Step
 from envcc.series.listed import MAX_ROWS, NO_ROW, OUTCOME, Onsets, refuse_taken_names
+from envcc.series.sites import warn_of_site_names
 from envcc.series.table import Table, as_names, report_undated
 
 
@@ -41,12 +42,13 @@ def count_events(
     exposures = days.frame
     refuse_taken_names((OUTCOME, *subgroups), exposures.columns)
     report_undated(len(exposures) - len(days), date, "exposure row")
+    warn_of_site_names(days.calendar.sites, exposures)
 
     onsets = Onsets.of(listed, date, sites, days.calendar)
     row, no_date = onsets.rows_in(days.calendar), onsets.undated
     group, labels = np.zeros(len(listed), dtype=int), None
     if subgroups:
-        group, labels = number_labels([listed.column(name) for name in subgroups])
+        listed, group, labels = listed.groups(subgroups)
     uncounted = {
         "without a date": no_date,
         f"without {' or '.join(map(str, subgroups))}": ~no_date & (group < 0),

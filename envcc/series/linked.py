@@ -12,6 +12,7 @@ from envcc.series.calendar import Array, Calendar, Step
 from envcc.series.frames import StandIn, as_pandas, column_names, is_dask_frame, own_copy
 from envcc.series.listed import NO_ROW, OUTCOME, Onsets, refuse_taken_names
 from envcc.series.shards import LocalShards, Shards
+from envcc.series.sites import warn_of_site_names
 from envcc.series.subgroups import CaseDays, Subgroups
 from envcc.series.table import Table, as_names, report_undated
 
@@ -124,7 +125,9 @@ def link_cases(
     exposures = exposures if is_dask_frame(exposures) else own_copy(as_pandas(exposures))
     refuse_taken_names([OUTCOME], names := column_names(exposures))
     tables = _ordered(exposures, date, sites, step)
-    calendar = tables.keep([number == 0 for number in range(len(tables))]).collect(_empty_calendar)[0]
+    calendar, *others = tables.collect(_empty_calendar)
+    if calendar.sites is not None:
+        warn_of_site_names(calendar.sites.append([each.sites for each in others]), exposures)
     onsets = Onsets.of(listed, date, sites, calendar)
     days = tables.map(CaseDays.of, onsets).persist()
     found, outside, rows = zip(*days.collect(_extent, onsets), strict=True)

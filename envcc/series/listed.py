@@ -9,6 +9,7 @@ import pandas as pd
 
 from envcc.errors import DataError, DataWarning, LeftOutWarning, counted, first_few, warn
 from envcc.series.calendar import Array, Calendar, number_labels
+from envcc.series.sites import find_sites
 from envcc.series.table import Table
 
 OUTCOME = "events"
@@ -41,8 +42,8 @@ class Onsets:
     def rows_in(self, calendar: Calendar) -> Array:
         """The row of each case, or -1."""
         site = self.site
-        if calendar.sites is not None:
-            site = np.append(calendar.sites.get_indexer(self.sites), -1)[site]
+        if calendar.sites is not None and self.sites is not None:
+            site = np.append(find_sites(calendar.sites, self.sites), -1)[site]
         return np.where(self.undated, -1, calendar.rows_of(site, self.tick))
 
     def rows_outside(self, calendar: Calendar) -> int:

@@ -14,6 +14,7 @@ from envcc.series.calendar import Array, Step, day_numbers, number_labels
 from envcc.series.cluster import ClusterShards, as_task
 from envcc.series.frames import has_dates_as_index
 from envcc.series.shards import Pending, Shards
+from envcc.series.sites import other_spellings, respelled
 from envcc.series.table import Table, check_columns
 
 MOST_GROWTH = 2  # of the largest partition, by taking in the rest of its sites
@@ -51,7 +52,11 @@ def _whole_sites(data: Any, site: tuple[Hashable, ...]) -> Shards[pd.DataFrame]:
         return ClusterShards(data.repartition(npartitions=1).to_delayed())
     data = data.persist()  # so that the partitions which are checked are the ones which are fitted
     partitions = ClusterShards[pd.DataFrame](data.to_delayed(optimize_graph=False))
-    moves = _moves(partitions.collect(_site_sizes, site))
+    sizes = partitions.collect(_site_sizes, site)
+    labels = {label for sites in sizes for label in sites if label is not None}
+    if labels and (spellings := other_spellings(pd.MultiIndex.from_tuples(list(labels), names=site))):
+        return _whole_sites(data.map_partitions(respelled, spellings, meta=data._meta, enforce_metadata=False), site)
+    moves = _moves(sizes)
     if moves is None:
         return ClusterShards(data.shuffle(on=list(site), ignore_index=True).to_delayed())
     return _moved(partitions.pieces, moves, site)

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from envcc.errors import DataError, first_few
-from envcc.series.calendar import Array, number_labels
+from envcc.series.calendar import Array
 from envcc.series.listed import MAX_ROWS, OUTCOME, Onsets
+from envcc.series.sites import NAMES_CHECKED
 from envcc.series.table import Table
 
 MOST_CROSSED_ROWS = 30_000_000
@@ -33,7 +34,7 @@ class Subgroups:
     def of(cls, cases: Table, names: tuple[Hashable, ...], exposure_rows: int) -> Self:
         if not names:
             return cls(pd.DataFrame(index=range(1)), np.zeros(len(cases), dtype=np.intp), exposure_rows)
-        codes, labels = number_labels([cases.column(name) for name in names])
+        cases, codes, labels = cases.groups(names)
         example = np.zeros(len(labels) + 1, dtype=np.intp)
         example[codes] = np.arange(len(codes))
         values = pd.DataFrame({name: cases.take(example[:-1]).column(name) for name in names})
@@ -109,5 +110,5 @@ class CaseDays:
         for name, values in groups.values.items():
             frame[name] = values.array.take(subgroup)
         frame[OUTCOME] = np.bincount(rows + shift[np.searchsorted(every, series)], minlength=len(frame))
-        frame.attrs = {**self.table.frame.attrs, "fill_zeros": False}
+        frame.attrs = {**self.table.frame.attrs, "fill_zeros": False, NAMES_CHECKED: True}
         return frame

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from envcc.errors import DataError, LeftOutWarning, counted, first_few, missing_column, warn
 from envcc.series.calendar import Array, Calendar, Step, number_labels, order_days, read_dates
 from envcc.series.frames import as_pandas, check_frame, has_dates_as_index, is_dask_frame
+from envcc.series.sites import other_spellings, respelled
 from envcc.series.storage import as_floats, holds_numbers, holds_times, in_plain_storage
 
 __all__ = ["Table", "as_floats", "as_names", "check_columns", "check_frame", "holds_numbers", "is_dask_frame"]
@@ -59,8 +61,8 @@ class Table:
             raise DataError(f"No row has a date in column {date!r}." if len(frame) else "The data have no rows.")
         if undated.any():
             table, day, clock = table.take(np.flatnonzero(~undated)), day[~undated], clock and clock.take(~undated)
-        codes, sites = table.labels(site, "site") if site else (np.zeros(len(day), dtype=np.int32), None)
-        calendar, order = order_days(day, codes, sites, date, clock)
+        table, codes, sites = table.sites(site) if site else (table, np.zeros(len(day), dtype=np.int32), None)
+        calendar, order = order_days(day, codes, sites, date, clock, partial(table.dates, date))
         return replace(table if order is None else table.take(order), days=calendar)
 
     def __len__(self) -> int:
@@ -120,14 +122,30 @@ class Table:
         return self.column(name, "Name the date column with date= (--date).")
 
     def labels(self, names: Sequence[Hashable], role: str) -> tuple[Array, pd.Index]:
-        """A number for each row's site, set or subject, and their labels in sorted order."""
+        """A number for each row's set, subject or cluster, and their labels in sorted order."""
         codes, labels = number_labels([self.column(name) for name in names])
+        self._refuse_unlabelled(codes, names, role)
+        return codes, labels
+
+    def groups(self, names: Sequence[Hashable]) -> tuple[Self, Array, pd.Index]:
+        """These rows with equivalent Unicode spellings made one, each row's group or -1, and the groups' labels."""
+        codes, labels = number_labels([self.column(name) for name in names])
+        if spellings := other_spellings(labels):
+            return replace(self, frame=respelled(self.frame, spellings)).groups(names)
+        return self, codes, labels
+
+    def sites(self, names: Sequence[Hashable]) -> tuple[Self, Array, pd.Index]:
+        """As `groups`, where every row must have one."""
+        table, codes, labels = self.groups(names)
+        self._refuse_unlabelled(codes, names, "site")
+        return table, codes, labels
+
+    def _refuse_unlabelled(self, codes: Array, names: Sequence[Hashable], role: str) -> None:
         if codes.min(initial=0) < 0:
             raise DataError(
                 f"The {role} in column {' or '.join(map(repr, names))} is missing in {self.describe(codes < 0)}. "
                 "Fill it in or remove those rows."
             )
-        return codes, labels
 
     def codes(self, name: Hashable) -> Array:
         """A number for each distinct value of a column, and NaN for a missing one."""
@@ -180,11 +198,13 @@ class Table:
         return self.frame.iloc[self._positions()]
 
     def to_frame(self) -> pd.DataFrame:
-        """A copy of these rows, with the calendar day in `date`."""
+        """A copy of these rows, with the calendar's dates in `date` and its step in `attrs`."""
         frame = self.selection()
         in_index = [name for name in frame.index.names if name is not None and name not in frame.columns]
         frame = (frame.reset_index(in_index) if in_index else frame).reset_index(drop=True)
-        return frame.assign(date=self.calendar.dates())
+        frame = frame.assign(date=self.calendar.dates())
+        frame.attrs["step"] = self.calendar.step
+        return frame
 
     def _positions(self) -> Array | slice:
         return slice(self.rows.start, self.rows.stop) if isinstance(self.rows, range) else self.rows

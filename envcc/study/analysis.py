@@ -13,6 +13,7 @@ from envcc.formula.readings import argument_of, basis_of
 from envcc.models.checks.more_terms import weekday_term
 from envcc.referents import Design
 from envcc.referents.design import as_design
+from envcc.series.calendar import Step
 from envcc.study.weekday import lacks_weekday
 
 WEEKDAY_ADDED = f"{weekday_term()} was added, for the comparisons that do not match on it"
@@ -45,6 +46,7 @@ class Analysis:
     same_day: str | None = None
     has_added_weekday: bool = False
     df_per_year: float | None = None
+    step: Step = "day"
 
     def for_designs(self, designs: Iterable[Design]) -> Self:
         """With the weekday if one of the designs needs it, and else without. A user's own formula stays."""
@@ -66,7 +68,8 @@ class Analysis:
 
     @property
     def keywords(self) -> dict[str, Any]:
-        return {"cov_type": self.cov_type, "site": list(self.site) or None, "offset": self.offset, "context": {}}
+        where = {"site": list(self.site) or None, "offset": self.offset, "step": self.step}
+        return {"cov_type": self.cov_type, **where, "context": {}}
 
     @property
     def record(self) -> dict[str, Any]:
@@ -76,6 +79,7 @@ class Analysis:
             "cov_type": self.cov_type,
             "site": list(self.site),
             "offset": self.offset,
+            "step": self.step,
             "weekday_added": self.has_added_weekday,
         }
 
@@ -83,6 +87,7 @@ class Analysis:
     def facts(self) -> list[tuple[str, str]]:
         """The model, as labelled lines."""
         lines = {"Formula": self.formula, **self.additions, "Site": ", ".join(self.site), "Offset": self.offset}
+        lines["Step"] = None if self.step == "day" else f"one {self.step}"
         return [(label, text) for label, text in (lines | {"Standard errors": self.cov_type}).items() if text]
 
     @property
@@ -115,9 +120,12 @@ class Analysis:
         if self.lags is None:
             return self.unit
         first, last, name = self.lags[0], self.lags[-1], self.exposure_columns[0]
+        unit, same = (
+            ("", "on the same day") if self.step == "day" else (f" (in {self.step}s)", f"in the same {self.step}")
+        )
         if first < last:
-            return f"{name} averaged over lags {first} to {last}"
-        return f"{name} at lag {first}" if first else f"{name} on the same day"
+            return f"{name} averaged over lags {first} to {last}{unit}"
+        return f"{name} at lag {first}{unit}" if first else f"{name} {same}"
 
     @property
     def unit(self) -> str:

@@ -23,7 +23,7 @@ def short_spectra(analysis: Analysis) -> list[pd.DataFrame]:
     spectra, reasons = [], []
     for column in dict.fromkeys([*analysis.exposure_columns, *analysis.columns_of(analysis.parsed.response)]):
         try:
-            whole = periodogram(analysis.data, column, site=analysis.keywords["site"])
+            whole = periodogram(analysis.data, column, site=analysis.keywords["site"], step=analysis.step)
         except DataError as error:
             reasons.append(str(error))
             continue
