@@ -42,6 +42,8 @@ class MetaAnalysis:
     shrunken: Array
     column_df: Array
     _own_covariances: Array
+    _fit: Weighted
+    _unit: Array
 
     @property
     def q_pvalue(self) -> float:
@@ -60,6 +62,22 @@ class MetaAnalysis:
     def sites(self) -> tuple[Array, Array]:
         """The shrunken estimates, with the covariances `x_i V x_i' + Psi - Psi (Psi + S_i)^-1 Psi`."""
         return self.shrunken, self.predict(self.design)[1] + self._own_covariances
+
+    def joint_errors(self, draws: int, rng: np.random.Generator) -> Array:
+        """Draws of all sites' true outcomes less their shrunken estimates: sites by k by draws.
+
+        The sites share the error of `beta` and of their group. So whole studies are drawn from the model, and shrunken.
+        """
+        fit, stage = self._fit, self._fit.stage
+
+        def normal(covariance: Array, count: int) -> Array:
+            sizes, axes = np.linalg.eigh(covariance)
+            return (axes * np.sqrt(np.maximum(sizes, 0))[..., None, :]) @ rng.normal(size=(count, len(fit.psi), draws))
+
+        true = normal(fit.psi, len(self.design))
+        if stage.groups is not None:
+            true += normal(fit.psi_groups, stage.groups.max() + 1)[stage.groups]
+        return self._unit @ (true - fit.shrink(true + normal(stage.covariances, len(true))))
 
     def term_tests(self, terms: Mapping[str, Sequence[int]]) -> pd.DataFrame:
         """Wald tests that a term's columns have no effect on any outcome: F, if `column_df` is finite."""
@@ -131,6 +149,8 @@ def meta_analyse(
         shrunken @ unit.T,
         column_df if hartung_knapp else np.full(len(column_df), np.inf),
         unit @ own @ unit.T,
+        fit,
+        unit,
     )
 
 
@@ -138,11 +158,10 @@ def _shrink(fit: Weighted) -> tuple[Array, Array]:
     """Each site's expected outcomes given all estimates, and their covariances were `beta` known."""
     stage, psi = fit.stage, fit.psi
     kept = np.eye(len(psi)) - psi @ fit.weights
-    means, covariances = stage.design @ fit.beta + fit.pulls @ psi, kept @ psi
+    covariances = kept @ psi
     if stage.groups is not None:
-        means += (stage.group_sums(fit.pulls) @ fit.psi_groups)[stage.groups]
         covariances += kept @ fit.unknown[stage.groups] @ kept.transpose(0, 2, 1)
-    return means, covariances
+    return fit.shrink(stage.estimates[:, :, None])[:, :, 0], covariances
 
 
 def _typical_root(covariances: Array) -> Array:

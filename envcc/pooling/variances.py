@@ -11,6 +11,7 @@ from envcc.errors import ConvergenceError
 
 SLOPE_TOLERANCE = 1e-5  # per site, on a scale where a typical site's covariance is the identity
 NEGLIGIBLE = 1e-10
+CLIMBS, STEPS = 8, 600
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,15 @@ class Weighted:
             precision - pulls.T @ pulls - restricted * self._absorbed(design) for precision, pulls, design in levels
         ]
 
+    def shrink(self, estimates: Array) -> Array:
+        """The best linear unbiased predictions from any estimates, which are sites by k by studies."""
+        stage = self.stage
+        means = stage.design @ (self.covariance @ np.tensordot(self._weighted_design, estimates, axes=([0, 1], [0, 1])))
+        pulls = self._weigh(estimates - means)
+        if stage.groups is not None:
+            means += (self.psi_groups @ stage.group_sums(pulls))[stage.groups]
+        return means + self.psi @ pulls
+
     def residual_precision(self) -> Array:
         """The sum over sites of the diagonal blocks of `P = W - W X (X' W X)^-1 X' W`."""
         return self._precision - self._absorbed(self._weighted_design)
@@ -103,7 +113,7 @@ def most_likely(fixed: Weighted, restricted: bool) -> Weighted:
     else:
         spread = np.sqrt(max(1.0, fixed.squares / stage.estimates.size))
         starts = product([spread, spread / 20], repeat=1 if stage.groups is None else 2)
-        peaks = [fit for fit in (_climb(stage, start, restricted) for start in starts) if _is_peak(fit, restricted)]
+        peaks = [fit for start in starts if (fit := _peak_from(stage, start, restricted))]
     if not peaks:
         raise ConvergenceError("The variance between sites does not converge. Use fewer df, or method='fixed'.")
     return min(peaks, key=lambda fit: fit.deviance(restricted))
@@ -128,33 +138,53 @@ def _peaks_of_one_variance(fixed: Weighted, restricted: bool) -> list[Weighted]:
     ]
 
 
-def _climb(stage: Stage, start: tuple[float, ...], restricted: bool) -> Weighted:
+def _peak_from(stage: Stage, start: tuple[float, ...], restricted: bool) -> Weighted | None:
+    """Few sites that differ much have a variance that is huge in some directions and zero in the others.
+
+    A climb stalls on so narrow a ridge, so each further one runs on the scale that the last one found.
+    """
+    identity = np.eye(stage.estimates.shape[1])
+    roots, scales = np.multiply.outer(start, identity), np.array([identity] * len(start))
+    for _ in range(CLIMBS):
+        roots = _climb(stage, roots, scales, restricted)
+        if _is_peak(fit := _fit_at(stage, roots), restricted):
+            return fit
+        scales = np.array([_scale(root @ root.T) for root in roots])
+        roots = roots + scales * 1e-3  # a variance of exactly zero has no slope to leave by
+    return None
+
+
+def _climb(stage: Stage, roots: Array, scales: Array, restricted: bool) -> Array:
     """Each variance is `R R'` with a full square `R`, which unlike a triangle reaches a singular one from any side."""
     from scipy.optimize import minimize
 
-    size = stage.estimates.shape[1]
-
-    def fit(variances: Array) -> Weighted:
-        return Weighted(stage, variances[0], variances[1] if len(start) > 1 else np.zeros((size, size)))
-
     def deviance(flat: Array) -> tuple[float, Array]:
-        roots = flat.reshape(-1, size, size)
-        at = fit(roots @ roots.transpose(0, 2, 1))
-        return at.deviance(restricted), (2 * np.array(at.slopes(restricted)) @ roots).ravel()
+        at = _fit_at(stage, tried := scales @ flat.reshape(roots.shape))
+        return at.deviance(restricted), (2 * scales @ np.array(at.slopes(restricted)) @ tried).ravel()
 
-    options = {"ftol": 0, "gtol": 1e-9, "maxiter": 5000, "maxcor": 30}
-    found = minimize(
-        deviance, np.multiply.outer(start, np.eye(size)).ravel(), jac=True, method="L-BFGS-B", options=options
-    )
-    directions, spreads, _ = np.linalg.svd(found.x.reshape(-1, size, size))
-    roots = directions * np.where(spreads**2 > NEGLIGIBLE, spreads, 0.0)[:, None, :]
-    return fit(roots @ roots.transpose(0, 2, 1))
+    options = {"ftol": 0, "gtol": 1e-9, "maxiter": STEPS, "maxcor": 30}
+    found = minimize(deviance, np.linalg.solve(scales, roots).ravel(), jac=True, method="L-BFGS-B", options=options)
+    directions, spreads, _ = np.linalg.svd(scales @ found.x.reshape(roots.shape))
+    return directions * np.where(spreads**2 > NEGLIGIBLE, spreads, 0.0)[:, None, :]
+
+
+def _fit_at(stage: Stage, roots: Array) -> Weighted:
+    variances = roots @ roots.transpose(0, 2, 1)
+    return Weighted(stage, variances[0], variances[1] if len(roots) > 1 else np.zeros_like(variances[0]))
+
+
+def _scale(variance: Array) -> Array:
+    """The symmetric root of a typical site's whole covariance."""
+    sizes, axes = np.linalg.eigh(variance)
+    return axes * np.sqrt(1 + np.maximum(sizes, 0)) @ axes.T
 
 
 def _is_peak(fit: Weighted, restricted: bool) -> bool:
     """No more variance in any direction would help, nor less where there is some. An optimizer's flag cannot say."""
     tolerance = SLOPE_TOLERANCE * len(fit.pulls)
-    return all(
-        np.linalg.eigvalsh(slope).min() > -tolerance and np.abs(slope @ variance).max() < tolerance
-        for slope, variance in zip(fit.slopes(restricted), (fit.psi, fit.psi_groups), strict=False)
-    )
+    for slope, variance in zip(fit.slopes(restricted), (fit.psi, fit.psi_groups), strict=False):
+        scale = _scale(variance)
+        toward_less = scale @ slope @ variance @ np.linalg.inv(scale)
+        if not (np.linalg.eigvalsh(scale @ slope @ scale).min() > -tolerance and np.abs(toward_less).max() < tolerance):
+            return False
+    return True
