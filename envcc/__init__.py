@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from envcc.diagnostics import audit, bias_by_length, compare_designs, compare_lags, compare_spacings, periodogram
     from envcc.io import join_tables, read_table
     from envcc.models import case_crossover, conditional_logit, poisson_gam
-    from envcc.pooling import by_site, pool, pool_curves
+    from envcc.pooling import by_site, load_sites, pool, pool_curves, save_sites
     from envcc.referents import (
         Design,
         FullStratum,
@@ -42,7 +42,7 @@ _HOMES = {
     "diagnostics": ("audit", "bias_by_length", "compare_designs", "compare_lags", "compare_spacings", "periodogram"),
     "io": ("join_tables", "read_table"),
     "models": ("case_crossover", "conditional_logit", "poisson_gam"),
-    "pooling": ("by_site", "pool", "pool_curves"),
+    "pooling": ("by_site", "load_sites", "pool", "pool_curves", "save_sites"),
     "referents": (
         "Design",
         "FullStratum",
@@ -83,12 +83,14 @@ __all__ = [
     "datasets",
     "join_tables",
     "link_cases",
+    "load_sites",
     "periodogram",
     "plot",
     "poisson_gam",
     "pool",
     "pool_curves",
     "read_table",
+    "save_sites",
     "simulate",
     "subjects",
 ]

@@ -83,17 +83,21 @@ class Axis:
         return np.mean([shifter.shifted(values, lag) for lag in self.lags], axis=0)
 
     def beyond_the_data(self, points: Array) -> list[ExtrapolationWarning]:
-        low, high = self.extent or (-np.inf, np.inf)
-        slack = 1e-9 * (high - low)
-        if not len(outside := pd.unique(points[(points < low - slack) | (points > high + slack)])):
-            return []
-        values = first_few(f"{value:g}" for value in outside)
-        return [
-            ExtrapolationWarning(
-                f"{values} {'lies' if len(outside) == 1 else 'lie'} outside the data, in which {self.label} runs from "
-                f"{low:g} to {high:g}: the curve is extrapolated. Check the units, or choose values in that range."
-            )
-        ]
+        return beyond_the_data(points, self.extent, self.label)
+
+
+def beyond_the_data(points: Array, extent: tuple[float, float] | None, label: str) -> list[ExtrapolationWarning]:
+    low, high = extent or (-np.inf, np.inf)
+    slack = 1e-9 * (high - low)
+    if not len(outside := pd.unique(points[(points < low - slack) | (points > high + slack)])):
+        return []
+    values = first_few(f"{value:g}" for value in outside)
+    return [
+        ExtrapolationWarning(
+            f"{values} {'lies' if len(outside) == 1 else 'lie'} outside the data, in which {label} runs from "
+            f"{low:g} to {high:g}: the curve is extrapolated. Check the units, or choose values in that range."
+        )
+    ]
 
 
 def _is_level(steady: Array, probes: Array) -> bool:

@@ -1,7 +1,8 @@
 """One-dimensional bases. Each is a frozen record of plain numbers that gives columns for any values."""
 
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -14,6 +15,8 @@ Beyond = Literal["extend", "clip", "na", "zero"]
 
 class Shape:
     """A basis of one variable. A row depends on its own value alone, and is NaN where that is missing."""
+
+    kind: str
 
     def __call__(self, values: Array, lags: object = None) -> Array:
         values = np.asarray(values, dtype=float)
@@ -158,6 +161,29 @@ class Levels(Shape):
     def _columns(self, values: Array) -> Array:
         indicators = values[:, None] == np.array(self.values)
         return np.where(indicators.any(axis=1)[:, None], indicators[:, int(not self.intercept) :], np.nan)
+
+
+KINDS: dict[str, type[Shape]] = {
+    each.kind: each
+    for each in (NaturalSpline, BSplines, OpenBSplines, CardinalSpline, Powers, Strata, Thresholds, Levels)
+}
+PLACES = ("knots", "low", "high", "scale", "breaks", "lower", "upper")
+
+
+def places(shape: Shape) -> dict[str, Any]:
+    """The numbers that place a basis on its variable's scale."""
+    return {name: value for name, value in vars(shape).items() if name in PLACES and value is not None}
+
+
+def form(shape: Shape) -> dict[str, Any]:
+    """What a basis is wherever it is placed: its kind, its options, and how many knots it has."""
+    return {"kind": shape.kind} | vars(shape) | {name: np.size(value) for name, value in places(shape).items()}
+
+
+def averaged(shapes: Sequence[Any]) -> Shape:
+    """The basis whose knots and bounds are the means of these, which have one form."""
+    means = {name: np.mean([vars(each)[name] for each in shapes], axis=0) for name in places(shapes[0])}
+    return replace(shapes[0], **{name: tuple(x.tolist()) if x.ndim else float(x) for name, x in means.items()})
 
 
 def _clamped(knots: Numbers, low: float, high: float, degree: int, intercept: bool) -> tuple[Array, Array]:

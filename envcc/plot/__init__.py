@@ -9,7 +9,7 @@ from envcc.plot.cycles import periodogram
 from envcc.plot.effect_periods import effect_periods
 from envcc.plot.fits import curve, lag_response, residuals
 from envcc.plot.simulations import audit, bias_by_length, length_study, spacing_study
-from envcc.plot.sites import forest
+from envcc.plot.sites import forest, site_curves
 
 __all__ = [
     "audit",
@@ -24,6 +24,7 @@ __all__ = [
     "length_study",
     "periodogram",
     "residuals",
+    "site_curves",
     "spacing_study",
     "spacings",
 ]

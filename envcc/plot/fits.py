@@ -67,6 +67,7 @@ def lag_response(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
             style.reference(ax, 1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     contrast = f" at {labels['at']:g} against {labels['center']:g}" if {"at", "center"} <= labels.keys() else ""
+    contrast = f" at {labels['contrast']}" if "contrast" in labels else contrast
     quantity = "Cumulative rate ratio" if labels.get("cumulative") else "Rate ratio"
     of_variable = f" of {labels['variable']}" if "variable" in labels else ""
     style.label(ax, f"Lag ({labels.get('step', 'day')}s){of_variable}", f"{quantity}{contrast}{_level(table)}")

@@ -1,4 +1,4 @@
-"""The forest plot of the sites' estimates."""
+"""The sites' estimates as a forest plot, and their curves beside the pooled one."""
 
 import contextlib
 
@@ -8,11 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from envcc.answers.effect import critical_value, ratio
+from envcc.answers.minimum import Center
 from envcc.errors import DataError, counted
 from envcc.models import Effect
 from envcc.plot import style
-from envcc.pooling import PooledEffect
+from envcc.pooling import PooledCurve, PooledEffect
 from envcc.pooling.poolable import common_contrast
+from envcc.pooling.side_by_side import side_by_side
 
 MOST_NAMED = 60
 ROW_INCHES = 0.22
@@ -34,7 +36,7 @@ def forest(table: pd.DataFrame, pooled: Effect | None = None, ax: Axes | None = 
     if pooled is not None and not isinstance(pooled, Effect):
         raise DataError(f"pooled must be the result of envcc.pool(table), not {type(pooled).__name__}.")
     if table["coef"].isna().all():
-        raise DataError("No site has a single estimate to plot. For curves, use plot.curve on those of pool_curves.")
+        raise DataError("No site has a single estimate to plot. For curves, use plot.site_curves.")
     is_crowded, failed = len(table) > MOST_NAMED, int(table["coef"].isna().sum())
     shown = table.dropna(subset="coef").sort_values("coef") if is_crowded else table
     coef, se = style.numbers(shown, "coef", "se")
@@ -114,3 +116,50 @@ def _keep_outliers_from_setting_the_scale(
         if len(rows := np.flatnonzero(is_cut)):
             edges, along = np.full(len(rows), edge), ax.get_yaxis_transform()
             ax.plot(edges, rows, marker, color=style.BLUE, markersize=4, transform=along, scalex=False, scaley=False)
+
+
+def site_curves(pooled: PooledCurve, *, center: Center, shrunken: bool = True, ax: Axes | None = None) -> Axes:
+    """Each site's curve over its own range, in grey, behind the pooled curve and its 95% interval.
+
+    With each site's own knots, the axis is that of the pooled curve: a site's value is drawn at the sites' mean value
+    of the same percentile. The percentiles are marked above. All curves run from percentile 0.1 to 99.9.
+
+    Args:
+        pooled: The result of `pool_curves`.
+        center: The value of reference on the axis, or `"min"` for each curve's own minimum.
+        shrunken: Draw the curves of `pooled.sites()`; if false, those of the first stage.
+        ax: Where to draw; by default a new figure.
+
+    >>> import envcc
+    >>> city = envcc.datasets.synthetic()
+    >>> table = envcc.by_site("death ~ ns(temp, 3)", city.assign(year=city["date"].dt.year), site="year")
+    >>> site_curves(envcc.pool_curves(table), center=15).get_xlabel()
+    'temp'
+    """
+    if not isinstance(pooled, PooledCurve):
+        raise DataError(f"pooled must be the result of envcc.pool_curves(table), not {type(pooled).__name__}.")
+    mean, sites, marks = side_by_side(pooled, center, shrunken)
+    ax = style.axes(ax, height=4.6)
+    faint = {"color": style.GREY, "linewidth": 0.7, "alpha": float(np.clip(3 / np.sqrt(len(sites)), 0.1, 0.7))}
+    name = f"{counted(len(sites), 'site')}, {'shrunken' if shrunken else 'each alone'}"
+    for number, (values, ratios) in enumerate(sites):
+        ax.plot(values, ratios, label=None if number else name, zorder=1.5, **faint)  # type: ignore[arg-type]
+    value, rr, low, high = style.numbers(mean, "value", "rr", "rr_low", "rr_high")
+    ax.fill_between(value, low, high, color=style.VERMILION, alpha=0.25, linewidth=0, zorder=2)
+    ax.plot(value, rr, color=style.VERMILION, linewidth=2, label=f"pooled (95% CI), I² = {pooled.i2:.0%}", zorder=3)
+    style.reference(ax, 1)
+    # One small site's tail can be many times the others'.
+    lows, highs = np.array([[ratios.min(), ratios.max()] for _, ratios in sites]).T
+    bottom = min(low.min(), max(lows.min(), np.median(lows) - 2 * (reach := np.median(highs - lows))))
+    top = max(high.max(), min(highs.max(), np.median(highs) + 2 * reach))
+    ax.set_ylim(bottom - 0.04 * (top - bottom), top + 0.04 * (top - bottom))
+    variable, given = mean.attrs["variable"], mean.attrs.get("given")
+    if marks:
+        above = ax.secondary_xaxis("top")
+        above.set_xticks(list(marks.values()), [f"{percent:g}" for percent in marks])
+        above.set_xlabel("Percentile")
+        variable += ", as the sites' mean at each percentile"
+    against = "each minimum" if center == "min" else f"{mean.attrs['center']:g}"
+    style.label(ax, variable + f", at {given}" * bool(given), f"Rate ratio against {against}")
+    style.legend(ax)
+    return ax

@@ -14,7 +14,7 @@ from envcc.answers.summary import Summary, number
 from envcc.engine.products import Array
 from envcc.errors import DataError, counted
 from envcc.pooling.meta import MetaAnalysis, Method, meta_analyse
-from envcc.pooling.poolable import CONTRAST, common_contrast, fitted_sites, warn_if_sparse
+from envcc.pooling.poolable import CONTRAST, check_within, common_contrast, fitted_sites, warn_if_sparse
 from envcc.pooling.predictors import Predictors, read_groups
 from envcc.series.table import Table
 
@@ -171,8 +171,7 @@ def pool(
     table = rows.frame
     if "curve" in table.columns and ("coef" not in table.columns or table["coef"].isna().all()):
         raise DataError("The exposure is a curve in each site. Use envcc.pool_curves(table).")
-    if within is not None and (method == "fixed" or not isinstance(within, Hashable)):
-        raise DataError("within takes the name of one column, and method='reml' or 'ml' to estimate its variance.")
+    check_within(within, method)
     coef, se = rows.numbers("coef"), rows.numbers("se")
     if (se <= 0).any():
         raise DataError(f"The standard error 'se' is not positive in {rows.describe(se <= 0)}. Correct it.")

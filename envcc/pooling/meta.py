@@ -101,6 +101,7 @@ def meta_analyse(
     *,
     method: Method = "reml",
     hartung_knapp: bool = False,
+    names: pd.Index | None = None,
 ) -> MetaAnalysis:
     """Fit the model of `MetaAnalysis`.
 
@@ -112,6 +113,7 @@ def meta_analyse(
         method: `"dl"` serves one outcome without groups.
         hartung_knapp: Scale the covariance by the weighted residuals' mean square, and use t and F. With groups,
             for which that scaling is not defined, only use t and F.
+        names: The sites, for an error.
     """
     sites, size = estimates.shape
     design = np.ones((sites, 1)) if design is None else design
@@ -119,7 +121,7 @@ def meta_analyse(
     if method == "dl" and (size > 1 or groups is not None):
         raise DataError("method='dl' estimates a single variance between sites. Use method='reml'.")
     # The search runs where the predictors are orthogonal and a typical site's covariance is the identity.
-    unit = _typical_root(covariances)
+    unit = _typical_root(covariances, names)
     to_unit, (orthogonal, triangle) = np.linalg.inv(unit), np.linalg.qr(design)
     blocks = np.kron(orthogonal[:, None, :], np.eye(size))
     stage = Stage(estimates @ to_unit.T, to_unit @ covariances @ to_unit.T, blocks, groups)
@@ -164,12 +166,13 @@ def _shrink(fit: Weighted) -> tuple[Array, Array]:
     return fit.shrink(stage.estimates[:, :, None])[:, :, 0], covariances
 
 
-def _typical_root(covariances: Array) -> Array:
+def _typical_root(covariances: Array, names: pd.Index | None) -> Array:
     """A square root of the harmonic mean, which a vague site hardly moves."""
     spreads = np.sqrt(np.maximum(np.einsum("ikk->ik", covariances), np.finfo(float).tiny))
     correlations = covariances / (spreads[:, :, None] * spreads[:, None, :])
     if len(faulty := np.flatnonzero(~(np.linalg.eigvalsh(np.nan_to_num(correlations))[:, 0] > 0))):
-        raise DataError(f"The covariance is not positive definite for the sites at positions {first_few(faulty)}.")
+        where = f"the sites at positions {first_few(faulty)}" if names is None else first_few(names[faulty])
+        raise DataError(f"The covariance is not positive definite for {where}. Correct it, or leave them out.")
     scale = np.median(spreads, axis=0)
     precision = np.linalg.inv(covariances / np.outer(scale, scale)).mean(axis=0)
     return scale[:, None] * np.linalg.cholesky(np.linalg.inv(precision))

@@ -1,5 +1,7 @@
 """Whether the sites' estimates may be pooled: they must answer one question, and rest on enough events."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
 
@@ -29,6 +31,11 @@ def fitted_sites(table: pd.DataFrame, fitted: Array) -> Array:
         names = site_names(table)[~fitted]
         warn(f"Pooled without {counted(len(names), 'site')} that had no estimate: {first_few(names)}.", LeftOutWarning)
     return fitted
+
+
+def check_within(within: object, method: str) -> None:
+    if within is not None and (method == "fixed" or not isinstance(within, Hashable)):
+        raise DataError("within takes the name of one column, and method='reml' or 'ml' to estimate its variance.")
 
 
 def common_contrast(table: pd.DataFrame) -> tuple[str | None, float]:

@@ -1,25 +1,26 @@
-"""One site's exposure-response curve, reduced to the few coefficients that can be pooled."""
+"""One exposure-response curve as coefficients and their covariance: a site's, or one from the second stage."""
 
-import uuid
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import finite_number
 from envcc.answers.answering import Answers
-from envcc.answers.axis import Axis
-from envcc.answers.contrast import Contrast
-from envcc.answers.curves import defined, sweeps_of
+from envcc.answers.curves import sweeps_of
+from envcc.answers.draws import Seed
 from envcc.answers.effect import contrast_table, curve_table, finite_numbers
+from envcc.answers.histories import Histories
+from envcc.answers.minimum import PERCENTILES, Center, Minimum, Search, read_center
 from envcc.answers.modifiers import Settings, describe
-from envcc.answers.sweep import Sweep
 from envcc.engine.products import Array, sandwich
-from envcc.errors import DataError, counted, warn
-from envcc.formula.bases import PenalizedSpline
-from envcc.formula.crossbasis import CrossBasis
-from envcc.formula.readings import basis_of
+from envcc.errors import DataError, counted
+from envcc.pooling.curve_basis import CurveBasis
+from envcc.pooling.distribution import Distribution
+from envcc.pooling.handover import Origin, Reading, Surface, reduced
+from envcc.series.calendar import Step
 
 
 @dataclass(frozen=True)
@@ -29,90 +30,139 @@ class FirstStage:
     date: Hashable
     site: tuple[Hashable, ...]
     own_knots: bool
-    batch: str = field(default_factory=lambda: uuid.uuid4().hex)
-
-
-@dataclass(frozen=True, eq=False)
-class CurveBasis:
-    """The functions of the variable that a curve is a sum of: the columns of the factors that move with it.
-
-    Attributes:
-        reductions: For each such factor, the matrix that turns its coefficients into the curve's. For a cross-basis it
-            sums over the lags (Gasparrini and Armstrong 2013).
-        identity: The same for curves that share their knots and their modifiers' values.
-    """
-
-    name: str
-    sweep: Sweep
-    axis: Axis
-    reductions: dict[str, Array]
-    identity: str
-
-    def columns(self, points: Array) -> Array:
-        parts = [
-            np.reshape(np.asarray(self.sweep.value(factor, points)), (len(points), -1)) @ np.linalg.pinv(reduction)
-            for factor, reduction in self.reductions.items()
-        ]
-        return defined(np.hstack(parts), points, self.name, self.sweep)
+    step: Step = "day"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class SiteCurve:
-    """A curve's coefficients, with their covariance."""
+    """A curve without its data, as in the column `curve` of `by_site` and of a pooled curve's `sites()`."""
 
     _basis: CurveBasis
     _beta: Array
     _covariance: Array
+    _distribution: Distribution | None = field(default=None, kw_only=True)
+    _surface: Surface | None = field(default=None, kw_only=True)
+    _origin: Origin = field(default_factory=Origin, kw_only=True)
+    _settings: Settings = field(default_factory=dict, kw_only=True)
+    _is_pooled: bool = field(default=False, kw_only=True)
 
     @classmethod
     def of(cls, answers: Answers, given: Settings, stage: FirstStage) -> Self:
-        """The exposure's curve at these settings."""
-        ((term, sweep, axis),) = sweeps_of(answers.regression("by_site"), answers.choose(None), given)
-        evaluator, encodings = sweep.evaluator, {each.factor: each for own in sweep.terms for each in own.encodings}
-        for own in sweep.terms:
-            moving = [factor for factor in own.factors if factor in sweep.moving]
-            if len(moving) > 1 or encodings[moving[0]].levels is not None:
-                raise DataError(f"To be pooled, a curve must be a sum of splines and arithmetic. Remove {own.name}.")
-            if isinstance(evaluator.bases.get(basis_of(moving[0]) or ""), PenalizedSpline):
-                raise DataError(f"Penalized coefficients cannot be pooled. Write {own.name} with ns().")
-        reductions, rows = {}, []
-        for factor in sweep.moving:
-            basis = evaluator.bases.get(factor)
-            reduction = basis.sum_over_lags() if isinstance(basis, CrossBasis) else np.eye(len(encodings[factor].names))
-            values = {each: np.zeros((len(reduction), len(encodings[each].names))) for each in sweep.moving}
-            if (weights := sweep.matrix(values | {factor: reduction}, len(reduction))).any():
-                reductions[factor] = reduction
-                rows.append(weights)
-        held = describe(sweep.settings.values())
-        if not rows:
-            raise Contrast(np.empty(0), term.name, sweep.settings).vanishes()
-        weights = np.array(
-            [answers.estimable.one(Contrast(row[None], term.name, sweep.settings)) for row in np.vstack(rows)]
+        model = answers.regression("by_site")
+        ((term, sweep, axis),) = sweeps_of(model, answers.choose(None), given)
+        parts, weights, surface = reduced(answers, term.name, sweep, axis)
+        lags, held, evaluator = tuple(sorted(sweep.lags)), describe(sweep.settings.values()), sweep.evaluator
+        measure, later = axis.variable, lags
+        if axis.measure != axis.variable:  # a burden may move the mean of some days as one, as a fit's does
+            histories = Histories.of(model, answers.choose(None), given)
+            measure, later = histories.exposure, tuple(sorted(histories.lags))
+        outcome, exposure = (Reading.of(source, evaluator) for source in (evaluator.formula.response, measure))
+        return cls(
+            CurveBasis(term.name, axis.label, parts, axis.extent, lags, held, stage.own_knots, stage.step),
+            weights @ answers.beta,
+            sandwich(weights, answers.covariance),
+            _distribution=Distribution.of(model.observed.sample(axis.values, usable_only=False)),
+            _surface=surface,
+            _origin=Origin(outcome, exposure, later, stage.date, stage.site),
+            _settings=sweep.settings,
         )
-        constants = [value for source, value in evaluator.constants.items() if any(source in f for f in reductions)]
-        reduced = CurveBasis(
-            term.name,
-            sweep,
-            axis,
-            reductions,
-            f"{uuid.uuid4().hex if stage.own_knots else stage.batch} {held} {constants}",
-        )
-        return cls(reduced, weights @ answers.beta, sandwich(weights, answers.covariance))
 
     @property
-    def _settings(self) -> Settings:
-        return self._basis.sweep.settings
+    def params(self) -> pd.Series:
+        """The coefficients of the exposure's basis, summed over the lags: those of dlnm's `crossreduce`."""
+        return pd.Series(self._beta, [f"b{number + 1}" for number in range(len(self._beta))], copy=True)
 
-    def curve(self, at: Any, *, center: float, alpha: float = 0.05) -> pd.DataFrame:
-        """The curve, as a fit's `curve` gives it."""
-        at, center = finite_numbers("at", at), float(finite_numbers("center", center, single=True)[0])
-        basis, points = self._basis, np.append(at, center)
-        columns = basis.columns(points)
-        for caution in basis.axis.beyond_the_data(points):
-            warn(str(caution), type(caution))
+    def cov_params(self) -> pd.DataFrame:
+        """The covariance of `params`."""
+        return pd.DataFrame(self._covariance, self.params.index, self.params.index, copy=True)
+
+    def curve(self, at: Any, *, center: Center, alpha: float = 0.05) -> pd.DataFrame:
+        """The curve, as a fit's `curve` gives it. `center` is a value, or `"min"` for this curve's minimum."""
+        at, center = finite_numbers("at", at), self._center(center)
+        columns = self._basis.columns(points := np.append(at, center))
+        self._basis.warn_beyond(points)
         table = contrast_table(columns[:-1] - columns[-1], self._beta, self._covariance, alpha)
-        given = {"given": describe(basis.sweep.settings.values())} if basis.sweep.settings else {}
-        return curve_table(table, "value", at, variable=basis.axis.label, center=center, alpha=alpha, **given)
+        return curve_table(table, "value", at, **self._labels(), center=center, alpha=alpha)
+
+    def percentiles(self, percents: float | Sequence[float] | Array) -> Array:
+        """The exposure at these percentiles of the days, from 0 to 100, as in `curve(percentiles([1, 99]), ...)`.
+
+        They are exact at whole percents and, in the outer five of each tail, at tenths. Others are interpolated.
+        """
+        wanted = finite_numbers("percents", percents)
+        if ((wanted < 0) | (wanted > 100)).any():
+            raise DataError(f"Percentiles run from 0 to 100, not from {wanted.min():g} to {wanted.max():g}.")
+        if self._distribution is None:
+            raise DataError("These coefficients came without the exposure's percentiles. Give values instead.")
+        return self._distribution.at(wanted)
+
+    def minimum(
+        self, *, percentiles: Sequence[float] = PERCENTILES, draws: int = 5000, seed: Seed = None, alpha: float = 0.05
+    ) -> Minimum:
+        """The curve's lowest point, as a fit's `minimum` gives it.
+
+        Coefficients that were fitted elsewhere have no percentiles, and are searched between their boundary knots.
+        """
+        return self._search(percentiles).minimum(draws, seed, alpha)
+
+    def lag_response(
+        self,
+        at: float | None = None,
+        *,
+        percentile: float | None = None,
+        center: Center,
+        cumulative: bool = False,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The effect of one day at the value `at`, or at a `percentile` of the days, against `center`, lag by lag."""
+        surface, at, center = self._lags(), self._value(at, percentile), self._center(center)
+        columns = self._basis.columns(points := np.array([at, center]))
+        self._basis.warn_beyond(points)
+        coefficients = surface.along_lags(columns[0] - columns[1])
+        return self._lag_table(surface.lag_weights, *coefficients, cumulative, alpha, at=at, center=center)
+
+    def _lags(self) -> Surface:
+        if self._surface is None:
+            raise DataError(
+                "This curve is summed over its lags, and has no lag-response. That takes a curve from by_site whose "
+                "exposure is one crossbasis() of a column, or the result of pool_curves on such curves."
+            )
+        return self._surface
+
+    def _lag_table(
+        self, weights: Array, beta: Array, covariance: Array, cumulative: bool, alpha: float, **labels: Any
+    ) -> pd.DataFrame:
+        table = contrast_table(weights.cumsum(axis=0) if cumulative else weights, beta, covariance, alpha)
+        labels |= self._labels() | {"alpha": alpha} | ({"cumulative": True} if cumulative else {})
+        return curve_table(table, "lag", np.array(self._basis.lags), **labels)
+
+    def _value(self, at: float | None, percentile: float | None) -> float:
+        if (at is None) == (percentile is None):
+            raise DataError("Give either a value of the exposure, at=, or a percentile of its days, percentile=.")
+        if percentile is not None:
+            return float(self.percentiles(finite_number("percentile", percentile, 0, 100))[0])
+        return float(finite_numbers("at", at, single=True)[0])
+
+    def _center(self, center: Center) -> float:
+        center = read_center(center)
+        return self._search(PERCENTILES).lowest() if center == "min" else center
+
+    def _search(self, percentiles: Sequence[float]) -> Search:
+        basis = self._basis
+        search = Search(
+            basis.columns, self._beta, self._covariance, basis.extent or (0, 1), basis.label, None, basis.given
+        )
+        if self._distribution is not None:
+            return search.among(self._distribution.sample(), percentiles)
+        if basis.parts and (basis.extent is None or percentiles is not PERCENTILES):
+            raise DataError(
+                "These coefficients came without the exposure's percentiles, so a minimum can only be searched between "
+                "the boundary knots of an 'ns' or 'bs' basis. Leave percentiles out, or choose a centre yourself."
+            )
+        return search
+
+    def _labels(self) -> dict[str, Any]:
+        return {"variable": self._basis.label} | ({"given": self._basis.given} if self._basis.given else {})
 
     def __repr__(self) -> str:
         return f"<curve of {counted(len(self._beta), 'coefficient')}>"

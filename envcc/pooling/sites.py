@@ -99,7 +99,7 @@ def by_site(
     if not request.site:
         raise DataError("by_site needs the column of the sites: site='city', for one.")
     frames = frames_of_whole_sites(request, data, as_design(design)._columns).persist()
-    stage = FirstStage(request.date, request.site, own_knots=knots == "site")
+    stage = FirstStage(request.date, request.site, own_knots=knots == "site", step=step)
     job = _Job(
         Common.settle(request, question, frames, stage.own_knots), design, adjust, cov_type, autocorrelation, stage
     )

@@ -90,5 +90,6 @@ def test_pooled_curves_of_one_coefficient_equal_the_scalar_pooling(city):
     assert 10 * envcc.pool(curves).coef == approx(scalar.coef)
     with pytest.raises(envcc.DataError, match="pool_curves"):
         envcc.pool(envcc.by_site("death ~ ns(temp, 2)", data, site="town"))
+    warmer = data.assign(temp=data["temp"] + 1, town=data["town"] + 8)
     with pytest.raises(envcc.DataError, match="separate calls"):
-        envcc.pool_curves(pd.concat([curves, envcc.by_site("death ~ ns(temp, 1)", data, site="town")]))
+        envcc.pool_curves(pd.concat([curves, envcc.by_site("death ~ ns(temp, 1)", warmer, site="town")]))
