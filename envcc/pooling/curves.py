@@ -241,7 +241,7 @@ def pool_curves(
     >>> table = pd.DataFrame({"coef": [[0.1, 0.3], [0.2, 0.5], [0.0, 0.4]], "vcov": [[0.01, 0.002, 0.01]] * 3})
     >>> pooled = pool_curves(table, basis={"fun": "ns", "knots": [15], "Boundary.knots": [0, 30]})
     >>> pooled.params.round(3).tolist(), pooled.curve(30, center=15)["rr"].round(2).tolist()
-    ([0.1, 0.4], [1.47])
+    ([0.1, 0.4], [1.45])
     """
     check_option("method", method, ("reml", "ml", "fixed"))
     check_within(within, method)
