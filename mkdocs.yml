@@ -32,7 +32,7 @@ nav:
       - Standard errors: standard-errors.md
       - Warnings: warnings.md
       - Diagnostics and plots: diagnostics.md
-      - Many sites and distributed lags: sites.md
+      - Many sites: sites.md
       - Hourly series: hourly.md
       - National scale: scale.md
   - One row per subject: subjects.md
@@ -42,6 +42,7 @@ nav:
   - Reference:
       - From R: from-r.md
       - Methods: methods.md
+      - The file of a first stage: site-files.md
       - Validation: validation.md
       - Benchmarks: benchmarks.md
       - API: api.md

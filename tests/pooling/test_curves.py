@@ -66,8 +66,11 @@ def test_the_second_stage_is_mixmetas_on_the_averaged_knots(cities, own):
 
 
 def test_shrunken_minima_follow_each_citys_climate(own):
-    minima = [curve.minimum(draws=2).value for curve in envcc.pool_curves(own).sites()["curve"]]
-    assert minima == approx(12 + 2 * np.arange(8), abs=1.5)
+    alone, shrunken = (
+        np.abs([curve.minimum(draws=2).value - 12 - 2 * k for k, curve in enumerate(table["curve"])]).mean()
+        for table in (own, envcc.pool_curves(own).sites())
+    )
+    assert shrunken < min(alone, 0.75)
 
 
 def test_the_pooled_percentiles_go_with_the_knots(cities, heat, own):
