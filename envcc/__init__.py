@@ -21,7 +21,15 @@ from envcc.errors import (
 
 if TYPE_CHECKING:
     from envcc import datasets, plot, simulate, subjects
-    from envcc.diagnostics import audit, bias_by_length, compare_designs, compare_lags, compare_spacings, periodogram
+    from envcc.diagnostics import (
+        audit,
+        bias_by_length,
+        compare_designs,
+        compare_lags,
+        compare_models,
+        compare_spacings,
+        periodogram,
+    )
     from envcc.io import join_tables, read_table
     from envcc.models import case_crossover, conditional_logit, poisson_gam
     from envcc.pooling import by_site, load_sites, pool, pool_curves, save_sites
@@ -39,7 +47,15 @@ __version__ = "0.1.0"
 
 _SUBMODULES = ("datasets", "plot", "simulate", "subjects")
 _HOMES = {
-    "diagnostics": ("audit", "bias_by_length", "compare_designs", "compare_lags", "compare_spacings", "periodogram"),
+    "diagnostics": (
+        "audit",
+        "bias_by_length",
+        "compare_designs",
+        "compare_lags",
+        "compare_models",
+        "compare_spacings",
+        "periodogram",
+    ),
     "io": ("join_tables", "read_table"),
     "models": ("case_crossover", "conditional_logit", "poisson_gam"),
     "pooling": ("by_site", "load_sites", "pool", "pool_curves", "save_sites"),
@@ -77,6 +93,7 @@ __all__ = [
     "case_crossover",
     "compare_designs",
     "compare_lags",
+    "compare_models",
     "compare_spacings",
     "conditional_logit",
     "count_events",

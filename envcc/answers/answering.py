@@ -178,7 +178,7 @@ class Answers:
         contrasts = [each.contrast for each in every]
         announce(contrasts)
         rows = np.vstack([self.estimable.reduce(contrast) for contrast in contrasts])
-        table, estimable = self._table(rows, alpha), rows[~np.isnan(rows).any(axis=1)]
+        table, estimable = self.table(rows, alpha), rows[~np.isnan(rows).any(axis=1)]
         table.insert(0, "group", list(modifier.groups))
         differences = contrast_table((rows - rows[0])[1:], self.beta, self.covariance, alpha)
         differences.index += 1
@@ -239,7 +239,7 @@ class Answers:
         points, contrasts = zip(*map(rows, settings, centers), strict=True)
         labels["center"] = centers[0] if modifier is None else center
         announce(contrasts)
-        table = self._table(np.vstack([self.estimable.reduce(each) for each in contrasts]), labels["alpha"])
+        table = self.table(np.vstack([self.estimable.reduce(each) for each in contrasts]), labels["alpha"])
         labels["variable"] = model.axis(model.term(choices[0].term), {**given, **groups[0]}).label
         if held := [each for key, each in contrasts[0].settings.items() if key not in groups[0]]:
             labels["given"] = describe(held)
@@ -251,7 +251,7 @@ class Answers:
                 table["center"] = np.repeat(centers, len(points[0]))
         return table
 
-    def _table(self, rows: Array, alpha: float) -> pd.DataFrame:
+    def table(self, rows: Array, alpha: float) -> pd.DataFrame:
         if np.isnan(rows).any():
             dropped = first_few(map(repr, self.estimable.dropped))
             warn(f"Some rows are missing: they need the dropped columns {dropped}.", LeftOutWarning)

@@ -3,9 +3,14 @@
 import textwrap
 from collections.abc import Mapping, Sequence
 from html import escape
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
+
+from envcc.answers.export import Parts
+
+if TYPE_CHECKING:
+    from statsmodels.iolib.table import SimpleTable
 
 WIDTH = 110
 
@@ -21,6 +26,7 @@ class Summary(str):
     """Text that shows itself without quotes in a terminal, and as tables in a notebook."""
 
     _html: str
+    _parts: Parts
 
     @classmethod
     def build(
@@ -49,6 +55,7 @@ class Summary(str):
         # Text from the user's file must not reach the terminal as control codes.
         summary = cls("".join(c if c.isprintable() or c == "\n" else " " for c in "\n".join(lines)))
         summary._html = f'<div class="tex2jax_ignore mathjax_ignore">{"".join(html)}</div>'
+        summary._parts = Parts(title, facts, tables or {}, notes, number)
         return summary
 
     def as_text(self) -> str:
@@ -56,6 +63,19 @@ class Summary(str):
 
     def as_html(self) -> str:
         return self._html
+
+    def as_latex(self) -> str:
+        """The tables, for a document that loads the package booktabs."""
+        return self._parts.latex()
+
+    def as_csv(self) -> str:
+        """The tables one under another, with every digit."""
+        return self._parts.csv()
+
+    @property
+    def tables(self) -> list["SimpleTable"]:
+        """The facts and then each table, as statsmodels has them."""
+        return self._parts.simple_tables()
 
     def __repr__(self) -> str:
         return self.as_text()

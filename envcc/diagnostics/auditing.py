@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from envcc._arguments import finite_number
+from envcc.answers.minimum import Center
 from envcc.answers.question import Asked, Question
 from envcc.diagnostics.baseline import true_means
 from envcc.diagnostics.questions import labelled, prepare_question
@@ -57,7 +58,7 @@ def audit(
     effect: float = 0,
     per: float | str = 1,
     at: float | None = None,
-    center: float | None = None,
+    center: Center | None = None,
     given: Mapping[str, Any] | None = None,
     replicates: int = 1000,
     seed: int | np.random.Generator | None = None,
@@ -90,7 +91,7 @@ def audit(
         effect: The true log rate ratio for an increase of `per`, or of `at` against `center`.
         per: The increase in the exposure, or `"iqr"`.
         at: For a curve, in place of `per`: the value to compare with `center`.
-        center: The value of reference.
+        center: The value of reference, or `"min"` for the minimum of the time-stratified fit, which is then held.
         given: The values of the exposure's modifiers, as in a fit's `effect`.
         replicates: The number of simulated series of counts.
         seed: For the same table again, with any number of workers.

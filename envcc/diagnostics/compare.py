@@ -10,8 +10,9 @@ import pandas as pd
 from envcc._arguments import several, whole_number
 from envcc.answers.contrast import announce
 from envcc.answers.contrasts import Contrasts
+from envcc.answers.minimum import Center
 from envcc.answers.question import Asked, Question
-from envcc.diagnostics.questions import labelled, prepare_question
+from envcc.diagnostics.questions import labelled, prepare_question, with_center
 from envcc.errors import DataError, EnvccError, LeftOutWarning, warn
 from envcc.formula.prepare import Prepared, Request, daily_tables, outline, prepare
 from envcc.formula.readings import readings
@@ -48,7 +49,7 @@ def compare_designs(
     *,
     per: float | str = 1,
     at: float | None = None,
-    center: float | None = None,
+    center: Center | None = None,
     given: Mapping[str, Any] | None = None,
     cov_type: str = "model",
     df_per_year: float | None = None,
@@ -66,7 +67,7 @@ def compare_designs(
         designs: The designs, or a mapping from the rows' names to them.
         per: The increase in the exposure, or `"iqr"`.
         at: For a curve, in place of `per`: the value to compare with `center`.
-        center: The value of reference.
+        center: The value of reference, or `"min"` for the minimum of the time-stratified fit, which is then held.
         given: The values of the exposure's modifiers, as in a fit's `effect`.
         cov_type: As in `case_crossover`.
         df_per_year: For adjustments on a seasonal baseline, as in a fit's `adjust`.
@@ -97,7 +98,7 @@ def compare_spacings(
     *,
     per: float | str = 1,
     at: float | None = None,
-    center: float | None = None,
+    center: Center | None = None,
     given: Mapping[str, Any] | None = None,
     cov_type: str = "model",
     df_per_year: float | None = None,
@@ -135,7 +136,7 @@ def compare_lags(
     *,
     per: float | str = 1,
     at: float | None = None,
-    center: float | None = None,
+    center: Center | None = None,
     given: Mapping[str, Any] | None = None,
     cov_type: str = "model",
     df_per_year: float | None = None,
@@ -161,6 +162,7 @@ def compare_lags(
     question = Question.read(per, at, center, given)
     check_frame(data)
     tables, parts = daily_tables(request, data), []
+    question = with_center(question, lambda: prepare(request, *tables))
     unmoved = Contrasts(*outline(request, tables[0]))
     as_written = replace(question, per=1).ask(unmoved).contrast
     announce([as_written])

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from envcc.answers.minimum import Center
 from envcc.answers.question import Asked, Question
 from envcc.diagnostics.questions import labelled, prepare_question
 from envcc.engine.products import Array
@@ -35,7 +36,7 @@ def bias_by_length(
     *,
     per: float | str = 1,
     at: float | None = None,
-    center: float | None = None,
+    center: Center | None = None,
     given: Mapping[str, Any] | None = None,
     workers: int | None = None,
     progress: bool = True,
@@ -58,7 +59,7 @@ def bias_by_length(
         lengths: Numbers of days, up to the longest site's hazard series. A shorter site gives all that it has.
         per: The increase in the exposure, or `"iqr"` for that of the whole series.
         at: For a curve, in place of `per`: the value to compare with `center`.
-        center: The value of reference.
+        center: The value of reference, or `"min"` for the minimum of the time-stratified fit, which is then held.
         given: The values of the exposure's modifiers, as in a fit's `effect`.
         workers: The number of threads; by default one for each core, up to 8.
         progress: Show a bar during a long run, in a terminal or a notebook.

@@ -141,7 +141,7 @@ class Evaluator:
         If `steady`, each row is a history of its own, which stays at its value for as long as any lag looks back.
         Otherwise the rows are consecutive days. With a `table` they are its days, and other columns are as it has them.
         """
-        rows = np.arange(len(next(iter(history.values()))))
+        rows = np.arange(len(next(iter(history.values())) if table is None else table))
 
         def rows_at(shift: int) -> Array:
             if table is not None and not steady:

@@ -145,9 +145,11 @@ class Rows:
 
     def with_columns(self, more: Array) -> "Rows":
         """With more columns, and without the rows that miss one."""
-        kept = np.flatnonzero(~np.isnan(more).any(axis=1))
+        return replace(self, matrix=np.hstack([self.matrix, more])).take(np.flatnonzero(~np.isnan(more).any(axis=1)))
+
+    def take(self, kept: Array) -> "Rows":
         offset = None if self.offset is None else self.offset[kept]
-        return Rows(self.table.take(kept), np.hstack([self.matrix, more])[kept], self.counts[kept], offset)
+        return Rows(self.table.take(kept), self.matrix[kept], self.counts[kept], offset)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from envcc.answers.burden import Attributable
 from envcc.answers.effect import Effect
+from envcc.answers.minimum import Minimum
 from envcc.models.crossover import AdjustedFit, CaseCrossoverFit, case_crossover
 from envcc.models.fit import Fit
 from envcc.models.matched import conditional_logit
@@ -15,9 +17,11 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AdjustedFit",
+    "Attributable",
     "CaseCrossoverFit",
     "Effect",
     "Fit",
+    "Minimum",
     "PooledCurve",
     "PooledEffect",
     "SeriesFit",

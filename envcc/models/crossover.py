@@ -20,9 +20,10 @@ from envcc.models.blocks import Matching, match
 from envcc.models.checks.more_terms import DateTerm
 from envcc.models.checks.trials import Subject
 from envcc.models.estimation import Columns, estimate
-from envcc.models.fit import Description, Model, contrasts_of
+from envcc.models.fit import Description, contrasts_of
 from envcc.models.inference import COV_TYPES, Inference
 from envcc.models.long_table import long_table
+from envcc.models.model import Model
 from envcc.models.seasons import MAX_DF_PER_YEAR, seasonal_baseline
 from envcc.models.series_fit import SeriesFit, data_facts
 from envcc.referents import Design, FullStratum, TimeStratified
@@ -50,6 +51,7 @@ class CaseCrossoverFit(SeriesFit):
     """
 
     design: Design
+    _is_conditional = True
     _offset: Hashable
     _dated: Shards[Calendar]
     _lagged: "_LaggedResiduals | None" = None
@@ -213,7 +215,7 @@ def fit_design(prepared: Prepared, design: Design, cov_type: str, autocorrelatio
         design=design,
         _covariance=inference.covariance(),
         _description=Description("Case-crossover analysis", facts, notes),
-        _model=Model(contrasts_of(prepared), inference.estimate),
+        _model=Model(contrasts_of(prepared), inference.estimate, prepared.request),
         _inference=inference,
         _date=prepared.request.date,
         _n_sites=prepared.n_sites,

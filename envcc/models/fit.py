@@ -16,13 +16,15 @@ from envcc.answers.minimum import Center
 from envcc.answers.question import Question
 from envcc.answers.slopes import NoSingleEffectError
 from envcc.answers.summary import Summary, number
+from envcc.answers.surface import lag_surface
 from envcc.engine.products import Array
 from envcc.engine.rank import Rank
 from envcc.errors import DataError, collecting_warnings
 from envcc.formula.prepare import Prepared
 from envcc.models.burdens import Burdens
 from envcc.models.checks.verdicts import no_checks
-from envcc.models.estimation import Estimate
+from envcc.models.habits import Habits
+from envcc.models.model import Model
 
 
 @dataclass(frozen=True)
@@ -34,16 +36,8 @@ class Description:
     notes: Sequence[str] = ()
 
 
-@dataclass(frozen=True)
-class Model:
-    """The formula and the likelihood behind a regression."""
-
-    contrasts: Contrasts
-    estimate: Estimate
-
-
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Fit(Burdens):
+class Fit(Burdens, Habits):
     """Coefficients on the log scale with their covariance, under statsmodels' names.
 
     Fits pickle, for passing between processes. A pickle need not open in another release: store the tables.
@@ -168,6 +162,25 @@ class Fit(Burdens):
         """
         check_option("cumulative", cumulative, (False, True))
         return self._answers.lag_response(term, at, center, given, by, cumulative, alpha)
+
+    def lag_surface(
+        self,
+        at: Any,
+        *,
+        center: Center,
+        term: str | Sequence[str] | None = None,
+        given: Mapping[str, Any] | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """`lag_response` at each of the values `at`, after a column `value`.
+
+        Examples:
+            >>> import envcc
+            >>> fit = envcc.case_crossover("death ~ crossbasis(temp, lag=2)", envcc.datasets.synthetic())
+            >>> fit.lag_surface([0, 25], center=18)["lag"].tolist()
+            [0, 1, 2, 0, 1, 2]
+        """
+        return lag_surface(self._answers, term, at, center, given, alpha)
 
     def group_effects(
         self,

@@ -13,8 +13,9 @@ from envcc.engine.sandwich import clustered_variance
 from envcc.errors import DataError, counted
 from envcc.formula.prepare import Request, prepare
 from envcc.models.estimation import Columns, Estimate, estimate
-from envcc.models.fit import Description, Fit, Model, contrasts_of
+from envcc.models.fit import Description, Fit, contrasts_of
 from envcc.models.matched_doubts import warn_of_sampling_weights, warn_of_ties
+from envcc.models.model import Model
 from envcc.models.used_sets import UsedSets
 from envcc.series.calendar import Array
 from envcc.series.shards import LocalShards
@@ -103,7 +104,9 @@ def conditional_logit(
         n_events=int(n_events) if n_events.is_integer() else n_events,
         _covariance=fitted.inverse if clusters is None else _clustered(fitted, clusters),
         _description=Description("Conditional logistic regression", facts),
-        _model=Model(contrasts_of(prepared), fitted),
+        _model=Model(
+            contrasts_of(prepared), fitted, prepared.request, 0 if ties == "exact" else used.weights_constant()
+        ),
     )
 
 

@@ -13,8 +13,9 @@ from envcc.formula.bases import MAX_COLUMNS, PenalizedSpline, natural_spline, pe
 from envcc.formula.prepare import Prepared, Request, Rows, prepare_series
 from envcc.models.blocks import match
 from envcc.models.estimation import Columns, estimate
-from envcc.models.fit import Description, Model, contrasts_of
+from envcc.models.fit import Description, contrasts_of
 from envcc.models.inference import COV_TYPES, Inference
+from envcc.models.model import Model
 from envcc.models.robust_poisson import RobustInference
 from envcc.models.seasons import MAX_DF_PER_YEAR, site_rows, time_df, time_splines
 from envcc.models.series_fit import SeriesFit, data_facts
@@ -89,7 +90,7 @@ def fit_poisson(
         n_days=matching.tally["heading"],
         _covariance=covariance,
         _description=Description("Poisson regression", [("Model", method), *data_facts(prepared, matching.tally)]),
-        _model=Model(contrasts_of(prepared), fitted),
+        _model=Model(contrasts_of(prepared), fitted, prepared.request),
         _inference=inference,
         _date=prepared.request.date,
         _n_sites=prepared.n_sites,

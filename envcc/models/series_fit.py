@@ -20,11 +20,12 @@ from envcc.models.checks.trials import Subject, Trial, run_trials
 from envcc.models.checks.verdicts import judge
 from envcc.models.fit import Description, Fit
 from envcc.models.inference import Inference
+from envcc.models.series_habits import SeriesHabits
 from envcc.series.calendar import Step
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class SeriesFit(Fit):
+class SeriesFit(Fit, SeriesHabits):
     """A fit to daily counts. Values by day are indexed by date, under the site if there is one.
 
     Attributes:

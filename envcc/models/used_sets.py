@@ -60,6 +60,11 @@ class UsedSets:
             offset = np.log(weight) + (0 if offset is None else offset)
         return Likelihood.build(self._sets, self.rows.matrix[self.kept], self.rows.counts[self.kept] * weight, offset)
 
+    def weights_constant(self) -> float:
+        """`breslow` carries the weights in the offset, which adds `w log w` for each case. This takes it off."""
+        weight = self.weight[self.kept]
+        return -float(self.rows.counts[self.kept] @ (weight * np.log(weight)))
+
     def exact(self, weights: Hashable) -> Likelihood:
         weight, groups, cases = self.weight[self.kept], self._sets.groups, self._cases
         if (uneven := self._differs_within_sets(weight)).any():

@@ -14,7 +14,8 @@ from envcc.answers.effect import critical_value
 from envcc.engine.products import Array
 from envcc.errors import ConvergenceError, DataError, InferenceWarning, warn
 from envcc.models.estimation import Columns, estimate
-from envcc.models.fit import Description, Fit, Model
+from envcc.models.fit import Description, Fit
+from envcc.models.model import Model
 from envcc.series.shards import LocalShards
 from envcc.subjects.bootstrap import Resampler
 from envcc.subjects.cells import likelihoods
