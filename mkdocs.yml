@@ -30,6 +30,7 @@ nav:
       - Choosing a design: designs.md
       - Reading the bias table: bias.md
       - Standard errors: standard-errors.md
+      - Checks: checks.md
       - Warnings: warnings.md
       - Diagnostics and plots: diagnostics.md
       - Many sites: sites.md
