@@ -15,7 +15,7 @@ from envcc.cli.results import Destination, Result, contrast_record
 from envcc.cli.values import read_spacings
 from envcc.diagnostics import compare_spacings
 from envcc.models.crossover import CONFOUNDING_NOTE
-from envcc.referents import FullStratum
+from envcc.referents import FullStratum, SymmetricBidirectional
 from envcc.report.cells import HOW_TO_READ, comparison
 from envcc.report.pictures import Picture
 from envcc.report.wording import limits_of_adjustment
@@ -23,7 +23,9 @@ from envcc.report.wording import limits_of_adjustment
 
 def run(files: Files, model: Model, point: Point, output: Output, spacings: str) -> None:
     days, destination = read_spacings(spacings, "--spacings"), Destination.of(output, files.paths)
-    analysis = read_analysis(files, model, [FullStratum()])  # as the Poisson comparator, which matches on nothing
+    # The last stands for the Poisson comparator, which matches on nothing.
+    designs = [*map(SymmetricBidirectional, days), SymmetricBidirectional(days), FullStratum()]
+    analysis = read_analysis(files, model, designs)
     question = {"per": analysis.per, "given": analysis.given, **asdict(point), "df_per_year": analysis.df_per_year}
     table = compare_spacings(analysis.formula, analysis.data, days, **question, **analysis.keywords)
     record = {**analysis.record, "df_per_year": analysis.df_per_year}

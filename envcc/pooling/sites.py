@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from envcc._arguments import check_option
+from envcc._arguments import check_option, finite_number
 from envcc.answers.answering import Answers
 from envcc.answers.modifiers import describe
 from envcc.answers.question import Question
@@ -29,6 +29,7 @@ from envcc.formula.prepare import Request, frames_of_whole_sites, prepare_series
 from envcc.formula.readings import basis_of
 from envcc.models.crossover import ADJUSTMENTS, DEFAULT_DESIGN, check_options, fit_design
 from envcc.models.fit import answers_of
+from envcc.models.seasons import MAX_DF_PER_YEAR
 from envcc.pooling.common import Common, split_sites
 from envcc.pooling.poolable import CONTRAST
 from envcc.pooling.site_curve import FirstStage, SiteCurve
@@ -53,6 +54,7 @@ def by_site(
     given: Mapping[str, Any] | None = None,
     knots: Literal["common", "site"] = "common",
     adjust: str | None = None,
+    df_per_year: float | None = None,
     cov_type: str = "model",
     autocorrelation: int = 0,
     date: Hashable = "date",
@@ -78,6 +80,7 @@ def by_site(
         knots: `"site"` places the exposure's knots in each site's own distribution too, so that the sites' curves
             are pooled on a relative scale (Gasparrini and others 2015).
         adjust: `"fixed-count"` or `"calibrated"` to remove each site's selection bias.
+        df_per_year: With `adjust`, for a seasonal baseline, as in a fit's `adjust`.
         cov_type: As in `case_crossover`.
         autocorrelation: As in `case_crossover`.
         date: The date column.
@@ -93,6 +96,8 @@ def by_site(
     """
     check_options(cov_type, autocorrelation)
     check_option("adjust", adjust, (None, *ADJUSTMENTS))
+    if df_per_year is not None and finite_number("df_per_year", df_per_year, 0, MAX_DF_PER_YEAR) and adjust is None:
+        raise DataError("df_per_year is the baseline of an adjustment. Choose one with adjust='calibrated'.")
     check_option("knots", knots, ("common", "site"))
     request = Request.parse(formula, data, date, site, offset, context, step)
     question = Question.read(per, at, center, given)
@@ -101,7 +106,13 @@ def by_site(
     frames = frames_of_whole_sites(request, data, as_design(design)._columns).persist()
     stage = FirstStage(request.date, request.site, own_knots=knots == "site", step=step)
     job = _Job(
-        Common.settle(request, question, frames, stage.own_knots), design, adjust, cov_type, autocorrelation, stage
+        Common.settle(request, question, frames, stage.own_knots),
+        design,
+        adjust,
+        df_per_year,
+        cov_type,
+        autocorrelation,
+        stage,
     )
     results = frames.collect(job.fit_sites)
     labels = as_labels([row["site"] for rows, _ in results for row in rows], request.site)
@@ -123,6 +134,7 @@ class _Job:
     common: Common
     design: Design
     adjust: str | None
+    df_per_year: float | None
     cov_type: str
     autocorrelation: int
     stage: FirstStage
@@ -143,7 +155,7 @@ class _Job:
     def _fit(self, frame: pd.DataFrame) -> dict[str, Any]:
         prepared = prepare_series(replace(self.common.request, site=()), frame)
         fit = fit_design(prepared, self.design, self.cov_type, self.autocorrelation)
-        fit = fit.adjust(self.adjust) if self.adjust else fit
+        fit = fit.adjust(self.adjust, self.df_per_year) if self.adjust else fit
         levels = (
             tuple(prepared.layout.terms[0].encodings[0].levels or ())
             if len(prepared.layout.terms[0].encodings) == 1

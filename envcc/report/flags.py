@@ -34,7 +34,7 @@ def as_flags(remedy: Remedy) -> str:
 
 def design_as_typed(design: Any) -> str:
     """What `--design` reads as this built-in design."""
-    settings = []
+    settings: list[str] = []
     for field in fields(design):
         value = getattr(design, field.name)
         if field.name == "spacing":

@@ -96,7 +96,7 @@ def _data(analysis: Analysis, section: Section) -> None:
 def _designs(analysis: Analysis, findings: Findings | None, asked: Sequence[Design], section: Section) -> None:
     table = designs_table(analysis, question_of(analysis, findings), asked)
     section.rows, section.tables = table, [comparison(table, label="Design")]
-    has_weekday = analysis.for_designs(USUAL_DESIGNS).has_added_weekday
+    has_weekday = analysis.for_designs([*asked, *USUAL_DESIGNS]).has_added_weekday
     weekday = " The weekday was added as a term for the designs that do not match on it." * has_weekday
     section.paragraphs = [
         f"The same model with other choices of referent days.{weekday} {HOW_TO_READ} {limits_of_adjustment(analysis)}"

@@ -8,13 +8,12 @@ from typing import Any, Self
 import pandas as pd
 
 from envcc.formula.parsing import Formula
-from envcc.formula.prepare import Request
 from envcc.formula.readings import argument_of, basis_of
 from envcc.models.checks.more_terms import weekday_term
 from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.calendar import Step
-from envcc.study.weekday import lacks_weekday
+from envcc.study.weekday import takes_weekday
 
 WEEKDAY_ADDED = f"{weekday_term()} was added, for the comparisons that do not match on it"
 
@@ -50,15 +49,13 @@ class Analysis:
 
     def for_designs(self, designs: Iterable[Design]) -> Self:
         """With the weekday if one of the designs needs it, and else without. A user's own formula stays."""
-        needed = self.lags is not None and not all(as_design(design).matches_weekday for design in designs)
+        unmatched = [design for design in designs if not as_design(design).matches_weekday]
+        where = {name: value for name, value in self.keywords.items() if name != "cov_type"}
+        term = f" + {weekday_term()}"
+        without = self.formula.removesuffix(term) if self.has_added_weekday else self.formula
+        needed = bool(self.lags is not None and unmatched and takes_weekday(without, self.data, unmatched, where))
         if needed == self.has_added_weekday:
             return self
-        if needed:
-            where = {name: value for name, value in self.keywords.items() if name != "cov_type"}
-            request = Request.parse(self.formula, self.data, **where)
-            if not lacks_weekday(request, self.data):
-                return self
-        term = f" + {weekday_term()}"
 
         def changed(formula: str) -> str:
             return formula + term if needed else formula.removesuffix(term)

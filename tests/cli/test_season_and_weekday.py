@@ -46,6 +46,15 @@ def test_the_weekday_is_added_only_where_it_is_missing(options, is_added, data):
     assert is_added or not record["dropped"]
 
 
+@pytest.mark.parametrize("on_sundays", [0, np.nan])
+@pytest.mark.parametrize("command", ["fit --design symmetric:3", "spacings --spacings 3,7"])
+def test_a_weekday_that_cannot_be_fitted_is_left_out_with_a_warning(command, on_sundays, data):
+    save(data.assign(death=data["death"].where(data["date"].dt.day_of_week < 6, on_sundays)))
+    done = run(f"{command} city.csv {MODEL} --json")
+    assert not done.json["weekday_added"]
+    assert "weekday was left out" in done.err
+
+
 def test_the_report_adds_it_only_for_the_designs_that_need_it(data):
     done = run(f"report city.csv {MODEL} --design time-stratified --design symmetric:10 --json")
     assert (done.json["estimate"]["formula"], done.json["estimate"]["dropped"]) == ("death ~ pm10", {})

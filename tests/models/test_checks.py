@@ -197,3 +197,19 @@ def test_a_fit_that_is_not_of_a_series_has_no_rows():
     fit = envcc.conditional_logit("y ~ x", rows, "set")
     assert not flagged(fit)
     assert {"check", "flagged", "message", "coef", "se"} <= set(fit.checks())
+
+
+def test_each_site_can_be_adjusted_on_a_seasonal_baseline():
+    data, design = towns(2, season=0.4), SymmetricBidirectional(14)
+    table = envcc.by_site("y ~ temp", data, design, site="town", adjust="calibrated", df_per_year=4)
+    alone = case_crossover("y ~ temp", data[data["town"] == "t1"], design).adjust("calibrated", 4)
+    assert table["coef"][1] == approx(alone.effect().coef)
+    with pytest.raises(DataError, match="adjust="):
+        envcc.by_site("y ~ temp", data, design, site="town", df_per_year=4)
+
+
+def test_linked_cases_are_checked_as_their_series_is():
+    days = towns(season=0.4, level=3).drop(columns="x")
+    linked = envcc.link_cases(days.loc[days.index.repeat(days["y"]), ["date"]], days[["date", "temp"]])
+    ours, series = case_crossover("events ~ temp", linked).checks(), case_crossover("y ~ temp", days).checks()
+    assert ours["coef"][0] == approx(series["coef"][0], abs=0.03 * series["se"][0])

@@ -19,7 +19,7 @@ from envcc.models.checks.more_terms import (
     weekday_term,
     widen,
 )
-from envcc.models.inference import Inference
+from envcc.models.inference import EXACT_FIT, Inference
 from envcc.models.robust_poisson import RobustInference
 from envcc.models.seasons import seasonal_baseline
 from envcc.series.calendar import Calendar
@@ -252,7 +252,7 @@ class _Runner:
             trial.is_met(self.subject, "These standard errors allow for autocorrelation.")
             return
         products, squares, pairs = inference.residual_moments[3:]
-        correlation = products / squares if squares else 0.0
+        correlation = products / squares if squares and inference.dispersion > EXACT_FIT else 0.0
         trial.trouble = (
             f"The residuals of consecutive {inference.step}s are correlated ({correlation:.2f}), so the standard "
             "errors are too small."
