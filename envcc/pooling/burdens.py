@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from envcc.answers.attribution import NOTABLE_INCOMPLETE
 from envcc.answers.burden import Range, Tally, burden_table, later_counts, read_range, within
 from envcc.answers.draws import Seed, with_draws
 from envcc.answers.minimum import Center
@@ -51,7 +52,10 @@ def read_days(
     known = {"outcome": all(outcomes), "exposure": all(exposures), "site": site}
     if unknown := [f"{name}=" for name, is_known in known.items() if not is_known]:
         raise DataError(f"These curves do not know the data's columns. Name them with {', '.join(unknown)}.")
-    table = Table.daily(data.compute() if is_dask_frame(data) else data, date, site, stage.basis.step)
+    if is_dask_frame(data):
+        read = {date, *site, *(name for each in (*outcomes, *exposures) if each for name in each.columns)}
+        data = data[[name for name in data.columns if name in read]].compute()
+    table = Table.daily(data, date, site, stage.basis.step)
     report_undated(len(table.frame) - len(table), date)
     table, starts, days = table.with_days_in(date), table.calendar.site_starts(), []
     for place, origin, counted_by, measured_by in zip(_places(stage, table), origins, outcomes, exposures, strict=True):
@@ -89,6 +93,12 @@ def burdens(
                 if not (is_complete := ~np.isnan(own.exposures + own.later)).any():
                     raise DataError(
                         "No day has the exposure and the counts of all its lags. Give the days that were fitted."
+                    )
+                if (share := np.nansum(own.counts[~is_complete]) / max(np.nansum(own.counts), 1)) > NOTABLE_INCOMPLETE:
+                    warn(
+                        f"{share:.0%} of the events are on days that lack the exposure or a later count. The fraction "
+                        "of the other days was applied to them.",
+                        LeftOutWarning,
                     )
                 if curve._distribution is None:
                     curve = replace(curve, _distribution=Distribution.of(Sample(LocalShards([own.exposures]))))

@@ -165,7 +165,7 @@ class PooledCurve(SiteCurve):
         the first stage's lags from that day on (Gasparrini and Leone 2014; Gasparrini and others 2015).
 
         Args:
-            data: The days of every site that was pooled.
+            data: The days of every site that was pooled. Of a Dask frame, the columns needed are brought into memory.
             center: The exposure of reference, or `"min"` for each site's own minimum.
             between: Count only these exposures. Cold is `(None, "center")` and heat `("center", None)`.
             direction: Only `"forward"`, as a pooled curve is summed over its lags.

@@ -56,6 +56,10 @@ class Reading:
             return cls(evaluator.formula.bare_column(inner), lags=tuple(sorted(readings(evaluator, source)[inner])))
         return cls(source, evaluator)
 
+    @property
+    def columns(self) -> list[Hashable]:
+        return [*self.evaluator.formula.placeholders(str(self.source)).values()] if self.evaluator else [self.source]
+
     def numbers(self, table: Table) -> Array:
         if self.evaluator is not None:
             return self.evaluator.numbers(table, str(self.source))

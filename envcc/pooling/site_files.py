@@ -72,7 +72,8 @@ def save_sites(table: pd.DataFrame, path: PathLike) -> None:
 def load_sites(paths: PathLike | Sequence[PathLike]) -> pd.DataFrame:
     """Read one or more files from `save_sites` as one table, for `pool` or `pool_curves`. No code in a file is run.
 
-    The last column, `file`, has each row's path. See `save_sites` for an example.
+    The last column, `file`, has each row's path, unless the table was saved with one.
+    See `save_sites` for an example.
     """
     if not (tables := [_load(path) for path in several(paths)]):
         raise DataError("load_sites got no file. Check the folder and the pattern of names.")
@@ -114,7 +115,8 @@ def _load(path: PathLike) -> pd.DataFrame:
             where = f" at the site {record['site']!s:.60}"
             rows.append({name: _read(cell, name) for name, cell in record.items()})
         where = ""
-        table = pd.DataFrame(rows).astype(dict.fromkeys(content["numbers"], float)).assign(file=str(path))
+        table = pd.DataFrame(rows).astype(dict.fromkeys(content["numbers"], float))
+        table["file"] = table.get("file", str(path))
         table.attrs = {name: _read(value, name) for name, value in content["attrs"].items() if name in _ATTRS}
     except (AttributeError, LookupError, TypeError, ValueError, OverflowError, RecursionError) as error:
         fault = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")

@@ -164,6 +164,12 @@ def test_copies_of_a_site_have_the_burden_of_their_joint_fit(term, cities):
     assert apart["number_high"] - apart["number_low"] == approx(width / 2, rel=0.07)
 
 
+def test_many_incomplete_days_are_reported(cities, own):
+    days = cities.assign(temp=cities["temp"].mask((cities["city"] == "c4") & (cities["date"] < "2016")))
+    with pytest.warns(envcc.LeftOutWarning, match="In c4: 5.% of the events"):
+        envcc.pool_curves(own).attributable(days, center=15, draws=2)
+
+
 def test_joint_errors_have_the_covariance_of_the_mixed_model_equations():
     rng, groups = np.random.default_rng(0), np.arange(9) // 3
     within = rng.uniform(0.5, 2, 9)
