@@ -10,6 +10,7 @@ from envcc.errors import DataError
 from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.calendar import as_dates, day_numbers
+from envcc.series.clock import has_hours
 from envcc.series.table import Table
 
 YEARS_EACH_WAY = 2
@@ -30,6 +31,11 @@ def picked_days(design: Design, day: Any, data: pd.DataFrame | None, date: Hasha
             for shift in (-YEARS_EACH_WAY, YEARS_EACH_WAY + 1)
         )
         data, date = pd.DataFrame({"date": as_dates(np.arange(start, stop))}), "date"
+    if has_hours(Table.plain(data).dates(date)):
+        raise DataError(
+            "A calendar shows days, and these data have hours. An hour's referents are the same hour of the days that "
+            "the design picks: leave data= out, or pass the rows of one hour of the day."
+        )
     table = Table.daily(data, date, ())
     dates, is_case = table.calendar.dates(), table.calendar.day == number[0]
     if not is_case.any():

@@ -124,6 +124,8 @@ def _cycles(analysis: Analysis, design: Design, section: Section) -> None:
         "A short cycle in the exposure biases designs whose sets overlap. A cycle that the exposure and the counts "
         "share can confound any design. Every series has some peaks by chance."
     ]
+    if analysis.step == "hour":
+        section.paragraphs.append("Referents share the hour of the day, so the daily cycle confounds none of them.")
     longest = max(spectrum["period"].max() for spectrum in spectra)
     section.draw(cycles_picture(spectra, spacings), f"Lomb–Scargle periodograms, up to a period of {longest:.0f} days.")
 

@@ -182,7 +182,7 @@ def day_numbers(dates: pd.Series, name: Hashable) -> tuple[Array, Array]:
         days, missing = day_numbers(pd.Series(used.cat.categories), name)
         codes = used.cat.codes.to_numpy()
         return np.append(days, np.int32(0))[codes], np.append(missing, True)[codes]
-    if isinstance(dates.dtype, pd.PeriodDtype) and dates.dtype == pd.PeriodDtype("D"):
+    if isinstance(dates.dtype, pd.PeriodDtype) and dates.dtype in (pd.PeriodDtype("D"), pd.PeriodDtype("h")):
         dates = dates.dt.to_timestamp()
     if not is_datetime64_any_dtype(dates.dtype):
         dates = _parse_dates(dates, name)

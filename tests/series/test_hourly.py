@@ -235,6 +235,8 @@ def test_times_that_cannot_be_hours_are_refused():
         envcc.count_events(without_zone(frame), frame, step="hour")
     with pytest.raises(envcc.DataError, match="one an hour"):
         case_crossover("y ~ x", pd.concat([frame, frame.assign(date=frame["date"] + HOUR / 2)]), step="hour")
+    with pytest.raises(envcc.DataError, match="calendar shows days"):
+        envcc.plot.calendar(TimeStratified(), data=frame)
     with pytest.raises(envcc.DataError, match="step='week' is not allowed"):
         case_crossover("y ~ x", frame, step="week")
 
@@ -251,3 +253,15 @@ def test_hours_without_events_that_have_no_row_are_warned_of():
     frame = hourly(gaps=0)
     with pytest.warns(envcc.DataWarning, match=r"omit the hours without events.*2021-10-1\d \d\d:00"):
         case_crossover("y ~ x", frame[frame["y"] > 0], step="hour")
+
+
+def test_predictions_criteria_and_burdens_go_by_the_hour():
+    frame = hourly("2021-06-01", None, gaps=0)
+    frame["before"] = frame["x"].shift(1)
+    fit = case_crossover("y ~ lag(x, 1)", frame, step="hour")
+    slots = frame.assign(date=frame["date"].dt.normalize(), slot=frame["date"].dt.hour)
+    assert fit.qaic == approx(case_crossover("y ~ before", slots, site="slot").qaic)
+    assert envcc.compare_models(["y ~ x", "y ~ lag(x, 1)"], frame, step="hour")["qaic"][1] == approx(fit.qaic)
+    assert fit.predict(frame).dropna().to_numpy() == approx(fit.fittedvalues.to_numpy())
+    fractions = 1 - np.exp(-fit.params.iloc[0] * frame["before"][1:])
+    assert fit.attributable(center=0, seed=1).fraction == approx(np.average(fractions, weights=frame["y"][1:]))
