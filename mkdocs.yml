@@ -27,6 +27,7 @@ nav:
   - Daily series:
       - Formulas: formulas.md
       - Effects, curves and groups: answers.md
+      - Heat and cold: heat.md
       - Choosing a design: designs.md
       - Reading the bias table: bias.md
       - Standard errors: standard-errors.md

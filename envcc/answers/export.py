@@ -43,7 +43,7 @@ class Parts:
         for caption, table in self.tables.items():
             cells = [[text(self.shown(cell)) for cell in row] for row in table.itertuples(index=False)]
             headers, stubs = list(map(text, table.columns)), list(map(text, table.index))
-            tables.append(SimpleTable(cells, headers, stubs, text(caption), data_aligns="r"))
+            tables.append(SimpleTable(cells, headers, stubs, text(caption)))
         return tables
 
     def latex(self) -> str:

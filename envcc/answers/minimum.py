@@ -58,6 +58,8 @@ class Minimum:
             facts.append(("Percentile", f"{self.percentile:.1f}"))
         facts.append(("Searched", "{:.4g} to {:.4g}".format(*self.searched)))
         notes = [f"It lies on the {self.edge} edge of the search, so it is no turning point."] if self.edge else []
+        if not self.edge and (self.low <= self.searched[0] or self.high >= self.searched[1]):
+            notes.append("Its interval stops at an edge of the search, so the data set no limit on that side.")
         title = f"Minimum of the curve of {self.variable}" + f", at {self.given}" * bool(self.given)
         return Summary.build(title, facts, notes=notes)
 

@@ -13,6 +13,7 @@ from envcc.answers.minimum import read_center
 from envcc.answers.modifiers import Given
 from envcc.answers.naming import Terms
 from envcc.errors import DataError
+from envcc.series.calendar import step_label
 
 
 def lag_surface(answers: Answers, terms: Terms, at: Any, center: object, given: Given, alpha: float) -> pd.DataFrame:
@@ -25,6 +26,7 @@ def lag_surface(answers: Answers, terms: Terms, at: Any, center: object, given: 
     announce([summed := curves.curve(model, choices, values, level, settings)])
     table = answers.table(np.vstack([answers.estimable.reduce(each) for each in contrasts]), alpha)
     labels = {"variable": model.axis(model.term(choices[0].term), settings).label, "center": level, "alpha": alpha}
+    labels |= step_label(model.step)
     table = curve_table(
         table, "lag", np.concatenate(lags), **labels, **({"given": summed.given} if summed.given else {})
     )

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, overload
+from typing import Any
 
 import pandas as pd
 
@@ -53,15 +53,7 @@ class Burdens(ABC):
         """
         return self._answers.minimum(term, given, percentiles, draws, seed, alpha)
 
-    @overload
     def attributable(
-        self, *, center: Center, between: Range | None = None, by: None = None, **options: Any
-    ) -> Attributable: ...
-
-    @overload
-    def attributable(self, *, center: Center, **options: Any) -> Any: ...
-
-    def attributable(  # type: ignore[misc]
         self,
         *,
         center: Center,

@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from envcc.answers.minimum import Center
 from envcc.answers.question import Question
 from envcc.answers.summary import number
 from envcc.engine.residuals import deviance, pearson
@@ -81,7 +82,7 @@ class SeriesFit(Fit, SeriesHabits):
         *,
         per: float | Literal["iqr"] = 1,
         at: float | None = None,
-        center: float | None = None,
+        center: Center | None = None,
         given: Mapping[str, Any] | None = None,
     ) -> pd.DataFrame:
         """Try a remedy for each common trouble of real series, and see what it does to the exposure's answer.
@@ -93,7 +94,7 @@ class SeriesFit(Fit, SeriesHabits):
             per: The increase in the exposure, or `"iqr"`.
             at: For a curve: the value to compare with `center`. By default the 1st and 99th percentiles are each
                 compared with the median.
-            center: The value of reference.
+            center: The value of reference, or `"min"` for this fit's minimum.
             given: The values of the exposure's modifiers. By default each group is checked, and a measured modifier
                 is held at its median.
 
@@ -108,7 +109,7 @@ class SeriesFit(Fit, SeriesHabits):
             >>> checks.loc[checks["flagged"], "check"].tolist()
             []
         """
-        question = Question.read(per, at, center, given)
+        question = self._answers.settled(Question.read(per, at, center, given))
         answers = self._usual_answers if question == Question() else follow(self._answers, question)
         return judge(self._trials, answers, self.params.to_numpy(), self._covariance)
 

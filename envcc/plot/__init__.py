@@ -3,6 +3,7 @@
 Each function draws on `ax`, or on a new figure, and returns the Matplotlib Axes. None changes the global style.
 """
 
+from envcc.plot.burdens import attributable
 from envcc.plot.calendars import calendar
 from envcc.plot.comparisons import designs, lags, spacings
 from envcc.plot.cycles import periodogram
@@ -10,8 +11,10 @@ from envcc.plot.effect_periods import effect_periods
 from envcc.plot.fits import curve, lag_response, residuals
 from envcc.plot.simulations import audit, bias_by_length, length_study, spacing_study
 from envcc.plot.sites import forest, site_curves
+from envcc.plot.surfaces import lag_surface
 
 __all__ = [
+    "attributable",
     "audit",
     "bias_by_length",
     "calendar",
@@ -20,6 +23,7 @@ __all__ = [
     "effect_periods",
     "forest",
     "lag_response",
+    "lag_surface",
     "lags",
     "length_study",
     "periodogram",

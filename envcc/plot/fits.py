@@ -1,11 +1,16 @@
 """One fit's residuals, exposure-response curve and lag-response."""
 
+from numbers import Real
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
+from envcc.answers.effect import finite_numbers
+from envcc.answers.minimum import Minimum
 from envcc.errors import DataError
 from envcc.models import SeriesFit
 from envcc.plot import style
@@ -13,6 +18,8 @@ from envcc.plot import style
 RATIOS = ("rr", "rr_low", "rr_high")
 RUNNING_DAYS = 7
 MOST_LAGS_AS_POINTS = 31
+BINS = 50
+HISTOGRAM_SHARE = 0.18
 
 
 def residuals(fit: SeriesFit, ax: Axes | None = None) -> Axes:
@@ -38,16 +45,32 @@ def residuals(fit: SeriesFit, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def curve(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """The rate ratios of `fit.curve` along the exposure, with their pointwise intervals as a band."""
+def curve(
+    table: pd.DataFrame, ax: Axes | None = None, *, minimum: Minimum | None = None, exposures: ArrayLike | None = None
+) -> Axes:
+    """The rate ratios of `fit.curve` along the exposure, with their pointwise intervals as a band.
+
+    Args:
+        table: From `fit.curve`.
+        ax: The axes to draw on.
+        minimum: From `fit.minimum`, to mark with its interval.
+        exposures: The days' values, for a histogram under the curve that shows where it has data.
+    """
     style.check_table(table, ("value", *RATIOS), "fit.curve")
+    if not isinstance(minimum, Minimum | None):
+        raise DataError(f"minimum must be the result of fit.minimum(), not {type(minimum).__name__}.")
+    days = None if exposures is None else finite_numbers("exposures", pd.Series(exposures).dropna())
     ax, center = style.axes(ax), table.attrs.get("center")
     for name, rows in _groups(table):
         value, rr, low, high = style.numbers(rows.sort_values("value"), "value", *RATIOS)
         colour = _band(ax, value, rr, low, high, name)
-    if center is not None:
-        ax.plot(center, 1, marker="o", color=colour, markerfacecolor="white")
-    against = "" if center is None else f" against {center:g}"
+        if isinstance(own := rows["center"].iloc[0] if "center" in rows else center, Real):
+            ax.plot(own, 1, marker="o", color=colour, markerfacecolor="white")
+    if minimum is not None:
+        _mark_minimum(ax, minimum)
+    if days is not None:
+        _histogram(ax, days, table["value"].min(), table["value"].max())
+    against = "" if center is None else f" against {style.center_name(center)}"
     style.label(ax, str(table.attrs.get("variable", "Exposure")), f"Rate ratio{against}{_level(table)}")
     _name_modifiers(ax, table)
     return ax
@@ -66,13 +89,48 @@ def lag_response(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
             style.intervals(ax, lag + dodge, rr, low, high, color=_next_colour(ax), label=name)
             style.reference(ax, 1)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    contrast = f" at {labels['at']:g} against {labels['center']:g}" if {"at", "center"} <= labels.keys() else ""
+    contrast = (
+        f" at {labels['at']:g} against {style.center_name(labels['center'])}"
+        if {"at", "center"} <= labels.keys()
+        else ""
+    )
     contrast = f" at {labels['contrast']}" if "contrast" in labels else contrast
     quantity = "Cumulative rate ratio" if labels.get("cumulative") else "Rate ratio"
     of_variable = f" of {labels['variable']}" if "variable" in labels else ""
     style.label(ax, f"Lag ({labels.get('step', 'day')}s){of_variable}", f"{quantity}{contrast}{_level(table)}")
     _name_modifiers(ax, table)
     return ax
+
+
+def _mark_minimum(ax: Axes, minimum: Minimum) -> None:
+    ax.axvspan(minimum.low, minimum.high, color=style.PALE, zorder=0)
+    ax.axvline(minimum.value, color=style.INK, linewidth=0.8, linestyle="--")
+    limits = "on the edge of the search" if minimum.edge else f"{minimum.low:.3g} to {minimum.high:.3g}"
+    on_the_left = minimum.value > np.mean(ax.get_xlim())
+    ax.annotate(
+        f"minimum {minimum.value:.3g}\n({limits})",
+        (minimum.value, 1),
+        (-4 if on_the_left else 4, -2),
+        xycoords=ax.get_xaxis_transform(),
+        textcoords="offset points",
+        ha="right" if on_the_left else "left",
+        va="top",
+        fontsize="small",
+    )
+
+
+def _histogram(ax: Axes, days: np.ndarray, low: float, high: float) -> None:
+    """In a strip of its own under the curve, where the axis of ratios has no ticks."""
+    width = (high - low) / BINS or 1.0
+    if len(steps := np.diff(np.unique(days))):  # rounded values must fall equally into the bars
+        width = np.median(steps) * max(round(width / np.median(steps)), 1)
+        low = days[days >= low].min(initial=high) - np.median(steps) / 2
+    counts, edges = np.histogram(days, np.arange(low, high + width, width))
+    heights = 0.85 * HISTOGRAM_SHARE * counts / counts.max(initial=1)
+    bottom, top = ax.get_ylim()
+    ax.stairs(heights, edges, fill=True, color=style.GREY, alpha=0.4, transform=ax.get_xaxis_transform())
+    ax.set_yticks([tick for tick in ax.get_yticks() if bottom <= tick <= top])
+    ax.set_ylim(top - (top - bottom) / (1 - HISTOGRAM_SHARE), top)
 
 
 def _groups(table: pd.DataFrame) -> list[tuple[str | None, pd.DataFrame]]:

@@ -74,10 +74,17 @@ def effect_label(table: pd.DataFrame, quantity: str = "Log rate ratio") -> str:
     exposure, per = table.attrs.get("exposure"), table.attrs.get("per")
     given = f", at {table.attrs['given']}" if table.attrs.get("given") else ""
     if {"at", "center"} <= table.attrs.keys():
-        return f"{quantity} at {table.attrs['at']:g} against {table.attrs['center']:g}{given}"
+        return f"{quantity} at {table.attrs['at']:g} against {center_name(table.attrs['center'])}{given}"
     if per is None or isinstance(per, str) or np.isnan(per):
         return quantity if exposure is None else f"{quantity} for {exposure}{given}"
     return f"{quantity} per {'unit' if per == 1 else f'{per:g} units'} of {exposure or 'exposure'}{given}"
+
+
+def center_name(center: float | str) -> str:
+    """A centre that was typed keeps its digits, and one that was found is rounded."""
+    if isinstance(center, str):
+        return "the minimum"
+    return f"{center if center == round(center, 4) else float(f'{center:.4g}'):g}"
 
 
 def name_rows(ax: Axes, names: Sequence[object], at: Sequence[float] | None = None, step: float = 1.0) -> None:

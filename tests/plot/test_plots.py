@@ -40,6 +40,8 @@ MAKERS = {
     "periodogram": lambda: envcc.periodogram(DATA, NAME),
     "curve": lambda: envcc.case_crossover(FORMULA, DATA).curve([40, 10, 20], center=20),
     "lag_response": lambda: crossbasis_fit().lag_response(25, center=18),
+    "lag_surface": lambda: crossbasis_fit().lag_surface([0, 10, 25], center=18),
+    "attributable": lambda: envcc.case_crossover(FORMULA, DATA).attributable(center=20, by=["range", "year"], seed=1),
     "forest": lambda: sites(5),
     "bias_by_length": lambda: envcc.bias_by_length(FORMULA, DATA, SYMMETRIC, range(700, 705), per=10),
     "audit": lambda: envcc.audit(FORMULA, DATA, DESIGNS, per=10, replicates=20, seed=1),
@@ -180,3 +182,29 @@ def test_the_calendar_follows_the_datas_gaps_and_columns(ax):
         plot.calendar(envcc.TimeStratified(match={"temp": 1}))
     with pytest.raises(envcc.DataError, match="no row for 2021-06-16"):
         plot.calendar(SYMMETRIC, data=DATA)
+
+
+def test_a_curve_marks_its_minimum_above_a_histogram_of_the_days(ax):
+    fit = envcc.case_crossover("death ~ ns(temp, 3)", DATA)
+    minimum, table = fit.minimum(seed=1), fit.curve(np.linspace(-5, 25, 31), center="min")
+    plot.curve(table, ax, minimum=minimum, exposures=DATA["temp"])
+    assert f"minimum {minimum.value:.3g}\n({minimum.low:.3g} to {minimum.high:.3g})" in words(ax)
+    heights, edges, _ = ax.patches[-1].get_data()
+    counts = np.histogram(DATA["temp"], edges)[0]
+    assert heights / heights.max() == approx(counts / counts.max())
+    assert np.interp(heights.max(), [0, 1], ax.get_ylim()) < table["rr_low"].min()
+
+
+def test_groups_are_drawn_against_their_own_minima(ax):
+    fit = envcc.case_crossover("death ~ ns(temp, 3):C(odd)", DATA.assign(odd=DATA.index % 2))
+    table = fit.curve([0, 25], center="min", by="odd")
+    plot.curve(table, ax)
+    assert [line.get_xdata()[0] for line in ax.lines if line.get_marker() == "o"] == table["center"].unique().tolist()
+    assert "against the minimum" in ax.get_ylabel()
+
+
+def test_a_burden_shows_percentages_by_range(ax):
+    table = table_for("attributable")
+    plot.attributable(table, ax)
+    assert points(ax, "above")[:, 0] == approx(100 * table["fraction"][4:].to_numpy())
+    assert [name.get_text() for name in ax.get_yticklabels()] == ["2015", "2016", "2017", "2018"]
