@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         compare_models,
         compare_spacings,
         periodogram,
+        placebo,
     )
     from envcc.io import join_tables, read_table
     from envcc.models import case_crossover, conditional_logit, poisson_gam
@@ -55,6 +56,7 @@ _HOMES = {
         "compare_models",
         "compare_spacings",
         "periodogram",
+        "placebo",
     ),
     "io": ("join_tables", "read_table"),
     "models": ("case_crossover", "conditional_logit", "poisson_gam"),
@@ -102,6 +104,7 @@ __all__ = [
     "link_cases",
     "load_sites",
     "periodogram",
+    "placebo",
     "plot",
     "poisson_gam",
     "pool",

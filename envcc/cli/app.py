@@ -18,10 +18,10 @@ from envcc.cli.options import (
     Files,
     FillZeros,
     Json,
-    Model,
     Outcome,
     Output,
     Point,
+    Replicates,
     Several,
     Simulation,
     flag,
@@ -147,11 +147,12 @@ def periodogram(
 
 @command
 def audit(
-    files: Files, model: Model, point: Point, simulation: Simulation, output: Output, design: Designs = None
+    files: Files, model: FittedModel, point: Point, simulation: Simulation, output: Output, design: Designs = None
 ) -> None:
     """Test designs by simulation on your own exposure.
 
-    Counts are simulated with a known effect, and each design's bias, coverage and power are measured.
+    Counts are simulated with your season and week and a known effect, and each design's bias, coverage and power are
+    measured.
 
     \b
     Example:
@@ -161,6 +162,25 @@ def audit(
     from envcc.cli.audit import run
 
     run(files, model, point, simulation, output, design)
+
+
+@command
+def placebo(
+    files: Files, model: FittedModel, point: Point, runs: Replicates, output: Output, design: Designs = None
+) -> None:
+    """Test a model with the exposure of other years.
+
+    Each such placebo is added to the real model of the real counts. It can have caused nothing, so an effect of it is
+    a false alarm. It needs at least four years.
+
+    \b
+    Example:
+      envcc placebo city.csv --outcome death --exposure pm10 --per 10 \\
+        --adjust "harmonic(date, 3)" --cov-type hac --seed 1
+    """
+    from envcc.cli.placebo import run
+
+    run(files, model, point, runs, output, design)
 
 
 @command

@@ -1,5 +1,6 @@
 """`envcc audit`."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 
@@ -9,7 +10,7 @@ import envcc
 from envcc._arguments import MAX_REPLICATES, whole_number
 from envcc.cli import terminal
 from envcc.cli.model import read_analysis
-from envcc.cli.options import Files, Model, Output, Point, Simulation
+from envcc.cli.options import Files, FittedModel, Output, Point, Simulation
 from envcc.cli.results import Destination, Result, contrast_record
 from envcc.cli.values import read_designs, read_number
 from envcc.report.cells import Cells, contrast_in_words, decimals_for, fixed, percentage
@@ -17,38 +18,49 @@ from envcc.report.pictures import Picture
 
 HOW_TO_READ = (
     "Bias is the mean estimate less the true effect. Coverage is the share of 95% intervals that hold the true effect, "
-    "and power the share that exclude zero. Fixed-count is the adjusted estimate. The counts are Poisson about a "
-    "fitted season, so shorter cycles, omitted confounders and overdispersion do not show."
+    "and power the share that exclude zero. Fixed-count is the adjusted estimate. The counts follow a fitted season "
+    "and week, so epidemics, holidays, omitted confounders and shocks that sites share do not show. envcc placebo "
+    "tries the model on the real counts."
 )
+POISSON = "independent and Poisson; for the scatter of the real counts, give --autocorrelation fitted"
 
 
 def run(
-    files: Files, model: Model, point: Point, simulation: Simulation, output: Output, designs: list[str] | None
+    files: Files, model: FittedModel, point: Point, simulation: Simulation, output: Output, designs: list[str] | None
 ) -> None:
     whole_number("--replicates", simulation.replicates, 2, MAX_REPLICATES)
     read_number(simulation.effect, "--effect", "a log rate ratio, such as 0.01")
+    options = asdict(simulation)
+    for name, example in (("dispersion", 1.5), ("autocorrelation", 0.2)):
+        if options[name] not in (None, "fitted"):
+            options[name] = read_number(options[name], f"--{name}", f"a number, such as {example}, or fitted")
     rules, destination = read_designs(designs), Destination.of(output, files.paths)
     analysis = read_analysis(files, model, rules)
-    where = {name: value for name, value in analysis.keywords.items() if name != "cov_type"}
     question = {"per": analysis.per, "given": analysis.given, **asdict(point)}
-    table = envcc.audit(analysis.formula, analysis.data, rules, **question, **asdict(simulation), **where)
-    settings = contrast_record(table) | {name: table.attrs[name] for name in ("effect", "replicates", "seed")}
+    table = envcc.audit(analysis.formula, analysis.data, rules, **question, **options, **analysis.keywords)
+    names = ("effect", "replicates", "seed", "dispersion", "autocorrelation")
+    settings = contrast_record(table) | {name: table.attrs[name] for name in names}
+    scatter = f"dispersion {settings['dispersion']:.2f}, autocorrelation {settings['autocorrelation']:.2f}"
     facts = [
         *analysis.facts,
         ("True effect", f"{settings['effect']:g} on the log scale, {contrast_in_words(table.attrs)}"),
+        ("Counts", POISSON if (options["dispersion"], options["autocorrelation"]) == (None, 0) else scatter),
         ("Replicates", f"{settings['replicates']:,}, with --seed {settings['seed']}"),
     ]
-    blocks = [terminal.facts(facts), terminal.table(_cells(table)), terminal.prose(f"{HOW_TO_READ} {_noise(table)}")]
+    cells = figures(
+        table, {"Bias": "bias", "SD": "sd", "Mean SE": "mean_se"}, {"Coverage": "coverage", "Power": "power"}
+    )
+    blocks = [terminal.facts(facts), terminal.table(cells), terminal.prose(f"{HOW_TO_READ} {_noise(table)}")]
     record = {**analysis.record, **settings, "df_per_year": simulation.df_per_year, "rows": table}
-    destination.deliver(Result(blocks, record, table, partial(_picture, table)))
+    destination.deliver(Result(blocks, record, table, partial(panels, "audit", table, ("bias", "coverage"))))
 
 
-def _cells(table: pd.DataFrame) -> Cells:
+def figures(table: pd.DataFrame, effects: Mapping[str, str], shares: Mapping[str, str]) -> Cells:
+    """A table by design and estimator, with these of its columns under their headings."""
     places = decimals_for(table["mean_se"])
     columns = {"Design": list(table["design"]), "Estimator": list(table["estimator"])}
-    for heading, name in {"Bias": "bias", "SD": "sd", "Mean SE": "mean_se"}.items():
-        columns[heading] = [fixed(value, places) for value in table[name]]
-    columns |= {name.capitalize(): list(map(percentage, table[name])) for name in ("coverage", "power")}
+    columns |= {heading: [fixed(value, places) for value in table[name]] for heading, name in effects.items()}
+    columns |= {heading: list(map(percentage, table[name])) for heading, name in shares.items()}
     if table["failed"].any():
         columns["Failed"] = [f"{failed:,}" for failed in table["failed"]]
     return Cells("", columns, labels=2)
@@ -62,6 +74,7 @@ def _noise(table: pd.DataFrame) -> str:
     )
 
 
-def _picture(table: pd.DataFrame) -> Picture:
-    panels = [partial(envcc.plot.audit, table, statistic=statistic) for statistic in ("bias", "coverage")]
-    return Picture(panels, 1.4 + 0.45 * table["design"].nunique())
+def panels(plot: str, table: pd.DataFrame, statistics: Sequence[str]) -> Picture:
+    """The plot of that name for each statistic. Naming it leaves Matplotlib unloaded until a picture is wanted."""
+    drawings = [partial(getattr(envcc.plot, plot), table, statistic=statistic) for statistic in statistics]
+    return Picture(drawings, 1.4 + 0.45 * table["design"].nunique())

@@ -148,7 +148,7 @@ class Model:
 
 @dataclass(frozen=True)
 class FittedModel(Model):
-    """A model of the real counts, which need not be Poisson as an audit's are."""
+    """A model with its standard errors."""
 
     cov_type: Annotated[
         str,
@@ -171,18 +171,39 @@ class AdjustedModel(FittedModel):
 
 
 @dataclass(frozen=True)
-class Simulation:
+class Replicates:
+    """How a long run is made."""
+
+    replicates: Annotated[int, flag("--replicates", "N", SIMULATION, "The number of fits. Default: 1000.")] = 1000
+    seed: Annotated[int | None, flag("--seed", "N", SIMULATION, "Makes the result repeatable.")] = None
+    workers: Annotated[int | None, flag("--workers", "N", SIMULATION, "Threads. Default: the cores, up to 8.")] = None
+
+
+@dataclass(frozen=True)
+class Simulation(Replicates):
     """The keywords of `envcc.audit`."""
 
     effect: Annotated[
         float, flag("--effect", "NUMBER", SIMULATION, "The true log rate ratio for an increase of --per. Default: 0.")
     ] = 0
-    replicates: Annotated[int, flag("--replicates", "N", SIMULATION, "The series to simulate. Default: 1000.")] = 1000
-    seed: Annotated[int | None, flag("--seed", "N", SIMULATION, "Makes the result repeatable.")] = None
     df_per_year: Annotated[
         float, flag("--df-per-year", "NUMBER", SIMULATION, "The flexibility of the fitted season. Default: 4.")
     ] = 4
-    workers: Annotated[int | None, flag("--workers", "N", SIMULATION, "Threads. Default: the cores, up to 8.")] = None
+    dispersion: Annotated[
+        str | None,
+        flag(
+            "--dispersion",
+            "NUMBER",
+            SIMULATION,
+            "The counts' variance over their mean, or fitted. Default: 1, or fitted with --autocorrelation.",
+        ),
+    ] = None
+    autocorrelation: Annotated[
+        str,
+        flag(
+            "--autocorrelation", "NUMBER", SIMULATION, "The correlation of consecutive counts, or fitted. Default: 0."
+        ),
+    ] = "0"
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from envcc.diagnostics.auditing import audit
 from envcc.diagnostics.compare import compare_designs, compare_lags, compare_spacings
 from envcc.diagnostics.lengths import bias_by_length
 from envcc.diagnostics.model_choice import compare_models
+from envcc.diagnostics.placebos import placebo
 from envcc.diagnostics.spectrum import periodogram
 
 __all__ = [
@@ -14,4 +15,5 @@ __all__ = [
     "compare_models",
     "compare_spacings",
     "periodogram",
+    "placebo",
 ]

@@ -9,6 +9,7 @@ from envcc.plot.comparisons import designs, lags, spacings
 from envcc.plot.cycles import periodogram
 from envcc.plot.effect_periods import effect_periods
 from envcc.plot.fits import curve, lag_response, residuals
+from envcc.plot.placebos import placebo
 from envcc.plot.simulations import audit, bias_by_length, length_study, spacing_study
 from envcc.plot.sites import forest, site_curves
 from envcc.plot.surfaces import lag_surface
@@ -27,6 +28,7 @@ __all__ = [
     "lags",
     "length_study",
     "periodogram",
+    "placebo",
     "residuals",
     "site_curves",
     "spacing_study",

@@ -33,25 +33,37 @@ def audit(table: pd.DataFrame, ax: Axes | None = None, *, statistic: str = "cove
     """
     check_option("statistic", statistic, STATISTICS)
     style.check_table(table, ("design", "estimator", statistic), "audit")
+    is_share, text = statistic in ("coverage", "power"), STATISTICS[statistic]
+    expected = {"coverage": 0.95, "power": None}.get(statistic, 0)
+    if statistic == "power" and table.attrs.get("effect") == 0:
+        expected, text = 0.05, "False alarms: 95% intervals that exclude zero"
+    text = text if is_share else style.effect_label(table, text)
+    return by_design(table, ax, statistic, f"{statistic}_mcse", expected, text, is_share)
+
+
+def by_design(
+    table: pd.DataFrame, ax: Axes | None, column: str, error: str, expected: float | None, text: str, is_share: bool
+) -> Axes:
+    """A row for each design, with each estimator's figure in the 95% interval of the column `error`."""
     rows, names = pd.factorize(table["design"])
-    ax, is_share = style.axes(ax, height=1.6 + 0.55 * len(names)), statistic in ("coverage", "power")
-    (values,), margin = style.numbers(table, statistic), _margin(table, f"{statistic}_mcse")
+    ax = style.axes(ax, height=1.6 + 0.55 * len(names))
+    (values,), margin = style.numbers(table, column), _margin(table, error)
     estimators = table["estimator"].unique()
     for place, name in enumerate(estimators):
         own = (table["estimator"] == name).to_numpy(dtype=bool)
         at = rows[own] + 0.24 * (place - (len(estimators) - 1) / 2)
         low, high = values[own] - margin[own], values[own] + margin[own]
+        if is_share:
+            low, high = low.clip(0, 1), high.clip(0, 1)
         style.intervals(ax, at, values[own], low, high, horizontal=True, label=name, **_look(name))
     style.name_rows(ax, names.tolist())
     ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if is_share:
         ax.set_xlim(-0.03, 1.03)
         ax.xaxis.set_major_formatter(PercentFormatter(1))
-    is_false_alarms = statistic == "power" and table.attrs.get("effect") == 0
-    if is_false_alarms or statistic != "power":
-        style.reference(ax, {"coverage": 0.95, "power": 0.05}.get(statistic, 0), vertical=True)
-    text = "False alarms: 95% intervals that exclude zero" if is_false_alarms else STATISTICS[statistic]
-    style.label(ax, text if is_share else style.effect_label(table, text))
+    if expected is not None:
+        style.reference(ax, expected, vertical=True)
+    style.label(ax, text)
     style.legend(ax)
     return ax
 

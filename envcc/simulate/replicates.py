@@ -14,6 +14,7 @@ from envcc.engine.products import Array
 from envcc.errors import InferenceWarning, first_few, warn
 
 ESTIMATORS = ("naive", "fixed-count", "calibrated")
+BATCH_CELLS = 400_000
 LARGEST_MEAN_COUNT = 1e12
 
 

@@ -11,7 +11,7 @@ from cli.running import MODEL, run, save
 import envcc
 from envcc.cli.values import read_design
 
-COMMANDS = ["example", "fit", "spacings", "periodogram", "audit", "report", "count"]
+COMMANDS = ["example", "fit", "spacings", "periodogram", "audit", "placebo", "report", "count"]
 ENVCC = [sys.executable, "-m", "envcc"]
 
 
@@ -28,6 +28,8 @@ def test_help_and_version_start_without_the_numerical_stack():
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_the_example_in_each_help_runs(command, data):
+    if command == "placebo":  # it needs four years
+        data = save(envcc.datasets.synthetic())
     save(data[["date", "death"]], "deaths.csv")
     data[["date", "pm10", "temp"]].head(90).to_excel("air.xlsx", index=False)
     save(data[["date", "pm10"]].assign(city="A"), "air.csv")

@@ -55,6 +55,24 @@ def test_audit(data):
     assert_same(run(f"{line} --seed 3 --df-per-year 6 --workers 1 --json").json["rows"], expected)
 
 
+def test_an_audit_with_the_real_scatter(data):
+    record = run(f"{COMMANDS[-1]} --dispersion 2 --autocorrelation fitted --cov-type hac --seed 3 --json").json
+    options = {"dispersion": 2, "autocorrelation": "fitted", "cov_type": "hac", "replicates": 5, "seed": 3}
+    expected = envcc.audit("death ~ pm10", data, envcc.TimeStratified(), **options)
+    assert_same(record["rows"], expected)
+    assert (record["dispersion"], record["autocorrelation"]) == (2, expected.attrs["autocorrelation"])
+
+
+def test_placebo():
+    data = save(envcc.datasets.synthetic())
+    line = f"placebo city.csv {MODEL} --design symmetric:14 --per 10 --cov-type hac --seed 3"
+    done, design = run(f"{line} --json -o p.png"), envcc.SymmetricBidirectional(14)
+    expected = envcc.placebo("death ~ pm10", data, design, per=10, cov_type="hac", replicates=9, seed=3)
+    assert_same(done.json["rows"], expected)
+    assert "only 9 distinct placebos" in done.err
+    assert "9 from 4 years" in run(line).out
+
+
 def test_an_audit_without_a_seed_says_how_to_repeat_it():
     first = run(COMMANDS[-1]).out
     assert run(f"{COMMANDS[-1]} --seed {first.partition('--seed ')[2].split()[0]}").out == first

@@ -45,6 +45,7 @@ MAKERS = {
     "forest": lambda: sites(5),
     "bias_by_length": lambda: envcc.bias_by_length(FORMULA, DATA, SYMMETRIC, range(700, 705), per=10),
     "audit": lambda: envcc.audit(FORMULA, DATA, DESIGNS, per=10, replicates=20, seed=1),
+    "placebo": lambda: envcc.placebo(FORMULA, DATA, DESIGNS, per=10, replicates=5, seed=1),
     "spacing_study": lambda: simulate.spacing_study([3, 7], replicates=5, seed=1),
     "length_study": lambda: simulate.length_study([50, 60], seed=1),
 }
@@ -120,6 +121,13 @@ def test_the_periodogram_labels_the_year_and_draws_a_strip_for_each_spacing(ax):
 def test_the_audit_shows_the_chosen_statistic(statistic, ax):
     table = table_for("audit")
     plot.audit(table, ax, statistic=statistic)
+    assert points(ax, "calibrated")[:, 0] == approx(table[statistic][2::3])
+
+
+@pytest.mark.parametrize("statistic", ["bias", "false_alarms"])
+def test_the_placebos_show_the_chosen_statistic(statistic, ax):
+    table = table_for("placebo")
+    plot.placebo(table, ax, statistic=statistic)
     assert points(ax, "calibrated")[:, 0] == approx(table[statistic][2::3])
 
 
