@@ -1,6 +1,7 @@
 """Times the long diagnostics. Run: python benchmarks/diagnostics.py"""
 
 import time
+from functools import partial
 
 import envcc
 
@@ -18,6 +19,11 @@ def main():
     }
     for design in (envcc.TimeStratified(), spaced, pooled):
         runs[f"audit of {design}, 1,000 replicates"] = lambda each=design: envcc.audit(FORMULA, data, each, seed=1)
+    ozone = "death ~ lag_mean(o3, 0, 1) + ns(temp, 4) + harmonic(date, 3)"
+    for kind in ("model", "quasi", "robust", "hac", "driscoll-kraay"):
+        runs[f"1,000 placebos of 14 years, {kind}"] = partial(
+            envcc.placebo, ozone, chicago, envcc.TimeStratified(), cov_type=kind, seed=1
+        )
     for name, run in runs.items():
         wall, processor = time.perf_counter(), time.process_time()
         run()

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from interval_coverage import markdown
 from scipy.signal import lfilter
+from sparse_sites import LOG_RATIO, simulated_sites
 
 import envcc
 from envcc.errors import InferenceWarning
@@ -85,6 +86,18 @@ def season_within_months(outcome: str, exposure: str, effect: float, rng: np.ran
 
 def temperature(rng: np.random.Generator) -> Results:
     return season_within_months("death", "temp", 0.001, rng)
+
+
+def temperature_in_parts(rng: np.random.Generator) -> Results:
+    """What `"hac"` and three harmonics leave: the finer shape of the season, or the epidemics."""
+    for name, level, pairs in (
+        ("", baseline("death", rng), (3, 6)),
+        (", no epidemics", season("death"), (3,)),
+    ):
+        data = with_counts(level + linear("temp", 0.001), rng)
+        for k in pairs:
+            fit = envcc.case_crossover(f"y ~ temp + harmonic(date, {k})", data, cov_type="hac")
+            yield f'`harmonic(date, {k})`, `"hac"`{name}', *miss(fit, 0.001)
 
 
 def ozone_and_respiratory_deaths(rng: np.random.Generator) -> Results:
@@ -189,6 +202,24 @@ def random_episodes(rng: np.random.Generator) -> Results:
         yield f'`timing="{timing}"`', *miss(fit, np.log(2))
 
 
+def few_sites(rng: np.random.Generator) -> Results:
+    for sites in (3, 5):
+        se = rng.uniform(0.02, 0.06, sites)
+        table = pd.DataFrame({"coef": rng.normal(0.1, np.hypot(se, 0.06)), "se": se})
+        for interval in ("normal", "hartung-knapp"):
+            pooled = envcc.pool(table, interval=interval)
+            # The standard error that a normal interval of this width would have.
+            yield f'{sites} sites, `interval="{interval}"`', pooled.coef - 0.1, (pooled.high - pooled.low) / 3.92
+
+
+def sparse_sites(rng: np.random.Generator) -> Results:
+    data = simulated_sites(0.03, 100, 55, rng)
+    with warnings.catch_warnings(action="ignore"):  # of the sites that cannot be fitted
+        pooled = envcc.pool(envcc.by_site("y ~ x", data, site="site"))
+    yield "100 sites, `by_site` and `pool`", pooled.coef - LOG_RATIO, pooled.se
+    yield "the joint fit, `site=`", *miss(envcc.case_crossover("y ~ x", data, site="site"), LOG_RATIO)
+
+
 SCENARIOS: list[Callable[[np.random.Generator], Results]] = [
     temperature,
     ozone_and_respiratory_deaths,
@@ -201,6 +232,9 @@ SCENARIOS: list[Callable[[np.random.Generator], Results]] = [
     bursts_of_events,
     random_episodes,
     cross_basis,
+    few_sites,
+    sparse_sites,
+    temperature_in_parts,
 ]
 
 

@@ -13,13 +13,17 @@ REPLICATES, DAYS, LOG_RATIO = 40, 730, np.log(1.1)
 STUDIES = [(0.03, 100, 55), (0.1, 100, 55), (0.03, 10, 55), (0.1, 10, 55), (0.03, 20, 1500), (None, 100, 55)]
 
 
-def one_study(share: float | None, sites: int, events: int, rng: np.random.Generator) -> tuple[float, bool, bool]:
+def simulated_sites(share: float | None, sites: int, events: int, rng: np.random.Generator) -> pd.DataFrame:
     size = sites * DAYS
     x = rng.normal(size=size) if share is None else (rng.random(size) < share) * 1.0
     data = pd.DataFrame(
         {"site": np.arange(size) // DAYS, "x": x, "y": rng.poisson(events / DAYS * np.exp(LOG_RATIO * x))}
     )
-    data["date"] = np.tile(pd.date_range("2010-01-01", periods=DAYS), sites)
+    return data.assign(date=np.tile(pd.date_range("2010-01-01", periods=DAYS), sites))
+
+
+def one_study(share: float | None, sites: int, events: int, rng: np.random.Generator) -> tuple[float, bool, bool]:
+    data = simulated_sites(share, sites, events, rng)
     with warnings.catch_warnings(action="ignore"):
         table = envcc.by_site("y ~ x", data, site="site")
     with warnings.catch_warnings(action="always", record=True) as caught:

@@ -17,6 +17,7 @@ from envcc.cli.options import (
     Exposure,
     Files,
     FillZeros,
+    FittedModel,
     Json,
     Outcome,
     Output,
@@ -176,7 +177,7 @@ def placebo(
     \b
     Example:
       envcc placebo city.csv --outcome death --exposure pm10 --per 10 \\
-        --adjust "harmonic(date, 3)" --cov-type hac --seed 1
+        --season 3 --cov-type hac --seed 1
     """
     from envcc.cli.placebo import run
 

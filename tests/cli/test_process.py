@@ -29,7 +29,7 @@ def test_help_and_version_start_without_the_numerical_stack():
 @pytest.mark.parametrize("command", COMMANDS)
 def test_the_example_in_each_help_runs(command, data):
     if command == "placebo":  # it needs four years
-        data = save(envcc.datasets.synthetic())
+        save(envcc.datasets.synthetic())
     save(data[["date", "death"]], "deaths.csv")
     data[["date", "pm10", "temp"]].head(90).to_excel("air.xlsx", index=False)
     save(data[["date", "pm10"]].assign(city="A"), "air.csv")

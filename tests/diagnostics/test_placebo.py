@@ -7,7 +7,7 @@ import envcc
 from envcc.simulate.years import Years
 
 STRATIFIED, SYMMETRIC = envcc.TimeStratified(), envcc.SymmetricBidirectional(7)
-SPLINE = "{'fun': 'ns', 'knots': [10], 'boundary_knots': [-20, 40]}"
+POLYNOMIALS = "argvar={'fun': 'poly', 'degree': 2}, arglag={'fun': 'poly', 'degree': 1}"
 
 
 def numbered(dates):
@@ -56,7 +56,12 @@ def point(term):
     return lambda fit: fit.curve([20], center=12, term=term)[["coef", "se"]].iloc[0].tolist()
 
 
-CROSS = f"argvar={SPLINE}, arglag={{'fun': 'poly', 'degree': 1}}"
+def over_all_lags(fit):
+    """20 against 12, on the four columns that span a cross-basis of `POLYNOMIALS`."""
+    weights = 3 * np.array([8, 8, 20**2 - 12**2, 20**2 - 12**2])
+    return weights @ fit.params.iloc[-4:], np.sqrt(weights @ fit.cov_params().iloc[-4:, -4:] @ weights)
+
+
 CASES = {
     "lags": ("lag_mean(temp, 0, 1) + ns(wind, 2)", "I((p0 + p1) / 2)", slope("I((p0 + p1) / 2)"), {"per": 5}),
     "a second lag": ("temp + lag(temp, 2)", "p0 + p2", slope("p0"), {"per": 5}),
@@ -74,9 +79,9 @@ CASES = {
     ),
     "a curve": ("temp + I(temp ** 2)", "p0 + I(p0 ** 2)", point("p0"), {"at": 20, "center": 12}),
     "a cross-basis": (
-        f"crossbasis(temp, lag=2, {CROSS})",
-        f"crossbasis([p0, p1, p2], {CROSS})",
-        point("p0"),
+        f"crossbasis(temp, lag=2, {POLYNOMIALS})",
+        "I(p0 + p1 + p2) + I(p1 + 2 * p2) + I(p0**2 + p1**2 + p2**2) + I(p1**2 + 2 * p2**2)",
+        over_all_lags,
         {"at": 20, "center": 12},
     ),
 }
