@@ -10,6 +10,7 @@ import pandas as pd
 
 from envcc._arguments import check_option
 from envcc.answers.contrast import Contrast
+from envcc.answers.minimum import Center
 from envcc.answers.question import Question
 from envcc.diagnostics.placebo_terms import PlaceboTerms
 from envcc.diagnostics.questions import labelled, prepare_question
@@ -49,7 +50,7 @@ def placebo(
     cov_type: CovType = "model",
     per: float | str = 1,
     at: float | None = None,
-    center: float | None = None,
+    center: Center | None = None,
     given: Mapping[str, Any] | None = None,
     replicates: int = 1000,
     seed: int | np.random.Generator | None = None,
@@ -79,7 +80,7 @@ def placebo(
         cov_type: As in `case_crossover`.
         per: The increase in the exposure, or `"iqr"`.
         at: For a curve, in place of `per`: the value to compare with `center`.
-        center: The value of reference.
+        center: The value of reference, or `"min"` for the minimum of the real time-stratified fit.
         given: The values of the exposure's modifiers, as in a fit's `effect`.
         replicates: The number of placebos. No two are alike, so a short series may give fewer.
         seed: For the same table again, with any number of workers.
