@@ -6,6 +6,7 @@ it. The rows are read again only to describe a fault.
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 from weakref import WeakKeyDictionary
 
@@ -225,10 +226,8 @@ def _on_hours(table: Table, starts: Array, roles: Roles) -> Iterator[str]:
             "Europe/Madrid)."
         )
     if calendar.clock is None and calendar.sites is not None:
-        firsts = table.take(np.unique(starts)[:-1])
-        dates = firsts.dates(date)
-        hours = dates.dt.hour.to_numpy() if dates.dtype.kind == "M" else None
-        yield from hours_as_sites(calendar.sites[firsts.calendar.site], roles.site, hours)
+        firsts = table.take(starts[:-1][np.diff(starts) > 0])
+        yield from hours_as_sites(calendar.sites[firsts.calendar.site], roles.site, partial(firsts.dates, date))
 
 
 def _lost_zeros(signs: Sequence[Signs], pieces: Shards[Piece], outcome: str) -> Iterator[str]:

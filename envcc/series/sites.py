@@ -1,7 +1,7 @@
 """The labels of sites: one spelling for each, and what they show to be amiss."""
 
 import re
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -67,13 +67,16 @@ def near_duplicate_sites(labels: pd.Index) -> Iterator[str]:
     return filter(None, (near_duplicates(_texts(level), f"Column {level.name!r}") for level in _levels(labels)))
 
 
-def hours_as_sites(labels: pd.Index, names: Sequence[Hashable], hours: np.ndarray | None = None) -> Iterator[str]:
-    """A message if a column of a daily series' sites is the hour, by its name or by each site's hour in the dates.
+def hours_as_sites(
+    labels: pd.Index, names: Sequence[Hashable], dates: Callable[[], pd.Series] | None = None
+) -> Iterator[str]:
+    """A message if a column of a daily series' sites is the hour, by its name or by each site's first date.
 
     `names` are the first levels of `labels`. Any others are the subgroups of linked cases.
     """
     for level in map(labels.get_level_values, range(len(names))):
-        agrees = hours is not None and level.dtype.kind in "iuf" and level.max() <= 24 and (level % 24 == hours).all()
+        times = dates() if dates is not None and level.dtype.kind in "iuf" and level.max() <= 24 else None
+        agrees = times is not None and times.dtype.kind == "M" and (level % 24 == times.dt.hour.to_numpy()).all()
         if (agrees or _HOUR.fullmatch(str(level.name))) and level.nunique() > 1:
             yield (
                 f"The site {level.name!r} seems to be the hour of the day. Each hour is then a daily series of its "
