@@ -21,6 +21,7 @@ from envcc.answers.question import Asked, Question
 from envcc.engine.products import Array
 from envcc.engine.rank import Rank
 from envcc.errors import DataError, LeftOutWarning, first_few, warn
+from envcc.formula.readings import argument_of
 from envcc.series.calendar import step_label
 
 
@@ -108,6 +109,8 @@ class Answers:
         """For the minimum of the terms' curve, between these percentiles of its axis."""
         model = self.regression("minimum")
         term, _, axis = (sweeps := curves.sweeps_of(model, choices, given))[0]
+        if (lead := model.lead(term, given)).levels is not None and argument_of(lead.factor) == axis.variable:
+            raise DataError(f"{term.name} has levels, and no curve with a minimum. Give one of them as the centre.")
         days = model.axis_values(term, given)
         middle = days.quantiles([0.5])
         contrast = curves.as_contrast(model, np.empty(0), sweeps, given, middle)

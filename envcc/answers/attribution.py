@@ -22,13 +22,13 @@ from envcc.answers.burden import (
 )
 from envcc.answers.contrast import Contrast, announce
 from envcc.answers.contrasts import Contrasts
-from envcc.answers.curves import sweeps_of
+from envcc.answers.curves import curve, sweeps_of
 from envcc.answers.draws import Seed, with_draws
 from envcc.answers.histories import Histories, every_reader
-from envcc.answers.minimum import read_center
-from envcc.answers.modifiers import Given, Settings
+from envcc.answers.minimum import Center, read_center
+from envcc.answers.modifiers import Given, Settings, describe
 from envcc.answers.naming import Choice, Terms
-from envcc.errors import DataError, LeftOutWarning, warn
+from envcc.errors import DataError, LeftOutWarning, ModifierWarning, warn
 from envcc.formula.observed import ObservedRows
 from envcc.series.calendar import Array, Calendar, number_labels
 
@@ -60,8 +60,8 @@ def attributable(
         )
     settings = model.read(given)
     choices = every_reader(model, settings) if terms is None else answers.choose(terms)
-    histories = Histories.of(model, choices, settings)
-    level = answers.centered(read_center(center), choices, settings)
+    histories = Histories.of(model, choices, settings, whole=terms is None)
+    level = _level(answers, read_center(center), choices, settings)
     named = between if isinstance(between, Mapping) else BOTH_SIDES if "range" in splits else {"": between}
     ranges = {name: read_range(each, level) for name, each in named.items()}
     contrast = _what_is_asked(model, histories, choices, settings, level)
@@ -143,6 +143,19 @@ def _read_splits(by: object, between: object) -> list[str]:
     elif between is not None and "range" in splits:
         raise DataError("With by='range', name the ranges, as between={'mild': (20, 25), 'hot': (25, None)}.")
     return list(dict.fromkeys(splits))
+
+
+def _level(answers: Answers, center: Center, choices: list[Choice], given: Settings) -> float:
+    level = answers.centered(center, choices, given)
+    if center == "min":
+        contrast = curve(answers.regression("attributable"), choices, np.array([level]), level, given)
+        if contrast.unchosen:
+            warn(
+                f"The centre, {level:.4g}, is the minimum at {describe(contrast.unchosen)}, and other days have other "
+                "minima. Choose one with center=fit.minimum(given=...).value.",
+                ModifierWarning,
+            )
+    return level
 
 
 def _is_series(days: ObservedRows) -> bool:

@@ -12,7 +12,7 @@ from envcc.answers.contrasts import Contrasts
 from envcc.answers.curves import sweeps_of
 from envcc.answers.modifiers import Settings, encode
 from envcc.answers.naming import Choice
-from envcc.answers.sweep import Sweep
+from envcc.answers.sweep import Sweep, needs_whole_column
 from envcc.formula.evaluator import Evaluator, Value
 from envcc.formula.layout import Term, multiply
 from envcc.formula.readings import readings
@@ -40,9 +40,12 @@ class Histories:
     given: Settings
 
     @classmethod
-    def of(cls, model: Contrasts, choices: Sequence[Choice], given: Settings) -> Self:
+    def of(cls, model: Contrasts, choices: Sequence[Choice], given: Settings, whole: bool) -> Self:
+        """If `whole`, the terms that read the variable beside another, or in a difference, change too."""
         evaluator, sweeps = model.evaluator, sweeps_of(model, choices, given)
         terms, (_, first, axis) = tuple(term for _, sweep, _ in sweeps for term in sweep.terms), sweeps[0]
+        if whole:
+            terms += _other_readers(model, terms, axis, given)
         factors = [factor for term in terms for factor in term.factors]
         exposure = axis.variable
         if _bends(first, axis) and not any(exposure in readings(evaluator, each, [axis.measure]) for each in factors):
@@ -75,15 +78,30 @@ class Histories:
 
 
 def every_reader(model: Contrasts, given: Settings) -> list[Choice]:
-    """The exposure, and each other term of its variable. One that reads only later days is a control, and no cause."""
+    """The exposure, and each other term of its curve, at any lag. A lead is a control, and no cause."""
     first, *others = model.layout.terms
     variable = model.axis(first, given).variable
 
     def moves(term: Term) -> bool:
-        read = readings(model.evaluator, model.lead(term, given).factor, [variable]).get(variable, ())
-        return any(lag >= 0 for lag in read) and model.axis(term, given).variable == variable
+        lead = model.lead(term, given).factor
+        return _reads_the_past(model, lead, variable) and model.axis(term, given).variable == variable
 
     return [Choice(term.name) for term in (first, *filter(moves, others))]
+
+
+def _other_readers(model: Contrasts, known: Sequence[Term], axis: Axis, given: Settings) -> tuple[Term, ...]:
+    found, names = {}, {term.name for term in known}
+    for term, factor in model.kin(axis.variable):
+        if term.name not in names and _reads_the_past(model, factor, axis.variable):
+            sweep = Sweep.build(model.layout, model.observed, factor, axis.variable, given)
+            if sweep.depends_on_other_rows(factor, axis.probes):
+                raise needs_whole_column(model.evaluator.formula.name(factor))
+            found[term.name] = term
+    return tuple(found.values())
+
+
+def _reads_the_past(model: Contrasts, factor: str, variable: str) -> bool:
+    return any(lag >= 0 for lag in readings(model.evaluator, factor, [variable]).get(variable, ()))
 
 
 def _bends(sweep: Sweep, axis: Axis) -> bool:

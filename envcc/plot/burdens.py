@@ -41,8 +41,11 @@ def attributable(
     values = np.array(style.numbers(table, *columns)) * (100 if quantity == "fraction" else 1)
     for number, name in enumerate(ranges):
         own, dodge = series == number, 0.6 * (number - (len(ranges) - 1) / 2) / len(ranges)
-        look = {"color": style.PALETTE[number % len(style.PALETTE)], "marker": MARKERS[number % len(MARKERS)]}
-        style.intervals(ax, rows[own] + dodge, *values[:, own], horizontal=True, label=name, **look)
+        colour, marker = style.PALETTE[number % len(style.PALETTE)], MARKERS[number % len(MARKERS)]
+        middle, low, high = values[:, own]
+        style.intervals(
+            ax, rows[own] + dodge, middle, low, high, horizontal=True, label=name, color=colour, marker=marker
+        )
     every = -(-len(names) // MOST_NAMES)
     style.name_rows(ax, list(names[::every]), range(0, len(names), every))
     ax.set_ylim(len(names) - 0.4, -0.6)

@@ -65,7 +65,7 @@ def curve(
         value, rr, low, high = style.numbers(rows.sort_values("value"), "value", *RATIOS)
         colour = _band(ax, value, rr, low, high, name)
         if isinstance(own := rows["center"].iloc[0] if "center" in rows else center, Real):
-            ax.plot(own, 1, marker="o", color=colour, markerfacecolor="white")
+            ax.plot(float(own), 1, marker="o", color=colour, markerfacecolor="white")
     if minimum is not None:
         _mark_minimum(ax, minimum)
     if days is not None:

@@ -151,6 +151,21 @@ def test_a_lead_is_no_cause_and_a_term_can_be_named(city):
     assert fit.attributable(center=20, term="temp").fraction == approx(fraction(s, city["death"]))
 
 
+@pytest.mark.parametrize("other", ["rhum:lag(temp, 1)", "I(rhum * lag(temp, 1))", "ns(temp - lag(temp, 1), 2)"])
+def test_every_term_that_reads_the_exposure_changes_with_it(city, other):
+    fit = case_crossover(f"death ~ temp + {other}", city)
+    s = fit.predict(city, which="linear") - fit.predict(city.assign(temp=15.0), which="linear")
+    assert fit.attributable(center=15).fraction == approx(fraction(s, city["death"]))
+
+
+def test_a_minimum_that_is_one_group_s_says_so(city):
+    fit = case_crossover("death ~ ns(temp, 3):C(odd)", city.assign(odd=city.index % 2))
+    with pytest.warns(envcc.ModifierWarning, match="minimum at odd = 0"):
+        assert fit.attributable(center="min").center == fit.minimum(given={"odd": 0}).value
+    with pytest.raises(DataError, match="has levels"):
+        case_crossover("death ~ C(hot)", city.assign(hot=city["temp"] > 22)).minimum()
+
+
 def test_named_ranges_are_the_single_ones(city):
     fit, ranges = case_crossover(SQUARE, city), {"cold": (None, 0), "heat": ("center", None)}
     table = fit.attributable(center="min", between=ranges, seed=3).set_index("range")
