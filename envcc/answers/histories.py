@@ -40,7 +40,7 @@ class Histories:
     given: Settings
 
     @classmethod
-    def of(cls, model: Contrasts, choices: Sequence[Choice], given: Settings, whole: bool) -> Self:
+    def of(cls, model: Contrasts, choices: Sequence[Choice], given: Settings, whole: bool = False) -> Self:
         """If `whole`, the terms that read the variable beside another, or in a difference, change too."""
         evaluator, sweeps = model.evaluator, sweeps_of(model, choices, given)
         terms, (_, first, axis) = tuple(term for _, sweep, _ in sweeps for term in sweep.terms), sweeps[0]

@@ -20,6 +20,7 @@ from envcc.models.fit import answers_of
 from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.calendar import Array, Step
+from envcc.series.linked import LinkedCases
 from envcc.series.shards import one_blas_thread
 from envcc.series.table import check_frame
 
@@ -84,6 +85,10 @@ def compare_models(
         raise DataError(f"Models compare only on one outcome, and these have {first_few(map(repr, outcomes))}.")
     rows: list[dict[str, Any]] = []
     with collecting_warnings() as cautions, one_blas_thread():
+        if isinstance(data, LinkedCases):  # every model must see the cases split into the same series
+            read = [column for request in requests for column in request.formula.columns]
+            first = requests[0].linked_to(data, read)
+            requests = [replace(request.linked_to(data, read), cases=first.cases) for request in requests]
         tables = daily_tables(requests[0], data)
         prepared = [prepare(request, *tables) for request in requests]
         usable = np.all([each.observed.pieces.gather()[0].usable for each in prepared], axis=0)

@@ -7,18 +7,20 @@ from envcc.answers.modifiers import encode
 from envcc.errors import DataError
 from envcc.formula.evaluator import Value
 from envcc.formula.layout import Layout, multiply
-from envcc.formula.prepare import Request, daily_tables
+from envcc.formula.prepare import Request, daily_tables, frames_of_whole_sites
 from envcc.formula.terms import Categories
 from envcc.models.blocks import Block
 from envcc.series.calendar import Array
 from envcc.series.frames import as_pandas, check_frame
+from envcc.series.linked import LinkedCases
 from envcc.series.table import Table
 
 
 def table_of(request: Request, data: pd.DataFrame, dated: bool) -> Table:
     """The data on a calendar, if they must be or can be."""
     check_frame(data)
-    frame = as_pandas(data)
+    is_linked = isinstance(data, LinkedCases) and request.cases is not None
+    frame = frames_of_whole_sites(request, data, ()).gather()[0] if is_linked else as_pandas(data)
     if not (dated or request.date in frame.columns or isinstance(frame.index, pd.DatetimeIndex)):
         return Table.plain(frame)
     (table,) = daily_tables(request, frame)[0].gather()

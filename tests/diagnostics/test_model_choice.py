@@ -66,3 +66,15 @@ def test_a_table_holds_the_minimum_of_the_time_stratified_fit(city, function, ar
     found, held = (function(CURVE, city, *arguments, at=-5, center=each, **options) for each in ("min", center))
     assert found.equals(held)
     assert found.attrs["center"] == center
+
+
+def test_linked_cases_are_split_alike_for_every_model(city):
+    days = city[["date", "temp"]]
+    cases = days[["date"]].sample(600, replace=True, random_state=1).assign(sex=["f", "m"] * 300)
+    formulas, given = ["events ~ temp", "events ~ temp + temp:C(sex)"], {"sex": "m"}
+    linked, counts = envcc.link_cases(cases, days), envcc.count_events(cases, days, by="sex")
+    figures = ["deviance", "qaic", "coef", "n_days"]
+    expected = compare_models(formulas, counts, site="sex", given=given)[figures].to_numpy()
+    assert compare_models(formulas, linked, given=given)[figures].to_numpy() == approx(expected)
+    fit = case_crossover(formulas[1], linked)
+    assert fit.predict(linked).sum() == approx(fit.n_events)
