@@ -140,13 +140,14 @@ def adjusted_cross_basis(rng: np.random.Generator) -> Results:
 def quiet_weekends(rng: np.random.Generator) -> Results:
     weekend = np.log(0.75) * (chicago()["date"].dt.day_of_week >= 5).to_numpy()
     data = with_counts(baseline("death", rng) + weekend + linear("particles", 0.0005), rng)
-    for name, term in (
-        ('symmetric 10, calibrated, `"hac"`', ""),
-        ("the same, with the weekday", " + C(dow)"),
-        ("the same, with the weekday and `harmonic(date, 3)`", f" + C(dow){SEASON}"),
-    ):
-        fit = envcc.case_crossover(f"y ~ particles{term}", data, envcc.SymmetricBidirectional(10), cov_type="hac")
-        yield name, *miss(fit.adjust("calibrated"), 0.0005)
+    for design in (envcc.SymmetricBidirectional(10), envcc.SymmetricBidirectional(range(6, 15))):
+        for name, term in (
+            ('calibrated, `"hac"`', ""),
+            ("and the weekday", " + C(dow)"),
+            ("and the weekday and `harmonic(date, 3)`", f" + C(dow){SEASON}"),
+        ):
+            fit = envcc.case_crossover(f"y ~ particles{term}", data, design, cov_type="hac")
+            yield f"{design}, {name}", *miss(fit.adjust("calibrated"), 0.0005)
 
 
 def shared_shocks(rng: np.random.Generator) -> Results:
