@@ -50,6 +50,10 @@ class CrossBasis:
             columns[others[whole]] = _sum_rows(by_value, weights, rows[whole])
         return columns
 
+    def of_runs(self, values: Array, starts: Array) -> Array:
+        """The columns for windows of adjacent values, none missing, that begin with their oldest at `starts`."""
+        return _sum_runs(self.by_value(values), self.lag_weights(), starts)
+
     def fields(self) -> list[str]:
         return [f"v{v + 1}.l{k + 1}" for v in range(self.by_value.size) for k in range(self.lag_weights().shape[1])]
 

@@ -1,7 +1,6 @@
 """From a frame and a formula to the checked arrays of the usable rows, with an account of the others."""
 
 import itertools
-import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,147 +8,31 @@ from typing import Any
 
 import numpy as np
 
-from envcc._arguments import check_option
 from envcc.errors import DataError, LeftOutWarning, counted, warn
-from envcc.formula.evaluator import Evaluator, Value
+from envcc.formula.evaluator import Evaluator
 from envcc.formula.layout import Layout, Shape, shape_of
 from envcc.formula.observed import Observed, ObservedRows, Profile
-from envcc.formula.parsing import Formula
-from envcc.formula.terms import Categories
-from envcc.series.calendar import STEPS_A_DAY, Array, Step
+from envcc.formula.request import Request
+from envcc.formula.rows import Evaluated, Rows, assemble, evaluate, is_missing, observed_rows
+from envcc.series.calendar import Array
 from envcc.series.doubts import Roles, Signs, raise_doubts
-from envcc.series.frames import as_pandas, column_names, is_dask_frame
-from envcc.series.linked import Linkage, LinkedCases, as_series, frames_of, linkage_of, subgroups_of
-from envcc.series.listed import OUTCOME
+from envcc.series.frames import as_pandas, is_dask_frame
+from envcc.series.linked import LinkedCases, frames_of
 from envcc.series.shards import LocalShards, Shards
 from envcc.series.table import Table, check_columns, report_undated
 
+__all__ = [
+    "Prepared",
+    "Request",
+    "Rows",
+    "daily_tables",
+    "frames_of_whole_sites",
+    "outline",
+    "prepare",
+    "prepare_series",
+]
+
 BLOCK_ROWS = 60_000
-LARGEST_COUNT = 1e15
-_LAGGING = re.compile(r"\b(lag|lag_mean|crossbasis)\(")
-_CATEGORIES = re.compile(r"C\(\s*\w+\s*[,)]")
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the user asked for, apart from the data.
-
-    Attributes:
-        also_needed: More factors that a row must have to be usable, so that several models share their days.
-        cases: If the data are linked cases, what the model reads of them.
-    """
-
-    evaluator: Evaluator
-    date: Hashable = "date"
-    site: tuple[Hashable, ...] = ()
-    offset: Hashable = None
-    also_needed: tuple[str, ...] = ()
-    step: Step = "day"
-    cases: Linkage | None = None
-
-    @classmethod
-    def parse(
-        cls,
-        formula: str,
-        data: Any,
-        date: Hashable = "date",
-        site: Any = None,
-        offset: Any = None,
-        context: Mapping[str, Any] | None = None,
-        step: Step = "day",
-    ) -> "Request":
-        check_option("step", step, STEPS_A_DAY)
-        available = column_names(data)
-        evaluator = Evaluator.capture(Formula.parse(formula, available), available, context)
-        date, site, step = as_series(data, date, site, step)
-        request = cls(evaluator, date, site, offset, step=step)
-        return request.linked_to(data) if isinstance(data, LinkedCases) else request
-
-    def linked_to(self, linked: LinkedCases, also_read: Sequence[Hashable] = ()) -> "Request":
-        """With the cases' own columns that it reads, each combination of which is a series of counts."""
-        formula = self.formula
-        cases = linkage_of(linked, (*self.site, *formula.columns, *also_read, self.offset))
-        if own := [name for name in formula.placeholders(formula.response).values() if name in cases.own]:
-            raise DataError(
-                f"The outcome of linked cases is {OUTCOME!r}, not {own[0]!r}. To study some of the cases, link only "
-                "those, or make their column a modifier."
-            )
-        request = replace(self, cases=cases)
-        return request if cases.is_crossed else request.with_bases_of_cases(linked)
-
-    def with_bases_of_cases(self, linked: LinkedCases) -> "Request":
-        """With the bases of the cases' own columns, learned as if each subgroup had every row of the exposures."""
-        assert self.cases is not None
-        groups = subgroups_of(linked, self.cases.own)
-        factors = tuple(factor for factor in self.formula.factors if self.reads_only_cases(factor))
-        table = LocalShards([Table.plain(groups.values)])
-        return replace(self, evaluator=self.evaluator.learn(factors, table, copies=groups.exposure_rows))
-
-    def reads_cases(self, factor: str) -> bool:
-        return self.cases is not None and not set(self.formula.placeholders(factor).values()).isdisjoint(self.cases.own)
-
-    def reads_only_cases(self, factor: str) -> bool:
-        read = set(self.formula.placeholders(factor).values())
-        return self.cases is not None and bool(read) and read <= set(self.cases.own) and not _LAGGING.search(factor)
-
-    @property
-    def series(self) -> tuple[Hashable, ...]:
-        """The columns that tell one series of counts from another."""
-        return self.site if self.cases is None else tuple(dict.fromkeys((*self.site, *self.cases.series)))
-
-    @property
-    def formula(self) -> Formula:
-        return self.evaluator.formula
-
-    @property
-    def roles(self) -> Roles:
-        """What the checks of the data need to know. A column that only gives categories or sites is no measurement."""
-        formula = self.formula
-        measuring = [factor for factor in (formula.response, *formula.factors) if not _CATEGORIES.match(factor)]
-        read = [*(name for factor in measuring for name in formula.placeholders(factor).values()), self.offset]
-        measured = tuple(name for name in dict.fromkeys(read) if name not in (None, self.date, *self.series))
-        return Roles(formula.name(formula.response), self.offset, measured, self.date, self.site)
-
-    @property
-    def reads_parts_of_date(self) -> bool:
-        """Whether a term has the likes of `date.dt.month`."""
-        return any(
-            name == self.date and f"{placeholder}.dt." in factor
-            for factor in (self.formula.response, *self.formula.factors)
-            for placeholder, name in self.formula.placeholders(factor).items()
-        )
-
-
-@dataclass(frozen=True)
-class Rows:
-    """The usable rows of some whole sites: those that have their count and every model column."""
-
-    table: Table
-    matrix: Array
-    counts: Array
-    offset: Array | None
-
-    @classmethod
-    def join(cls, pieces: Sequence["Rows"], whole: Table) -> "Rows":
-        """The pieces of one table as one piece."""
-        if len(pieces) == 1:
-            return pieces[0]
-        times = np.concatenate([piece.table.calendar.time() for piece in pieces])
-        offsets = [piece.offset for piece in pieces if piece.offset is not None]
-        return cls(
-            whole.take(np.searchsorted(whole.calendar.time(), times)),
-            np.concatenate([piece.matrix for piece in pieces]),
-            np.concatenate([piece.counts for piece in pieces]),
-            np.concatenate(offsets) if offsets else None,
-        )
-
-    def with_columns(self, more: Array) -> "Rows":
-        """With more columns, and without the rows that miss one."""
-        return replace(self, matrix=np.hstack([self.matrix, more])).take(np.flatnonzero(~np.isnan(more).any(axis=1)))
-
-    def take(self, kept: Array) -> "Rows":
-        offset = None if self.offset is None else self.offset[kept]
-        return Rows(self.table.take(kept), self.matrix[kept], self.counts[kept], offset)
 
 
 @dataclass(frozen=True)
@@ -228,7 +111,7 @@ def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepar
     if request.reads_parts_of_date:
         tables = tables.map(Table.with_days_in, request.date).persist()
     evaluator = _learned(request, (request.formula.response, *request.formula.factors, *request.also_needed), tables)
-    evaluated = tables.map(_evaluate, replace(request, evaluator=evaluator))
+    evaluated = tables.map(evaluate, replace(request, evaluator=evaluator))
     if tables.is_local:
         evaluated = evaluated.persist()
     read, roles = request.formula.columns_of_terms, request.roles
@@ -242,15 +125,15 @@ def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepar
             "if a variable is not measured daily, use a single lag of it."
         )
     layout = Layout.build(evaluator, [survey.shapes for survey in surveys if survey.n_usable])
-    observed = Observed.of(evaluated.map(_observed, read), [survey.profiles for survey in surveys])
+    observed = Observed.of(evaluated.map(observed_rows, read), [survey.profiles for survey in surveys])
     observed, lost = replace(observed, once=_once(request)), sum((each.lost for each in surveys), Counter[str]())
     report_lost_cases(lost)
     evaluated = evaluated.keep([survey.n_usable > 0 for survey in surveys])
     if tables.is_local:
-        evaluated = LocalShards([block for whole in evaluated.gather() for block in whole.blocks()])
+        evaluated = LocalShards([block for whole in evaluated.gather() for block in _blocks(whole)])
     n_usable, n_sites = sum(survey.n_usable for survey in surveys), sum(survey.n_sites for survey in surveys)
     longest_span = max(survey.longest_span for survey in surveys)
-    rows = evaluated.map(_assemble, layout)
+    rows = evaluated.map(assemble, layout)
     return Prepared(request, layout, tables, rows, left_out, n_usable, n_sites, longest_span, undated, observed, lost)
 
 
@@ -285,41 +168,6 @@ def outline(request: Request, tables: Shards[Table]) -> tuple[Layout, Observed]:
 
 
 @dataclass(frozen=True)
-class _Evaluated:
-    table: Table
-    values: Mapping[str, Value]
-    counts: Array
-    offset: Array | None
-    usable: Array
-    left_out: Counter[str]
-    lost: Counter[str]
-
-    def take(self, rows: Array | slice) -> "_Evaluated":
-        values: dict[str, Value] = {
-            factor: replace(value, codes=value.codes[rows]) if isinstance(value, Categories) else value[rows]
-            for factor, value in self.values.items()
-        }
-        offset = None if self.offset is None else self.offset[rows]
-        return replace(
-            self,
-            table=self.table.take(rows),
-            values=values,
-            counts=self.counts[rows],
-            offset=offset,
-            usable=self.usable[rows],
-        )
-
-    def blocks(self) -> list["_Evaluated"]:
-        """Runs of whole sites that are small enough to stay in the processor's cache."""
-        if self.table.days is None or len(self.table) <= BLOCK_ROWS:
-            return [self]
-        starts = self.table.days.site_starts()
-        cuts = np.unique([*starts[np.unique(starts // BLOCK_ROWS, return_index=True)[1]], starts[-1]]).tolist()
-        blocks = (self.take(slice(start, stop)) for start, stop in itertools.pairwise(cuts))
-        return [block for block in blocks if block.usable.any()]
-
-
-@dataclass(frozen=True)
 class _Survey:
     shapes: Mapping[str, Shape]
     signs: Signs
@@ -331,47 +179,18 @@ class _Survey:
     longest_span: int
 
 
-def _evaluate(table: Table, request: Request) -> _Evaluated:
-    formula, evaluator = request.formula, request.evaluator
-    counts = evaluator.numbers(table, formula.response)
-    _check_counts(table, counts, formula.name(formula.response))
-    offset = None if request.offset is None else table.numbers(request.offset)
-    values = {factor: evaluator.value(table, factor) for factor in formula.factors}
-    needed: list[tuple[Hashable, Value | None]] = [(formula.name(formula.response), counts), (request.offset, offset)]
-    needed += [(formula.name(factor), value) for factor, value in values.items()]
-    needed += [(formula.name(factor), evaluator.value(table, factor)) for factor in request.also_needed]
-    usable, left_out, lost = np.ones(len(table), dtype=bool), Counter[str](), Counter[str]()
-    for name, value in needed:
-        if value is not None and (missing := _is_missing(value) & usable).any():
-            left_out[f"without {name}"] = int(missing.sum())
-            usable &= ~missing
-            if request.cases is not None:
-                lost[f"without {name}"] = int(np.nansum(counts[missing]))
-    return _Evaluated(table, values, counts, offset, usable, left_out, +lost)
+def _blocks(whole: Evaluated) -> list[Evaluated]:
+    """Runs of whole sites that are small enough to stay in the processor's cache."""
+    if whole.table.days is None or len(whole.table) <= BLOCK_ROWS:
+        return [whole]
+    starts = whole.table.days.site_starts()
+    cuts = np.unique([*starts[np.unique(starts // BLOCK_ROWS, return_index=True)[1]], starts[-1]]).tolist()
+    blocks = (whole.take(slice(start, stop)) for start, stop in itertools.pairwise(cuts))
+    return [block for block in blocks if block.usable.any()]
 
 
-def _is_missing(value: Value) -> Array:
-    if isinstance(value, Categories):
-        return value.codes < 0
-    return np.isnan(value if value.ndim == 1 else value @ np.ones(value.shape[1]))
-
-
-def _check_counts(table: Table, counts: Array, name: str) -> None:
-    faults = {
-        "negative": counts < 0,
-        "not a whole number": np.floor(counts) < counts,
-        "too large": counts > LARGEST_COUNT,
-    }
-    for fault, where in faults.items():
-        if where.any():
-            raise DataError(
-                f"The outcome {name!r} is {fault} ({counts[where][0]:g}) at {table.describe(where)}. It must count "
-                "events: correct those values or set them to missing. For rates, give the counts and an offset."
-            )
-
-
-def _survey(evaluated: _Evaluated, roles: Roles, is_whole: bool, profiled: Sequence[str]) -> _Survey:
-    profiles = _observed(evaluated, profiled).profiles(profiled) if profiled else {}
+def _survey(evaluated: Evaluated, roles: Roles, is_whole: bool, profiled: Sequence[str]) -> _Survey:
+    profiles = observed_rows(evaluated, profiled).profiles(profiled) if profiled else {}
     signs = Signs.of(evaluated.table, evaluated.counts, evaluated.offset, roles, is_whole)
     shapes = {factor: shape_of(value, evaluated.usable) for factor, value in evaluated.values.items()}
     calendar, n_usable = evaluated.table.days, int(evaluated.usable.sum())
@@ -382,25 +201,14 @@ def _survey(evaluated: _Evaluated, roles: Roles, is_whole: bool, profiled: Seque
     return _Survey(shapes, signs, profiles, left_out, evaluated.lost, n_usable, len(spans), int(spans.max()))
 
 
-def _observed(evaluated: _Evaluated, columns: Sequence[str]) -> ObservedRows:
-    return ObservedRows.of(evaluated.table, columns, ~np.isnan(evaluated.counts), evaluated.usable, evaluated.counts)
-
-
 def _every_row(table: Table, columns: Sequence[str]) -> ObservedRows:
     return ObservedRows.of(table, columns, *np.ones((2, len(table)), dtype=bool))
 
 
 def _shapes(table: Table, evaluator: Evaluator) -> dict[str, Shape]:
     values = {factor: evaluator.value(table, factor) for factor in evaluator.formula.factors}
-    return {factor: shape_of(value, ~_is_missing(value)) for factor, value in values.items()}
+    return {factor: shape_of(value, ~is_missing(value)) for factor, value in values.items()}
 
 
-def _counted_days(evaluated: _Evaluated) -> tuple[Table, Array]:
+def _counted_days(evaluated: Evaluated) -> tuple[Table, Array]:
     return evaluated.table, evaluated.counts
-
-
-def _assemble(evaluated: _Evaluated, layout: Layout) -> Rows:
-    used = evaluated if evaluated.usable.all() else evaluated.take(np.flatnonzero(evaluated.usable))
-    # Copies, so that a fit does not change if the user's frame does.
-    offset = None if used.offset is None else used.offset.copy()
-    return Rows(used.table, layout.matrix(used.values, len(used.table)), used.counts.copy(), offset)

@@ -32,11 +32,13 @@ class Matching:
         tally: The days that are `usable` and `heading` a set, their `events`, the `idle` days that head only sets
             without events, and the `referent only` days; and the blocks whose sets are `overlapping`, `split` their
             counts or are `biased`, and those of each step.
+        eventful: Blocks of just the sets that have events, if `blocks` are only made on demand.
     """
 
     rows: Shards[Rows]
     blocks: Shards[Block]
     tally: Counter[str]
+    eventful: Shards[Block] | None = None
 
     @property
     def step(self) -> Step:
@@ -60,6 +62,14 @@ def match(rows: Shards[Rows], design: BuiltInDesign, outcome: str) -> Matching:
         blocks = blocks.map(_as_overlapping).persist()
         tally = sum(blocks.collect(_tally), Counter[str]())
     return Matching(rows.keep(has_days), blocks, tally)
+
+
+def match_on_demand(rows: Shards[Rows], design: BuiltInDesign, tally: Counter[str], eventful: Matching) -> Matching:
+    """The matching of rows whose `tally` is known, with that of their sets that have events."""
+    blocks: Shards[Any] = rows.map(_build, design)
+    if tally["overlapping"]:
+        return Matching(rows, blocks.map(_as_overlapping), tally, eventful.blocks)
+    return Matching(rows, blocks, tally + Counter(idle=tally["heading"] - eventful.tally["heading"]), eventful.blocks)
 
 
 def _build(rows: Rows, design: BuiltInDesign) -> Block | None:

@@ -20,6 +20,7 @@ from envcc.models.blocks import Matching, match
 from envcc.models.checks.more_terms import DateTerm
 from envcc.models.checks.trials import Subject
 from envcc.models.estimation import Columns, estimate
+from envcc.models.few_events import prepare_matched
 from envcc.models.fit import Description, contrasts_of
 from envcc.models.inference import COV_TYPES, Inference
 from envcc.models.long_table import long_table
@@ -138,7 +139,7 @@ class AdjustedFit(CaseCrossoverFit):
         return {"naive": self.naive.params, "bias": self.bias}
 
     def _subject(self) -> Subject:
-        return replace(super()._subject(), method=self.method, df_per_year=self.df_per_year)
+        return replace(super()._subject(), inference=self._inference, method=self.method, df_per_year=self.df_per_year)
 
 
 def case_crossover(
@@ -182,8 +183,11 @@ def case_crossover(
     """
     check_options(cov_type, autocorrelation)
     rule = as_design(design)
-    prepared = prepare_series(Request.parse(formula, data, date, site, offset, context, step), data, rule._columns)
-    return fit_design(prepared, design, cov_type, autocorrelation)
+    request = Request.parse(formula, data, date, site, offset, context, step)
+    if autocorrelation:  # every day's residual is a column
+        return fit_design(prepare_series(request, data, rule._columns), design, cov_type, autocorrelation)
+    prepared, matching = prepare_matched(request, data, rule)
+    return fit_design(prepared, design, cov_type, matching=matching)
 
 
 def check_options(cov_type: str, autocorrelation: int = 0) -> None:
@@ -191,10 +195,12 @@ def check_options(cov_type: str, autocorrelation: int = 0) -> None:
     whole_number("autocorrelation", autocorrelation, 0, MAX_AUTOCORRELATION)
 
 
-def fit_design(prepared: Prepared, design: Design, cov_type: str, autocorrelation: int = 0) -> CaseCrossoverFit:
+def fit_design(
+    prepared: Prepared, design: Design, cov_type: str, autocorrelation: int = 0, matching: Matching | None = None
+) -> CaseCrossoverFit:
     """`case_crossover` on data that are already prepared."""
     rule, columns = as_design(design), Columns.of(prepared.layout)
-    matching, lagged = match(prepared.rows, rule, prepared.outcome), None
+    matching, lagged = matching or match(prepared.rows, rule, prepared.outcome), None
     if autocorrelation:
         lags = range(1, int(autocorrelation) + 1)
         lagged = _LaggedResiduals(matching.rows, rule, prepared.outcome, columns, cov_type, prepared.longest_span, lags)
@@ -208,6 +214,7 @@ def fit_design(prepared: Prepared, design: Design, cov_type: str, autocorrelatio
     if inference.has_selection_bias:
         notes.append("These sets overlap, so the estimate has a selection bias. adjust() measures and removes it.")
     facts = [("Design", str(rule)), *data_facts(prepared, matching.tally)]
+    dated = prepared.tables.map(attrgetter("calendar"))
     return CaseCrossoverFit(
         params=pd.Series(inference.estimate.beta, inference.estimate.names, copy=True),
         n_events=matching.tally["events"],
@@ -221,12 +228,16 @@ def fit_design(prepared: Prepared, design: Design, cov_type: str, autocorrelatio
         _n_sites=prepared.n_sites,
         _lagged=lagged,
         _offset=prepared.request.offset,
-        _dated=prepared.tables.map(attrgetter("calendar")).persist(),
+        _dated=dated.persist() if matching.eventful is None else dated,
     )
 
 
 def _infer(matching: Matching, columns: Columns, cov_type: str, longest_span: int) -> Inference:
-    return Inference.of(estimate(matching.blocks, columns), matching, cov_type, longest_span)
+    if matching.eventful is not None:
+        fitted = estimate(matching.eventful, columns).of_all(matching.blocks)
+    else:
+        fitted = estimate(matching.blocks, columns)
+    return Inference.of(fitted, matching, cov_type, longest_span)
 
 
 @dataclass(frozen=True)

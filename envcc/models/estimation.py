@@ -1,7 +1,7 @@
 """One fit of likelihoods that may lie in many pieces: drop what cannot be told apart, maximize, or say why not."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -80,6 +80,7 @@ class Estimate:
         inverse: The inverse of the information, with the penalty if there is one.
         dropped: The reason for each column that was dropped.
         df: Each column's effective degrees of freedom: one, unless it is penalized.
+        eventful: Pieces that hold just the sets with events, if `pieces` are only made on demand.
     """
 
     pieces: Shards[Any]
@@ -93,6 +94,12 @@ class Estimate:
     df: Array
     span: Array
     events: Array
+    eventful: Shards[Any] | None = None
+
+    def of_all(self, pieces: Shards[Any]) -> "Estimate":
+        """A fit of the sets that have events, as that of `pieces`, which have the others too."""
+        every = pieces.map(Likelihood.select, self.rank.kept) if self.dropped else pieces
+        return replace(self, pieces=every, eventful=self.pieces)
 
     @property
     def estimable(self) -> Estimable:

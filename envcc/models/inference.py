@@ -55,6 +55,12 @@ class Inference:
         vars(other).update({name: x for name, x in vars(self).items() if name not in ("cov_type", "score_variance")})
         return other
 
+    def on_events(self) -> Self:
+        """The same fit without the strata that have no events, which add nothing to a sum over a partition's days."""
+        if (eventful := self.estimate.eventful) is None or not self.is_partition:
+            return self
+        return replace(self, estimate=replace(self.estimate, pieces=eventful, eventful=None))
+
     @property
     def beta(self) -> Array:
         return self.estimate.beta
@@ -76,10 +82,13 @@ class Inference:
     def score_variance(self) -> Array:
         """`V`. A penalty is added to it, as it is to `H`, so that intervals allow for the smoothing (Wahba 1983)."""
         estimate = self.estimate
+        if (fewer := self.on_events()) is not self:
+            return fewer.score_variance
         if isinstance(kind := COVARIANCES[self.cov_type], Robust):
             variance = self._residual_variance(kind)
         else:
-            variance = self._scale * estimate.pieces.total(Likelihood.score_variance, estimate.beta[None])[0]
+            pieces = estimate.pieces if estimate.eventful is None else estimate.eventful
+            variance = self._scale * pieces.total(Likelihood.score_variance, estimate.beta[None])[0]
         return variance if estimate.penalty is None else variance + self._scale * estimate.penalty
 
     @property
@@ -94,7 +103,8 @@ class Inference:
     @cached_property
     def residual_moments(self) -> Array:
         """The three sums behind the dispersion, then those of `lag_one_sums`."""
-        return self.estimate.pieces.total(_moments, self._residuals())
+        fewer = self.on_events()
+        return fewer.estimate.pieces.total(_moments, fewer._residuals())
 
     def correlation_between_sites(self) -> tuple[float, float]:
         """That of two sites' Pearson residuals on one date, over all pairs, and its z if the sites are independent."""

@@ -125,7 +125,9 @@ class SeriesFit(Fit, SeriesHabits):
         return first_column(self._answers)
 
     def _subject(self) -> Subject:
-        return Subject(self._inference, self.params.to_numpy(), self._covariance, quote(str(self._date)), self._n_sites)
+        return Subject(
+            self._inference.on_events(), self.params.to_numpy(), self._covariance, quote(str(self._date)), self._n_sites
+        )
 
     @property
     def _facts(self) -> list[tuple[str, str]]:

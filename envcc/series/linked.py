@@ -208,7 +208,7 @@ def _warn_if_different(linked: LinkedCases, name: Hashable) -> None:
     cases, values = zip(*linked._days.collect(_on_case_days, name), strict=True)
     both = linked._cases.take(np.concatenate(cases)).column(name), pd.concat(values, ignore_index=True)
     codes = pd.factorize(pd.concat([each.astype(object) for each in both]))[0].reshape(2, -1)
-    if differing := np.count_nonzero(codes[0] != codes[1]):
+    if differing := int(np.count_nonzero(codes[0] != codes[1])):
         warn(
             f"Both tables have a column {name!r}, and they disagree for {counted(differing, 'case')}. The model uses "
             "that of the exposures. To use that of the cases, rename it.",

@@ -1,5 +1,6 @@
 """Exact summaries of a column that may lie in many pieces, without bringing the pieces together."""
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,6 +24,11 @@ class Sample:
     def values(self) -> Array:
         values = np.concatenate(self._ordered.gather())
         return values.repeat(self._copies) if self._copies > 1 and self.size <= MOST_REPEATED else values
+
+    def repeated(self, times: int) -> "Sample":
+        more = copy.copy(self)
+        more._copies, more.size = self._copies * times, self.size * times
+        return more
 
     def between(self, low: float, high: float) -> "Sample":
         return Sample(self._ordered.map(_between, low, high), self._copies)

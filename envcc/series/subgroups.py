@@ -15,6 +15,7 @@ from envcc.series.table import Table
 
 MOST_CROSSED_ROWS = 30_000_000
 ALWAYS_CROSSED = 4
+SETTLED: dict[Hashable, bool] = {"fill_zeros": False, NAMES_CHECKED: True}  # what no fit need ask again
 
 
 @dataclass(frozen=True)
@@ -110,5 +111,5 @@ class CaseDays:
         for name, values in groups.values.items():
             frame[name] = values.array.take(subgroup)
         frame[OUTCOME] = np.bincount(rows + shift[np.searchsorted(every, series)], minlength=len(frame))
-        frame.attrs = {**self.table.frame.attrs, "fill_zeros": False, NAMES_CHECKED: True}
+        frame.attrs = {**self.table.frame.attrs, **SETTLED}
         return frame

@@ -100,6 +100,7 @@ def widen(fitted: Estimate, term: DateTerm) -> Widened:
     estimate = replace(
         fitted,
         pieces=pieces,
+        eventful=None,
         columns=fitted.columns.plus(term.columns),
         names=[names[number] for number in kept],
         beta=solution.beta[0],
