@@ -12,6 +12,7 @@ from envcc.cli.options import (
     DESIGNS,
     MODEL,
     OUTPUT,
+    POOLING,
     AdjustedModel,
     Curve,
     Exposure,
@@ -19,14 +20,17 @@ from envcc.cli.options import (
     FillZeros,
     FittedModel,
     Json,
+    Manuscript,
     Outcome,
     Output,
     Point,
     Replicates,
     Several,
     Simulation,
+    TwoStage,
     flag,
 )
+from envcc.errors import DataError
 
 app = typer.Typer(
     add_completion=False,
@@ -190,7 +194,10 @@ def report(
     files: Files,
     model: AdjustedModel,
     curve: Curve,
+    stages: TwoStage,
+    manuscript: Manuscript,
     design: Designs = None,
+    two_stage: Annotated[bool, flag("--two-stage", None, POOLING, "Fit each --site alone, and pool them.")] = False,
     json: Json = False,
     output: Annotated[
         str | None, flag("-o --output", "FILE", OUTPUT, "The page. Default: city-report.html for city.csv.")
@@ -207,7 +214,10 @@ def report(
     """
     from envcc.cli.report import run
 
-    run(files, model, curve, design, json, output, ctx.obj["arguments"], ctx.obj["warnings"])
+    if not two_stage and stages != TwoStage():
+        raise DataError("--predictors, --predictor, --within, --knots, --pooling and --interval need --two-stage.")
+    pooled = stages if two_stage else None
+    run(files, model, curve, design, json, output, ctx.obj["arguments"], ctx.obj["warnings"], pooled, manuscript)
 
 
 @command

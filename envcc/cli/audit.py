@@ -12,7 +12,7 @@ from envcc.cli import terminal
 from envcc.cli.model import read_analysis
 from envcc.cli.options import Files, FittedModel, Output, Point, Simulation
 from envcc.cli.results import Destination, Result, contrast_record
-from envcc.cli.values import read_designs, read_number
+from envcc.cli.values import read_designs, read_number, read_point
 from envcc.report.cells import Cells, contrast_in_words, decimals_for, fixed, percentage
 from envcc.report.pictures import Picture
 
@@ -36,7 +36,7 @@ def run(
             options[name] = read_number(options[name], f"--{name}", f"a number, such as {example}, or fitted")
     rules, destination = read_designs(designs), Destination.of(output, files.paths)
     analysis = read_analysis(files, model, rules)
-    question = {"per": analysis.per, "given": analysis.given, **asdict(point)}
+    question = {"per": analysis.per, "given": analysis.given, **read_point(point)}
     table = envcc.audit(analysis.formula, analysis.data, rules, **question, **options, **analysis.keywords)
     names = ("effect", "replicates", "seed", "dispersion", "autocorrelation")
     settings = contrast_record(table) | {name: table.attrs[name] for name in names}

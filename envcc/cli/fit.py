@@ -8,7 +8,7 @@ from envcc.cli import terminal
 from envcc.cli.model import read_analysis
 from envcc.cli.options import Curve, Files, Model, Output
 from envcc.cli.results import Destination, Result
-from envcc.cli.values import read_design, read_number
+from envcc.cli.values import read_center, read_design, read_number
 from envcc.errors import InferenceWarning, warn
 from envcc.models.crossover import MAX_AUTOCORRELATION
 from envcc.report.estimate_picture import estimate_picture
@@ -36,4 +36,4 @@ def read_curve(curve: Curve) -> dict[str, Any]:
         if curve.at is None
         else [read_number(part, "--at", "numbers, as in 5,20,30") for part in curve.at.split(",")]
     )
-    return {"at": at, "center": None if curve.center is None else read_number(curve.center, "--center", "a number")}
+    return {"at": at, "center": read_center(curve.center)}

@@ -8,7 +8,7 @@ from dataclasses import replace
 from envcc._arguments import finite_number, whole_number
 from envcc.cli.options import AdjustedModel, Files, FittedModel, Model
 from envcc.cli.sources import column_names, daily_table, joined_name, read_files
-from envcc.cli.values import read_given, read_per, read_run
+from envcc.cli.values import read_given, read_per, read_run, read_texts
 from envcc.errors import DataError, missing_column
 from envcc.formula.evaluator import Evaluator
 from envcc.formula.harmonics import MAX_PAIRS
@@ -21,6 +21,7 @@ from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.calendar import MAX_SPAN
 from envcc.study.analysis import Analysis
+from envcc.study.names import Names
 
 _NAME = re.compile(r"`([^`]*)`|(?<![\w.])([^\W\d][\w.]*)(?![\w.]|\s*\()")
 _PLAIN_CATEGORY = re.compile(r"C\(\s*\w+\s*[,)]")
@@ -41,6 +42,7 @@ def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) ->
     matched = [name for design in designs for name in as_design(design).matched_columns]
     offset = [] if model.offset is None else [find_column(model.offset, known)]
     used = {name: find_column(name, known) for name in [*formula.columns, *matched]}
+    labels, units = read_texts(model.label, "--label", known), read_texts(model.unit, "--unit", known)
     measured = [factor for factor in formula.factors if not _PLAIN_CATEGORY.match(factor)]
     table = daily_table(
         tables,
@@ -66,6 +68,7 @@ def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) ->
         offset=joined_name(offset[0], table.frame.columns) if offset else None,
         notes=table.notes,
         step=table.step,
+        names=Names(_as_spelled(labels, used), _as_spelled(units, used)),
         df_per_year=model.df_per_year or None if isinstance(model, AdjustedModel) else None,
     )
     if model.formula:
@@ -76,6 +79,11 @@ def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) ->
     )
     same_day = _written(model, range(1), known) + season if is_alone else None
     return replace(analysis, lags=lags, same_day=same_day).for_designs(designs)
+
+
+def _as_spelled(texts: dict[str, str], used: dict[str, str]) -> dict[str, str]:
+    """Also under the formula's own spelling of each column."""
+    return texts | {name: texts[column] for name, column in used.items() if column in texts}
 
 
 def _formula(model: Model, lags: range, known: list[str]) -> Formula:

@@ -4,12 +4,20 @@ import glob
 import os
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
-SECTIONS = ("Argument", "Model", "Simulation", "Files", "Reading (only where a file leaves it open)", "Output")
-ARGUMENT, MODEL, SIMULATION, FILES, READING, OUTPUT = SECTIONS
+SECTIONS = (
+    "Argument",
+    "Model",
+    "Two-stage study",
+    "Simulation",
+    "Files",
+    "Reading (only where a file leaves it open)",
+    "Output",
+)
+ARGUMENT, MODEL, POOLING, SIMULATION, FILES, READING, OUTPUT = SECTIONS
 
 
 def flag(names: str, metavar: str | None, section: str, text: str) -> Any:
@@ -144,6 +152,12 @@ class Model:
     ] = None
     offset: Annotated[str | None, flag("--offset", "NAME", MODEL, "A column on the log scale.")] = None
     fill_zeros: FillZeros = None
+    label: Annotated[
+        Several, flag("--label", "NAME=TEXT", OUTPUT, 'What to call a column, as in "tmean=temperature". Repeatable.')
+    ] = None
+    unit: Annotated[Several, flag("--unit", "NAME=TEXT", OUTPUT, "A column's unit, as in pm10=µg/m³. Repeatable.")] = (
+        None
+    )
 
 
 @dataclass(frozen=True)
@@ -206,6 +220,9 @@ class Simulation(Replicates):
     ] = "0"
 
 
+CENTER = "For a curve: the exposure of reference, or min for that of the lowest rate."
+
+
 @dataclass(frozen=True)
 class Curve:
     """Where an exposure that is not linear is shown."""
@@ -214,9 +231,7 @@ class Curve:
         str | None,
         flag("--at", "VALUES", MODEL, "For a curve: the exposures to list, as in 5,20,30. Default: percentiles."),
     ] = None
-    center: Annotated[
-        float | None, flag("--center", "NUMBER", MODEL, "For a curve: the exposure of reference. Default: the median.")
-    ] = None
+    center: Annotated[str | None, flag("--center", "NUMBER", MODEL, f"{CENTER} Default: the median.")] = None
 
 
 @dataclass(frozen=True)
@@ -226,7 +241,56 @@ class Point:
     at: Annotated[
         float | None, flag("--at", "NUMBER", MODEL, "For a curve: the exposure to compare with --center.")
     ] = None
-    center: Annotated[float | None, flag("--center", "NUMBER", MODEL, "For a curve: the exposure of reference.")] = None
+    center: Annotated[str | None, flag("--center", "NUMBER", MODEL, CENTER)] = None
+
+
+@dataclass(frozen=True)
+class TwoStage:
+    """How sites are fitted apart and pooled."""
+
+    predictors: Annotated[
+        str | None, flag("--predictors", "FILE", POOLING, "A table with a row for each site, and its predictors.")
+    ] = None
+    predictor: Annotated[
+        Several,
+        flag(
+            "--predictor",
+            "TERM",
+            POOLING,
+            'One of its columns, or a term such as "log(population)". Repeatable. Default: all of its columns.',
+        ),
+    ] = None
+    within: Annotated[
+        str | None, flag("--within", "NAME", POOLING, "The column of a level above the sites, such as their country.")
+    ] = None
+    knots: Annotated[
+        Literal["common", "site"],
+        flag("--knots", "WHERE", POOLING, "A curve's knots: common (the default), or site for each site's own."),
+    ] = "common"
+    method: Annotated[
+        Literal["reml", "ml", "dl", "fixed"],
+        flag("--pooling", "METHOD", POOLING, "The variance between sites: reml (the default), ml, dl or fixed."),
+    ] = "reml"
+    interval: Annotated[
+        Literal["normal", "hartung-knapp"],
+        flag("--interval", "KIND", POOLING, "A pooled slope's: normal (the default), or hartung-knapp for few sites."),
+    ] = "normal"
+
+
+@dataclass(frozen=True)
+class Manuscript:
+    """How a report shows its figures, and what it saves beside the page."""
+
+    scale: Annotated[
+        Literal["percent", "ratio"] | None,
+        flag("--scale", "SCALE", OUTPUT, "Show effects as percent change or as rate ratios: percent or ratio."),
+    ] = None
+    save: Annotated[
+        str | None, flag("--save", "FOLDER", OUTPUT, "Also save the tables and the figures for a manuscript.")
+    ] = None
+    figure_format: Annotated[
+        Literal["pdf", "svg"], flag("--figure-format", "FORMAT", OUTPUT, "Of those figures: pdf (the default) or svg.")
+    ] = "pdf"
 
 
 Json = Annotated[bool, flag("--json", None, OUTPUT, "Print one JSON object in place of the tables.")]

@@ -12,7 +12,7 @@ from envcc.cli.audit import figures, panels
 from envcc.cli.model import read_analysis
 from envcc.cli.options import Files, FittedModel, Output, Point, Replicates
 from envcc.cli.results import Destination, Result, contrast_record
-from envcc.cli.values import read_designs
+from envcc.cli.values import read_designs, read_point
 from envcc.report.cells import contrast_in_words, fixed
 
 HOW_TO_READ = (
@@ -29,7 +29,7 @@ def run(
     whole_number("--replicates", runs.replicates, 2, MAX_REPLICATES)
     rules, destination = read_designs(designs), Destination.of(output, files.paths)
     analysis = read_analysis(files, model, rules)
-    question = {"per": analysis.per, "given": analysis.given, **asdict(point)}
+    question = {"per": analysis.per, "given": analysis.given, **read_point(point)}
     table = envcc.placebo(analysis.formula, analysis.data, rules, **question, **asdict(runs), **analysis.keywords)
     settings = contrast_record(table) | {name: table.attrs[name] for name in ("replicates", "seed", "years")}
     facts = [

@@ -6,7 +6,7 @@ from pathlib import Path
 from envcc.cli import terminal
 from envcc.cli.fit import read_curve
 from envcc.cli.model import read_analysis
-from envcc.cli.options import Curve, Files, Model, Output
+from envcc.cli.options import Curve, Files, Manuscript, Model, Output, TwoStage
 from envcc.cli.results import Destination, as_json, saved
 from envcc.cli.values import read_designs
 from envcc.errors import DataError, LeftOutWarning, warn
@@ -26,6 +26,8 @@ def run(
     output: str | None,
     arguments: Sequence[str],
     warned: Sequence[str],
+    two_stage: TwoStage | None,
+    manuscript: Manuscript,
 ) -> None:
     """`warned` grows with each warning shown, and the page repeats those on its files."""
     path = f"{Path(files.file).name.partition('.')[0] or 'envcc'}-report.html" if output is None else output

@@ -1,7 +1,6 @@
 """`envcc spacings`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -12,7 +11,7 @@ from envcc.cli import terminal
 from envcc.cli.model import read_analysis
 from envcc.cli.options import Files, Model, Output, Point
 from envcc.cli.results import Destination, Result, contrast_record
-from envcc.cli.values import read_spacings
+from envcc.cli.values import read_point, read_spacings
 from envcc.diagnostics import compare_spacings
 from envcc.models.crossover import CONFOUNDING_NOTE
 from envcc.referents import FullStratum, SymmetricBidirectional
@@ -26,7 +25,7 @@ def run(files: Files, model: Model, point: Point, output: Output, spacings: str)
     # The last stands for the Poisson comparator, which matches on nothing.
     designs = [*map(SymmetricBidirectional, days), SymmetricBidirectional(days), FullStratum()]
     analysis = read_analysis(files, model, designs)
-    question = {"per": analysis.per, "given": analysis.given, **asdict(point), "df_per_year": analysis.df_per_year}
+    question = {"per": analysis.per, "given": analysis.given, **read_point(point), "df_per_year": analysis.df_per_year}
     table = compare_spacings(analysis.formula, analysis.data, days, **question, **analysis.keywords)
     record = {**analysis.record, "df_per_year": analysis.df_per_year}
     destination.deliver(spacing_result(table, analysis.facts, record, note=limits_of_adjustment(analysis)))

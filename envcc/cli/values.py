@@ -4,10 +4,11 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import fields
-from typing import Any
+from typing import Any, Literal
 
 from envcc import referents
-from envcc.errors import DataError
+from envcc.cli.options import Point
+from envcc.errors import DataError, missing_column
 from envcc.io import match_column
 from envcc.referents import Design
 from envcc.report.flags import DESIGN_NAMES
@@ -53,11 +54,42 @@ def read_per(text: str | None) -> float | str:
     return per
 
 
+def read_center(text: str | None) -> float | Literal["min"] | None:
+    if text is None:
+        return None
+    return "min" if text.strip().lower() == "min" else read_number(text, "--center", "a number, or min")
+
+
+def read_point(point: Point) -> dict[str, Any]:
+    """The keywords `at` and `center`."""
+    return {"at": point.at, "center": read_center(point.center)}
+
+
+def read_texts(texts: list[str] | None, option: str, columns: Sequence[str]) -> dict[str, str]:
+    """`NAME=TEXT`, by column. Either may hold an equals sign."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        if not (splits := _splits(text)):
+            raise DataError(f"{option} cannot take {text!r}. Give a column and its text, as in {option} pm10=TEXT.")
+        known = [(column, value) for name, value in splits if (column := match_column(name, columns))]
+        if not known:
+            raise missing_column(splits[0][0], columns, f"It is named in {option}.")
+        column, value = known[0]
+        if not value or column in found:
+            raise DataError(f"{option} cannot take {text!r}. Give each column once, with a text that is not empty.")
+        found[column] = " ".join(value.split())
+    return found
+
+
+def _splits(text: str) -> list[tuple[str, str]]:
+    return [(text[:at].strip(), text[at + 1 :].strip()) for at, mark in enumerate(text) if mark == "="]
+
+
 def read_given(texts: list[str] | None, columns: Sequence[str]) -> dict[str, str] | None:
     """`NAME=VALUE`, where the name is a column in any letter case, or an expression of the formula."""
     given: dict[str, str] = {}
     for text in texts or ():
-        splits = [(text[:at].strip(), text[at + 1 :].strip()) for at, mark in enumerate(text) if mark == "="]
+        splits = _splits(text)
         known = [(column, value) for name, value in splits if (column := match_column(name, columns))]
         if not (pairs := known or splits[-1:]) or not all(pairs[0]) or pairs[0][0] in given:
             raise DataError(f"--given cannot take {text!r}. Give each modifier once, with its value, as in age=65+.")

@@ -1,7 +1,8 @@
 """What the user asked for: a model and its data."""
 
+import ast
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ from envcc.models.checks.more_terms import weekday_term
 from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.calendar import Step
+from envcc.study.names import Names
 from envcc.study.weekday import takes_weekday
 
 WEEKDAY_ADDED = f"{weekday_term()} was added, for the comparisons that do not match on it"
@@ -30,6 +32,7 @@ class Analysis:
         same_day: In that case, the formula with the exposure at lag 0.
         has_added_weekday: `for_designs` has put the weekday at the end of both.
         df_per_year: The flexibility of the adjustments' seasonal baseline, if they have one.
+        names: The columns' labels and units, which everything `in_words` uses.
     """
 
     formula: str
@@ -46,6 +49,7 @@ class Analysis:
     has_added_weekday: bool = False
     df_per_year: float | None = None
     step: Step = "day"
+    names: Names = field(default_factory=Names)
 
     def for_designs(self, designs: Iterable[Design]) -> Self:
         """With the weekday if one of the designs needs it, and else without. A user's own formula stays."""
@@ -99,7 +103,7 @@ class Analysis:
 
     @property
     def outcome_in_words(self) -> str:
-        return self.parsed.name(self.parsed.response)
+        return self.names.label(self.parsed.name(self.parsed.response))
 
     @property
     def exposure(self) -> str:
@@ -112,11 +116,34 @@ class Analysis:
         return self.columns_of(*self.parsed.terms[0])
 
     @property
+    def exposure_column(self) -> str | None:
+        """The column on whose scale `per`, `at` and `center` are. A term such as `log(pm10)` has none."""
+        factor, *others = self.parsed.terms[0]
+        node = ast.parse(argument_of(factor), mode="eval").body
+        while isinstance(node, ast.Call) and node.args and _is_lag(node):
+            node = node.args[0]
+        return None if others or not isinstance(node, ast.Name) else self.parsed.placeholders(factor).get(node.id)
+
+    @property
+    def exposure_label(self) -> str:
+        """`PM10`, without its lags; for a term such as `log(pm10)`, the term."""
+        return self.unit if self.exposure_column is None else self.names.label(self.exposure_column)
+
+    @property
+    def exposure_axis(self) -> str:
+        """`PM10 (µg/m³)`."""
+        return self.unit if self.exposure_column is None else self.names.axis(self.exposure_column)
+
+    def exposure_amount(self, value: float | str) -> str:
+        """`10 µg/m³`, or `10` where the exposure's scale has no unit."""
+        return self.names.amount(value, self.exposure_column)
+
+    @property
     def exposure_in_words(self) -> str:
         """`pm10 on the same day`, `pm10 averaged over lags 0 to 1`, or the term as it was written."""
         if self.lags is None:
-            return self.unit
-        first, last, name = self.lags[0], self.lags[-1], self.exposure_columns[0]
+            return self.names.label(self.unit)
+        first, last, name = self.lags[0], self.lags[-1], self.exposure_label
         unit, same = (
             ("", "on the same day") if self.step == "day" else (f" (in {self.step}s)", f"in the same {self.step}")
         )
@@ -132,3 +159,7 @@ class Analysis:
 
     def columns_of(self, *factors: str) -> list[str]:
         return list(dict.fromkeys(name for factor in factors for name in self.parsed.placeholders(factor).values()))
+
+
+def _is_lag(call: ast.Call) -> bool:
+    return isinstance(call.func, ast.Name) and call.func.id in ("lag", "lag_mean")
