@@ -29,6 +29,7 @@ def test_a_label_needs_a_column_and_a_text():
     assert "each column once" in refusal(f"fit city.csv {MODEL} --label pm10=a --label PM10=b")
 
 
+@pytest.mark.filterwarnings("ignore:The minimum")
 def test_a_table_follows_a_point_against_the_minimum(data):
     formula = "death ~ ns(pm10, 3)"
     got = run("spacings city.csv --spacings 7 --at 60 --center min --json --formula", formula).json
