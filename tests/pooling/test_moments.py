@@ -1,0 +1,22 @@
+"""The moment estimator of DerSimonian and Laird (1986), by its closed form."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import envcc
+
+SE = np.array([0.04, 0.11, 0.06, 0.05, 0.08])
+DEVIATIONS = np.array([0.03, -0.12, 0.07, -0.04, 0.01])
+
+
+@pytest.mark.parametrize("spread", [0.2, 1.0, 1.2, 3.0])
+def test_the_variance_between_sites_stops_at_zero(spread):
+    coef, weights = 0.1 + spread * DEVIATIONS, SE**-2
+    q = weights @ (coef - np.average(coef, weights=weights)) ** 2
+    assert (q < 4) == (spread <= 1)
+    tau2 = max(0, (q - 4) / (weights.sum() - weights @ weights / weights.sum()))
+    pooled, weights = envcc.pool(pd.DataFrame({"coef": coef, "se": SE}), method="dl"), 1 / (SE**2 + tau2)
+    assert (pooled.tau2, pooled.q, pooled.i2) == approx((tau2, q, max(0, 1 - 4 / q)))
+    assert (pooled.coef, pooled.se) == approx((np.average(coef, weights=weights), weights.sum() ** -0.5))
