@@ -26,6 +26,7 @@ from envcc.models.poisson import MAX_DF_PER_YEAR
 from envcc.referents import Design
 from envcc.referents.design import as_design, named_designs
 from envcc.series.calendar import Step
+from envcc.series.running import Runner
 from envcc.series.shards import LocalShards, one_blas_thread
 from envcc.simulate.noise import Noise
 from envcc.simulate.refits import no_estimates, refit_estimators
@@ -40,7 +41,6 @@ from envcc.simulate.replicates import (
     stream,
     summarize,
 )
-from envcc.simulate.running import Runner
 
 MOST_DISPERSION = 1e6
 NEGLIGIBLE_CORRELATION = 0.05

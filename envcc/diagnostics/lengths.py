@@ -21,8 +21,8 @@ from envcc.models.inference import Inference
 from envcc.referents import Design
 from envcc.referents.design import BuiltInDesign, as_design
 from envcc.series.calendar import Step
+from envcc.series.running import Runner
 from envcc.series.shards import LocalShards
-from envcc.simulate.running import Runner
 from envcc.simulate.studies import read_lengths
 
 COLUMNS = ["length", "naive", "bias", "adjusted", "se", "n_days"]

@@ -24,6 +24,7 @@ from envcc.models.inference import COV_TYPES
 from envcc.referents import Design
 from envcc.referents.design import as_design, named_designs
 from envcc.series.calendar import Step
+from envcc.series.running import Runner
 from envcc.series.shards import LocalShards, one_blas_thread
 from envcc.simulate.refits import no_estimates, refit_estimators
 from envcc.simulate.replicates import (
@@ -35,7 +36,6 @@ from envcc.simulate.replicates import (
     report_failures,
     summarize,
 )
-from envcc.simulate.running import Runner
 from envcc.simulate.years import Years
 
 FEW_PLACEBOS = 100

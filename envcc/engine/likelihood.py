@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import copy
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from envcc.engine.products import Array, largest, predict, sparse_product, weighted_cross, weighted_sum
+from envcc.engine.products import Array, Sums, largest, sparse_product, weighted_sum
 
 if TYPE_CHECKING:
     from envcc.referents.sets import Sets
@@ -45,6 +46,7 @@ class Likelihood:
         counts: The count of every day, whether it heads a set or not.
         set_counts: `w`.
         totals: `X'y`, over the days that head sets.
+        over_days: How the days are summed, and `over_sets` the sets: all together, or site by site.
     """
 
     sets: Sets
@@ -55,6 +57,8 @@ class Likelihood:
     counts: Array
     set_counts: Array
     totals: Array
+    over_days: Sums = field(default=Sums(), kw_only=True)
+    over_sets: Sums = field(default=Sums(), kw_only=True)
 
     @classmethod
     def build(cls, sets: Sets, columns: Array, counts: Array, offset: Array | None = None, **extra: Any) -> Self:
@@ -88,7 +92,7 @@ class Likelihood:
         if self.offset is None and not beta.any():  # most fits start here, where one column serves every replicate
             risk = np.ones((len(self.columns), 1))
             return risk, self.sets.members @ risk, None
-        exponent, bound = predict(self.columns, beta), (np.abs(beta) * self.span).sum(axis=1).max()
+        exponent, bound = self.over_days.predict(self.columns, beta), (np.abs(beta) * self.span).sum(axis=1).max()
         if self.offset is not None:
             exponent, bound = exponent + self.offset, bound + np.abs(self.offset).max()
         shift = None
@@ -101,7 +105,15 @@ class Likelihood:
 
     def set_means(self, risk: Array, set_risk: Array) -> Array:
         """`M`: each set's mean of the columns, weighted by risk."""
-        means = sparse_product(self.sets.members, self.columns * risk[:, :, None])
+        members = self.sets.members
+        if risk.shape[1] == 1 and members.nnz <= len(risk) * self.columns[0].size / 2:
+            # It is quicker to put the risks in place of the matrix's ones than to multiply every column by them.
+            weighted, one_each = copy.copy(members), members.format == "csc" and self.sets.is_partition
+            days = slice(None) if one_each else members.indices if members.format == "csr" else members.tocoo().col
+            weighted.data = np.ascontiguousarray(risk[days, 0])
+            means = sparse_product(weighted, self.columns)
+        else:
+            means = sparse_product(members, self.columns * risk[:, :, None])
         means /= set_risk[:, :, None]
         return means
 
@@ -120,12 +132,12 @@ class Likelihood:
         with np.errstate(over="ignore", invalid="ignore"):  # Newton's method halves a step that overflows
             risk, set_risk, shift = self.risks(beta)
             means = self.set_means(risk, set_risk)
-            value = (self.totals * beta).sum(axis=1) - np.einsum("sb,sb->b", self.set_counts, np.log(set_risk))
+            value = (self.totals * beta).sum(axis=1) - self.over_sets.total(np.log(set_risk), self.set_counts)
             if shift is not None:
-                value -= (self.counts * self.sets.share[:, None] * shift).sum(axis=0)
-            about_origin = weighted_cross(self.columns, self.fitted(risk, set_risk), self.columns)
-            information = about_origin - weighted_cross(means, self.set_counts, means)
-            return Derivatives(value, self.totals - weighted_sum(means, self.set_counts), information)
+                value -= self.over_days.total(shift, self.counts * self.sets.share[:, None])
+            about_origin = self.over_days.weighted_square(self.columns, self.fitted(risk, set_risk))
+            information = about_origin - self.over_sets.weighted_square(means, self.set_counts)
+            return Derivatives(value, self.totals - self.over_sets.weighted_sum(means, self.set_counts), information)
 
     def day_scores(self, beta: Array) -> Array:
         """`e_t = x_t - M_t`, what one event on day `t` adds to the score; zero on a day that heads no set."""
@@ -135,7 +147,7 @@ class Likelihood:
     def score_variance(self, beta: Array) -> Array:
         """`sum_t y_t e_t e_t'`, the variance of the score when the counts are independent and Poisson."""
         scores = self.day_scores(beta)
-        return weighted_cross(scores, self.counts, scores)
+        return self.over_days.weighted_square(scores, self.counts)
 
 
 def group_maximum(values: Array, groups: Array) -> Array:

@@ -9,6 +9,7 @@ Array = np.ndarray[Any, Any]
 
 # Up to this size a product stays in the cache, and BLAS takes a path that is several times quicker.
 CROSS_OPERATIONS = 1_000_000
+CACHED_NUMBERS = 40_000
 
 
 def predict(columns: Array, beta: Array) -> Array:
@@ -35,6 +36,31 @@ def weighted_cross(left: Array, weights: Array, right: Array) -> Array:
     runs = (slice(start, start + rows) for start in range(0, max(1, len(left)), rows))
     products = [(left[run] * weights[run, :, None]).transpose(1, 2, 0) @ right[run].transpose(1, 0, 2) for run in runs]
     return sum(products[1:], products[0])
+
+
+def weighted_square(columns: Array, weights: Array) -> Array:
+    """`X' diag(w) X` for weights that are not negative. For one fit, BLAS then computes only half of it."""
+    if weights.shape[1] > 1 or columns.shape[1] > 1 or columns.shape[2] == 1:
+        return weighted_cross(columns, weights, columns)
+    rows, roots = max(2000, CACHED_NUMBERS // columns.shape[2]), np.sqrt(weights)
+    runs = (columns[start : start + rows, 0] * roots[start : start + rows] for start in range(0, len(columns), rows))
+    return sum((run.T @ run for run in runs), np.zeros((1, columns.shape[2], columns.shape[2])))
+
+
+class Sums:
+    """The likelihood's sums over all rows, for each replicate."""
+
+    def predict(self, columns: Array, beta: Array) -> Array:
+        return predict(columns, beta)
+
+    def total(self, values: Array, weights: Array) -> Array:
+        return np.einsum("nb,nb->b", values, weights)
+
+    def weighted_sum(self, columns: Array, weights: Array) -> Array:
+        return weighted_sum(columns, weights)
+
+    def weighted_square(self, columns: Array, weights: Array) -> Array:
+        return weighted_square(columns, weights)
 
 
 def sparse_product(matrix: Any, values: Array) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from envcc.engine.newton import invert
 from envcc.engine.products import Array
 
 COLLINEAR = 1e-10
@@ -47,3 +48,12 @@ def find_rank(information: Array, events: float, span: Array, magnitude: Array) 
             matters = np.abs(weights) * np.sqrt(own[kept] / own[column]) > NEGLIGIBLE_LOADING
             loadings[kept, column] = weights * matters
     return Rank(np.array(kept, dtype=int), loadings[kept])
+
+
+def is_of_full_rank(information: Array, events: Array, span: Array, magnitude: Array) -> Array:
+    """For a batch: whether `find_rank` would keep every column, by a wide margin."""
+    own = np.einsum("bpp->bp", information)
+    floor = events[:, None] * (ROUNDING * span**2 + (ROUNDING * magnitude) ** 2)
+    with np.errstate(divide="ignore"):
+        unexplained = 1 / np.einsum("bpp->bp", invert(information)[0])
+    return (unexplained > 100 * (COLLINEAR * own + floor)).all(axis=1)

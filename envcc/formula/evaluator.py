@@ -158,17 +158,18 @@ class Evaluator:
             values = pd.Series(result) if np.ndim(result) == 1 else result
             return categories(values) if isinstance(values, pd.Series) and _is_text(values) else as_array(values)
 
-    def _with_basis(self, call: LearnedCall, tables: Shards[Table], copies: int) -> "Evaluator":
-        sample = Sample(tables.map(self.numbers, call.variable), copies)
+    def basis_from(self, call: LearnedCall, sample: Sample, table: Table | None = None) -> Basis:
+        """`table` is for settings that read a column, as in `knots=np.nanquantile(temp, ...)`."""
         if not sample.size:
             raise DataError(f"{self.formula.name(call.variable)} is missing on every day. Remove or change its term.")
-        table = None
-        if self.formula.placeholders(call.learner):  # as in knots=np.nanquantile(temp, ...)
-            if not tables.is_local:
-                raise self._needs_whole_column(call.key)
-            table = tables.gather()[0]
         with self._explaining(call.key, table):
-            basis = self._run(call.learner, table, _sample=sample)
+            return self._run(call.learner, table, _sample=sample)
+
+    def _with_basis(self, call: LearnedCall, tables: Shards[Table], copies: int) -> "Evaluator":
+        if (reads_columns := bool(self.formula.placeholders(call.learner))) and not tables.is_local:
+            raise self._needs_whole_column(call.key)
+        sample = Sample(tables.map(self.numbers, call.variable), copies)
+        basis = self.basis_from(call, sample, tables.gather()[0] if reads_columns else None)
         return replace(self, bases={**self.bases, call.key: basis}, extents={**self.extents, call.key: sample.extent()})
 
     def _run(self, source: str, table: Table | None, **extra: Any) -> Any:

@@ -4,13 +4,13 @@ import contextlib
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from envcc.series.calendar import Array
-from envcc.series.frames import own_copy
+from envcc.series.frames import only_columns, own_copy
 from envcc.series.sample import Sample
 from envcc.series.shards import Shards
 from envcc.series.table import Table, as_floats, holds_numbers
@@ -62,6 +62,7 @@ class ObservedRows:
     """Whole sites with the formula's columns, and which rows have a count and which every term, and the counts."""
 
     table: Table
+    columns: tuple[str, ...]
     counted: Array
     usable: Array
     counts: Array | None = None
@@ -71,9 +72,11 @@ class ObservedRows:
         cls, table: Table, columns: Sequence[str], counted: Array, usable: Array, counts: Array | None = None
     ) -> Self:
         """A frame of its own, so that no answer changes when the user's frame does."""
-        frame = table.frame
-        table = replace(table, frame=own_copy(frame.loc[:, frame.columns.isin(columns)]))
-        return cls(table, counted, usable, None if counts is None else counts.copy())
+        table = replace(table, frame=own_copy(table.frame, columns))
+        return cls(table, tuple(columns), counted, usable, None if counts is None else counts.copy())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"table": replace(self.table, frame=only_columns(self.table.frame, self.columns))}
 
     def profiles(self, columns: Sequence[str]) -> dict[str, Profile]:
         return {name: Profile.of(self.table.column(name), self.counted) for name in columns}

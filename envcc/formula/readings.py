@@ -18,10 +18,12 @@ def readings(evaluator: Evaluator, source: str, variables: Collection[str] = (),
     Without `spread`, a cross-basis counts as reading its argument on the day itself.
     """
 
+    tree, sources = _parts(source)
+
     def walk(
         node: ast.AST, lags: frozenset[int], loops: list[ast.comprehension]
     ) -> Iterator[tuple[str, frozenset[int]]]:
-        if not reads_a_column(node) or (text := ast.unparse(node)) in evaluator.constants:
+        if node not in sources or (text := sources[node]) in evaluator.constants:
             return
         if text in variables or is_column(text):
             yield text, lags
@@ -39,22 +41,23 @@ def readings(evaluator: Evaluator, source: str, variables: Collection[str] = (),
             yield from walk(child, lags, [*loops, *getattr(node, "generators", ())])
 
     found: Readings = {}
-    for variable, lags in walk(parse(source), frozenset([0]), []):
+    for variable, lags in walk(tree, frozenset([0]), []):
         found[variable] = found.get(variable, frozenset()) | lags
     return found
 
 
+@functools.lru_cache(maxsize=1024)
 def basis_of(source: str) -> str | None:
     """The outermost spline, polynomial or cross-basis in a factor."""
     return None if (call := _basis_call(source)) is None else ast.unparse(call)
 
 
-@functools.lru_cache(maxsize=1024)
 def _basis_call(source: str) -> ast.Call | None:
     calls = (node for node in ast.walk(parse(source)) if isinstance(node, ast.Call) and called(node) in BASES)
     return next(calls, None)
 
 
+@functools.lru_cache(maxsize=1024)
 def argument_of(source: str) -> str:
     """What a factor's basis is applied to; for plain arithmetic, the arithmetic itself. Either is without `I()`."""
     node = parse(source) if (call := _basis_call(source)) is None else call.args[0]
@@ -65,8 +68,14 @@ def argument_of(source: str) -> str:
 
 def parts_of(source: str) -> list[str]:
     """The factor and each expression in it that reads a column, outer ones first."""
-    nodes = (node for node in ast.walk(parse(source)) if isinstance(node, ast.expr) and reads_a_column(node))
-    return [ast.unparse(node) for node in nodes]
+    return [text for node, text in _parts(source)[1].items() if isinstance(node, ast.expr)]
+
+
+@functools.lru_cache(maxsize=1024)
+def _parts(source: str) -> tuple[ast.expr, dict[ast.AST, str]]:
+    """A factor's tree, and the source of each node that reads a column. Neither may be changed."""
+    tree = parse(source)
+    return tree, {node: ast.unparse(node) for node in ast.walk(tree) if reads_a_column(node)}
 
 
 def _window(evaluator: Evaluator, call: ast.Call, loops: list[ast.comprehension]) -> set[int]:

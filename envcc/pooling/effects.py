@@ -197,7 +197,7 @@ def pool(
         per,
         **{name: float(mean[name].item()) for name in ("coef", "se", "low", "high", "pvalue")},
         alpha=alpha,
-        given=str(used["given"].fillna("").iloc[0]) if "given" in used.columns else "",
+        given=str(next(iter(used["given"].dropna()), "")) if "given" in used.columns else "",
         tau2=tau2,
         i2=meta.i2,
         q=meta.q,

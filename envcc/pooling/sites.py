@@ -1,42 +1,33 @@
 """A separate fit for each site."""
 
-import contextlib
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from envcc._arguments import check_option, finite_number
-from envcc.answers.answering import Answers
-from envcc.answers.modifiers import describe
 from envcc.answers.question import Question
-from envcc.answers.slopes import NoSingleEffectError
 from envcc.errors import (
     DataError,
     DataWarning,
-    EnvccError,
-    EnvccWarning,
-    ExtrapolationWarning,
     LeftOutWarning,
-    collecting_warnings,
     counted,
     first_few,
     warn,
 )
-from envcc.formula.prepare import Request, frames_of_whole_sites, prepare_series
-from envcc.formula.readings import basis_of
-from envcc.models.crossover import ADJUSTMENTS, DEFAULT_DESIGN, check_options, fit_design
-from envcc.models.fit import answers_of
+from envcc.formula.prepare import Request, frames_of_whole_sites
+from envcc.models.crossover import ADJUSTMENTS, DEFAULT_DESIGN, check_options
 from envcc.models.seasons import MAX_DF_PER_YEAR
-from envcc.pooling.common import Common, split_sites
+from envcc.pooling.common import Common
+from envcc.pooling.job import Job, unread
 from envcc.pooling.poolable import CONTRAST
-from envcc.pooling.site_curve import FirstStage, SiteCurve
+from envcc.pooling.reading import ReadSites
+from envcc.pooling.site_curve import FirstStage
 from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.calendar import Step
-from envcc.series.shards import one_blas_thread
+from envcc.series.running import Runner
 from envcc.series.sites import as_labels, hours_as_sites, warn_of_site_names
 
 COLUMNS = ["site", "coef", "se", "low", "high", "rr", "rr_low", "rr_high", "n_events", "n_days", "reason"]
@@ -57,6 +48,8 @@ def by_site(
     df_per_year: float | None = None,
     cov_type: str = "model",
     autocorrelation: int = 0,
+    workers: int | None = None,
+    progress: bool = True,
     date: Hashable = "date",
     step: Step = "day",
     offset: Hashable = None,
@@ -83,6 +76,8 @@ def by_site(
         df_per_year: With `adjust`, for a seasonal baseline, as in a fit's `adjust`.
         cov_type: As in `case_crossover`.
         autocorrelation: As in `case_crossover`.
+        workers: The number of threads; by default one for each core, up to 8. A Dask frame uses its cluster.
+        progress: Show a bar during a long run, in a terminal or a notebook.
         date: The date column.
         step: As in `case_crossover`.
         offset: A column on the log scale.
@@ -103,18 +98,15 @@ def by_site(
     question = Question.read(per, at, center, given)
     if not request.site:
         raise DataError("by_site needs the column of the sites: site='city', for one.")
-    frames = frames_of_whole_sites(request, data, as_design(design)._columns).persist()
-    stage = FirstStage(request.date, request.site, own_knots=knots == "site", step=step)
-    job = _Job(
-        Common.settle(request, question, frames, stage.own_knots),
-        design,
-        adjust,
-        df_per_year,
-        cov_type,
-        autocorrelation,
-        stage,
-    )
-    results = frames.collect(job.fit_sites)
+    runner, stage = Runner(workers, progress), FirstStage(request.date, request.site, knots == "site", request.step)
+    sites = frames_of_whole_sites(request, data, as_design(design)._columns).map(ReadSites.of, request).persist()
+    common = Common.settle(request, question, sites, stage.own_knots)
+    job = Job(common, design, adjust, df_per_year, cov_type, autocorrelation, stage)
+    results = sites.collect(unread)
+    if not sites.is_local:
+        results += [fitted for piece in sites.collect(job.fit_all) for fitted in piece]
+    elif (whole := sites.gather()[0].table) is not None:
+        results += runner.run(job.fit, [(run,) for run in job.runs(whole)], "Fitting the sites")
     labels = as_labels([row["site"] for rows, _ in results for row in rows], request.site)
     warn_of_site_names(labels, data)
     for doubt in hours_as_sites(labels, request.site) if request.step == "day" else ():
@@ -127,68 +119,6 @@ def by_site(
         "cov_type": cov_type
     }
     return table
-
-
-@dataclass(frozen=True)
-class _Job:
-    common: Common
-    design: Design
-    adjust: str | None
-    df_per_year: float | None
-    cov_type: str
-    autocorrelation: int
-    stage: FirstStage
-
-    def fit_sites(self, frame: pd.DataFrame) -> tuple[list[dict[str, Any]], list[EnvccWarning]]:
-        """A row for each site, and the warnings, which a worker could not show the user."""
-        rows = []
-        with one_blas_thread(), collecting_warnings() as messages:
-            for label, positions in split_sites(frame, self.common.request):
-                earlier = len(messages)
-                try:
-                    rows.append({"site": label, **self._fit(frame.iloc[positions])})
-                except EnvccError as error:
-                    rows.append({"site": label, "reason": str(error), "n_events": 0, "n_days": 0})
-                messages[earlier:] = [type(message)(f"In {label}: {message}") for message in messages[earlier:]]
-        return rows, messages
-
-    def _fit(self, frame: pd.DataFrame) -> dict[str, Any]:
-        prepared = prepare_series(replace(self.common.request, site=()), frame)
-        fit = fit_design(prepared, self.design, self.cov_type, self.autocorrelation)
-        fit = fit.adjust(self.adjust, self.df_per_year) if self.adjust else fit
-        levels = (
-            tuple(prepared.layout.terms[0].encodings[0].levels or ())
-            if len(prepared.layout.terms[0].encodings) == 1
-            else ()
-        )
-        row = {"reason": None, "n_events": fit.n_events, "n_days": fit.n_days, "levels": levels}
-        return row | self._answer(answers_of(fit))
-
-    def _answer(self, answers: Answers) -> dict[str, Any]:
-        """The one figure that was asked for, if there is one, and the curve, if the exposure is one."""
-        model, question = answers.regression("by_site"), self.common.question
-        exposure, given = model.layout.terms[0], {**model.read(question.given), **self.common.references}
-        lead = model.lead(exposure, given)
-        named = {"exposure": model.evaluator.formula.name(lead.factor)}
-        try:
-            asked = question.ask(model, more=self.common.references)
-        except NoSingleEffectError:
-            if lead.levels is not None:
-                raise
-            if question.per != 1:
-                raise DataError("per has no meaning for a non-linear exposure. Leave it out.") from None
-            curve = SiteCurve.of(answers, given, self.stage)
-            self.common.check_levels(dict(curve._settings))
-            return {"curve": curve, "given": describe(curve._settings.values()) or None} | named
-        self.common.check_levels(dict(asked.contrast.settings))
-        for caution in asked.contrast.cautions:
-            if isinstance(caution, ExtrapolationWarning):
-                warn(str(caution), ExtrapolationWarning)
-        row = answers.answer(asked).to_dict() | {"given": None} | asked.labels | named
-        if basis_of(lead.factor) or asked.contrast.bends or question.at is not None:
-            with contextlib.suppress(DataError):  # the figure stands without it
-                row["curve"] = SiteCurve.of(answers, given, self.stage)
-        return row
 
 
 def _tabulate(rows: list[dict[str, Any]]) -> pd.DataFrame:

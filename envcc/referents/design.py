@@ -43,6 +43,11 @@ class BuiltInDesign(ABC):
         return False
 
     @property
+    def has_strata(self) -> bool:
+        """Whether its sets are strata that lie in each site as they would if that site were all of the data."""
+        return False
+
+    @property
     def spacings(self) -> tuple[int, ...]:
         """The fixed numbers of days from a case day to its referents, in rising order; empty if there are none."""
         return ()

@@ -71,6 +71,10 @@ class TimeStratified(BuiltInDesign):
         return f"time-stratified ({', '.join(filter(None, details))})" if any(details) else "time-stratified"
 
     @property
+    def has_strata(self) -> bool:
+        return not self.exclude and not self.match and (self.period == "month" or self.origin is not None)
+
+    @property
     def matches_weekday(self) -> bool:
         return bool(self.match_weekday)
 

@@ -1,7 +1,7 @@
 """The kinds of frame that a user may pass: pandas, Dask, and whatever narwhals reads, such as Polars and Arrow."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from typing import Any
 
 import pandas as pd
@@ -30,9 +30,15 @@ class StandIn(ABC):
         """The frame."""
 
 
-def own_copy(frame: pd.DataFrame) -> pd.DataFrame:
-    """A frame that does not change when this one does."""
-    return frame.copy(deep=_COPIES)
+def own_copy(frame: pd.DataFrame, needed: Collection[Hashable] | None = None) -> pd.DataFrame:
+    """A frame that does not change when this one does. Where that takes a real copy, it has only what is `needed`."""
+    if not _COPIES:
+        return frame.copy(deep=False)
+    return (frame if needed is None else only_columns(frame, needed)).copy()
+
+
+def only_columns(frame: pd.DataFrame, names: Collection[Hashable]) -> pd.DataFrame:
+    return frame.loc[:, frame.columns.isin(names)]
 
 
 def is_dask_frame(data: object) -> bool:

@@ -15,6 +15,7 @@ from envcc.referents import SymmetricBidirectional
 from envcc.referents.sets import Sets
 from envcc.referents.spaced import read_spacings
 from envcc.series.calendar import MAX_SPAN
+from envcc.series.running import Runner
 from envcc.series.table import Table
 from envcc.simulate.generators import PAPER_DAYS, Scenario, calendar_frame
 from envcc.simulate.replicates import (
@@ -26,7 +27,6 @@ from envcc.simulate.replicates import (
     report_failures,
     summarize,
 )
-from envcc.simulate.running import Runner
 
 PAPER_TRIM = 28
 BATCH_CELLS = 140_000

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import envcc
+from envcc.pooling.job import Job
 
 CROSS = "crossbasis(temp, lag=3, argvar={'fun': 'ns', 'df': 3}, arglag={'fun': 'ns', 'df': 2})"
 
@@ -93,3 +94,73 @@ def test_pooled_curves_of_one_coefficient_equal_the_scalar_pooling(city):
     warmer = data.assign(temp=data["temp"] + 1, town=data["town"] + 8)
     with pytest.raises(envcc.DataError, match="separate calls"):
         envcc.pool_curves(pd.concat([curves, envcc.by_site("death ~ ns(temp, 1)", warmer, site="town")]))
+
+
+@pytest.mark.parametrize(
+    ("terms", "design"),
+    [
+        ("pm10 + ns(lag(temp, 1), 3) + C(dow)", envcc.TimeStratified()),
+        ("lag_mean(pm10, 0, 1) + crossbasis(temp, lag=2, argvar={'df': 2}) + rare_day", envcc.TimeStratified()),
+        ("I(pm10 > 40) + harmonic(date, 1) + dow", envcc.TimeStratified(28, False, origin="2015-01-05")),
+    ],
+)
+@pytest.mark.parametrize("cov_type", ["model", "quasi"])
+def test_sites_fitted_in_one_batch_equal_their_own_fits(terms, design, cov_type, city, monkeypatch):
+    rng, formula, options = np.random.default_rng(3), f"death ~ {terms}", {"cov_type": cov_type, "offset": "log_pop"}
+    parts = [
+        city[start:].sample(frac=0.9, random_state=start).assign(town=start, temp=lambda d, k=start: d["temp"] + k / 50)
+        for start in range(0, 900, 150)
+    ]
+    data = pd.concat(parts).assign(death=lambda d: rng.poisson(20 * np.exp(d["town"] / 1e5 * d["temp"])))
+    data["rare_day"] = (rng.random(len(data)) < 0.05) * (data["town"] != 300)  # so that one site drops a column
+    alone, original = [], Job._alone
+    monkeypatch.setattr(Job, "_alone", lambda job, table: alone.append(table) or original(job, table))
+    table = envcc.by_site(formula, data, design, site="town", per=-10, **options)
+    assert len(alone) == ("rare_day" in terms)
+    for (_, rows), row in zip(data.groupby("town"), table.itertuples(), strict=True):
+        fit = envcc.case_crossover(formula, rows, design, **options)
+        effect = fit.effect(per=-10)
+        assert (row.coef, row.se, row.low) == approx((effect.coef, effect.se, effect.low))
+        assert (row.n_events, row.n_days) == (fit.n_events, fit.n_days)
+
+
+def test_a_batch_leaves_each_fault_to_its_site(city):
+    sound = [city.assign(town=name) for name in "abc"]
+    faulty = {"d": {"death": 0}, "e": {"pm10": 5.0}, "f": {"death": (city["pm10"] == city["pm10"].max()) * 1}}
+    data = pd.concat([*sound, *(city.assign(town=name, **change) for name, change in faulty.items())])
+    with pytest.warns(envcc.LeftOutWarning, match="3 sites could not be fitted: d, e, f"):
+        table = envcc.by_site("death ~ pm10", data, site="town")
+    assert table["coef"][:3].tolist() == approx([envcc.case_crossover("death ~ pm10", city).effect().coef] * 3)
+    assert all(map(str.__contains__, table["reason"][3:], ["no events", "does not vary", "does not converge"]))
+
+
+@pytest.mark.parametrize("term", ["pm10:town", "pm10:C(town)"])
+def test_a_site_that_is_the_modifier_is_its_own_group(term, towns):
+    right = envcc.by_site("death ~ pm10", towns, site="town")["coef"].tolist()
+    with pytest.warns(envcc.ModelWarning, match="was dropped"):
+        assert envcc.by_site(f"death ~ pm10 + {term}", towns, site="town")["coef"].tolist() == approx(right)
+
+
+def test_a_spline_beside_an_indicator_keeps_each_sites_knots(towns):
+    formula = "death ~ I(temp > temp.quantile(0.9)) + ns(temp, 3)"
+    with pytest.warns(envcc.ModifierWarning, match="held fixed"):
+        table = envcc.by_site(formula, towns, site="town")
+    alone = [envcc.case_crossover(formula, rows).params.iloc[0] for _, rows in towns.groupby("town")]
+    assert (table["coef"].tolist(), "curve" in table) == (approx(alone), False)
+
+
+@pytest.mark.parametrize("formula", ["events ~ temp", "events ~ temp + temp:old", "events ~ temp + temp:age"])
+def test_linked_cases_are_fitted_by_site_and_not_by_subgroup(towns, formula):
+    rng = np.random.default_rng(3)
+    cases = towns.sample(1500, replace=True, random_state=1)[["town", "date"]]
+    cases = cases.assign(old=rng.integers(0, 2, len(cases)), age=rng.integers(60, 90, len(cases)))
+    weather = towns[["town", "date", "temp"]].dropna()
+    cases = cases.merge(weather[["town", "date"]])
+    given = {name: value for name, value in {"old": 1, "age": 70}.items() if name in formula} or None
+    table = envcc.by_site(formula, envcc.link_cases(cases, weather, site="town"), given=given)
+    alone = [
+        envcc.case_crossover(formula, envcc.link_cases(own, weather[weather["town"] == town], site="town"))
+        for town, own in cases.groupby("town")
+    ]
+    assert table["site"].tolist() == sorted(set(cases["town"]))
+    assert table["coef"].tolist() == approx([fit.effect(given=given).coef for fit in alone])

@@ -4,7 +4,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from envcc.simulate import running
+from envcc.series import running
 
 
 class Terminal(io.StringIO):
