@@ -47,8 +47,8 @@ class Parts:
         return tables
 
     def latex(self) -> str:
-        tables = (f"{each.title}\n{each.as_latex_tabular(replacements={})}" for each in self.simple_tables(_escaped))
-        return "\n\n".join([*tables, *map(_escaped, self.notes)])
+        tables = (f"{each.title}\n{each.as_latex_tabular(replacements={})}" for each in self.simple_tables(latex_text))
+        return "\n\n".join([*tables, *map(latex_text, self.notes)])
 
     def csv(self) -> str:
         """Not statsmodels' CSV, which leaves a comma in a cell unquoted."""
@@ -60,5 +60,5 @@ class Parts:
         return "\r\n".join(csv_bytes(block).decode("utf-8-sig") for block in blocks)
 
 
-def _escaped(text: object) -> str:
+def latex_text(text: object) -> str:
     return "".join(_LATEX.get(character, character) for character in re.sub(r"[\s\x00-\x1f]+", " ", str(text)))

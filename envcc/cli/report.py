@@ -9,10 +9,10 @@ from envcc.cli.model import read_analysis
 from envcc.cli.options import Curve, Files, Manuscript, Model, Output, TwoStage
 from envcc.cli.results import Destination, as_json, saved
 from envcc.cli.values import read_designs
-from envcc.errors import DataError, LeftOutWarning, warn
+from envcc.errors import DataError
 from envcc.formula.prepare import Request, prepare_series
 from envcc.io import write_output
-from envcc.report.page import render
+from envcc.report.page import Page, Provenance
 from envcc.report.sections import build
 from envcc.study.analysis import Analysis
 
@@ -36,23 +36,20 @@ def run(
     analysis = read_analysis(files, model, rules)
     _refuse_bad_data(analysis)
     on_files = list(warned)
-    findings, sections = build(analysis, rules, **points)
-    parts = {section.key: section for section in sections}
-    parts["data"].cautions[:0] = on_files
-    for section in sections:
-        for caution in section.cautions:
-            warn(caution)
-        if section.failure:
-            warn(f"The report's part {section.title!r} could not be computed. {section.failure}", LeftOutWarning)
-    write_output(path, render(analysis, sections, arguments, files.paths), files.paths)
+    findings, sections, rows = build(analysis, rules, **points)
+    for caution in on_files:
+        sections[1].say(caution, "caution")
+    title = f"{analysis.outcome_in_words} and {' and '.join(analysis.exposure_columns)}"
+    page = Page(title, sections, Provenance.of(analysis.formula, arguments, files.paths))
+    page.announce()
+    write_output(path, page.html(), files.paths)
     if json:
         record = {"estimate": findings and findings.record}
-        record |= {key: parts[key].rows for key in ("designs", "lags", "periodogram")}
-        terminal.show(
-            as_json(record | {"not_computed": {key: part.failure for key, part in parts.items() if part.failure}})
-        )
-    elif parts["estimate"].lead:
-        terminal.show(terminal.prose(parts["estimate"].lead))
+        record |= {key: rows.get(key) for key in ("designs", "lags", "periodogram")}
+        terminal.show(as_json(record | {"not_computed": page.not_computed}))
+    else:
+        for lead in sections[0].texts("lead"):
+            terminal.show(terminal.prose(lead))
     terminal.tell(saved(path))
 
 

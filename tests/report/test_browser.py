@@ -47,14 +47,17 @@ def test_the_page_is_whole_and_fits_a_desk_a_phone_and_paper(data):
     save(data.rename(columns={"pm10": NAME}))
     assert run("report city.csv --outcome death --design symmetric:7 -o page.html --exposure", NAME).code == 0
     page = Path("page.html").read_text(encoding="utf-8")
-    views = [(page, 1200), (page.replace("@media print", "@media all"), PRINTED_WIDTH), (page, 375)]
+    views = [
+        (page, 1200),
+        (page.replace("@media print", "@media all").replace("@media screen", "@media speech"), PRINTED_WIDTH),
+        (page, 375),
+    ]
     frames = "".join(f'<iframe width="{width}" srcdoc="{html.escape(text)}"></iframe>' for text, width in views)
     Path("probe.html").write_text(PROBE.format(frames=frames), encoding="utf-8")
     measured = re.search(r'<pre id="result">(.*?)</pre>', chromium("probe.html", "--dump-dom"))[1]
     desk, paper, phone = json.loads(html.unescape(measured))
-    whole = {"heading": f"death and {NAME}", "foreign": 0, "images": [True] * 5, "links": [True] * 8, "overflow": 0}
-    assert desk == paper == whole | {"cut": 0}
-    assert phone["overflow"] == 0  # there a wide table scrolls alone
+    whole = {"heading": f"death and {NAME}", "foreign": 0, "images": [True] * 5, "links": [True] * 9, "overflow": 0}
+    assert desk == paper == phone == whole | {"cut": 0}
 
     chromium("page.html", f"--print-to-pdf={Path('page.pdf').absolute()}")
     assert 3 <= len(re.findall(rb"/Type\s*/Page\b", Path("page.pdf").read_bytes())) <= 7

@@ -18,7 +18,7 @@ from envcc.study.analysis import Analysis
 from envcc.study.comparisons import USUAL_DESIGNS
 from envcc.study.findings import find
 
-PARTS = ["estimate", "data", "designs", "lags", "periodogram", "residuals", "methods", "provenance"]
+PARTS = ["estimate", "data", "designs", "lags", "periodogram", "residuals", "methods", "references", "provenance"]
 
 
 def parts(path="city-report.html"):

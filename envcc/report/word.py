@@ -1,0 +1,84 @@
+"""A page as a Word document, in Word's own styles so that a journal's template can restyle it."""
+
+import io
+import re
+from typing import Any
+
+import docx
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
+from docx.shared import Inches, Pt
+
+from envcc.report.blocks import Facts, Figure, Paragraph, Table
+from envcc.report.page import Page
+
+TEXT_WIDTH, MARGIN = Inches(6.5), Inches(1)
+SMALL = Pt(9)
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def word_document(page: Page) -> bytes:
+    document, numbers, content = docx.Document(), page.captions(), io.BytesIO()
+    document.core_properties.author = document.core_properties.comments = ""
+    document.sections[0].left_margin = document.sections[0].right_margin = MARGIN
+    document.add_heading(_text(page.title), 0)
+    for section in page.with_references:
+        document.add_heading(_text(section.title), 1)
+        for block in section.blocks:
+            match block:
+                case Paragraph(style="subheading"):
+                    document.add_heading(_text(block.text), 2)
+                case Paragraph():
+                    _paragraph(document, block.opening, block.text)
+                case Table():
+                    _table(document, block, numbers[id(block)])
+                case Figure():
+                    document.add_picture(io.BytesIO(block.png), width=TEXT_WIDTH)
+                    document.paragraphs[-1].paragraph_format.keep_with_next = True
+                    _paragraph(document, numbers[id(block)], block.caption)
+                case Facts():
+                    for label, text in block.pairs:
+                        _paragraph(document, f"{label}:", text)
+    document.save(content)
+    return content.getvalue()
+
+
+def _paragraph(document: Any, opening: str, text: str) -> Any:
+    paragraph = document.add_paragraph()
+    if opening:
+        paragraph.add_run(_text(opening) + " ").bold = True
+    paragraph.add_run(_text(text))
+    return paragraph
+
+
+def _table(document: Any, table: Table, number: str) -> None:
+    """Ruled as journals do: above and below the headings, and at the foot."""
+    _paragraph(document, number, table.caption).paragraph_format.keep_with_next = True
+    cells, rows = table.cells, [tuple(table.cells.columns), *table.cells.rows]
+    sizes = [min(max(map(len, texts), default=0), 28) + 7 for texts in cells.columns.values()]
+    grid = document.add_table(len(rows), len(sizes))
+    for column, size in zip(grid.columns, sizes, strict=True):
+        column.width = TEXT_WIDTH * size // sum(sizes)
+    for line, (row, texts) in enumerate(zip(grid.rows, rows, strict=True)):
+        for place, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
+            cell.width, paragraph = TEXT_WIDTH * sizes[place] // sum(sizes), cell.paragraphs[0]
+            run = paragraph.add_run(_text(text))
+            run.font.size, run.bold = SMALL, line == 0
+            paragraph.alignment = WD_ALIGN_PARAGRAPH.LEFT if place < cells.labels else WD_ALIGN_PARAGRAPH.RIGHT
+            paragraph.paragraph_format.space_after = paragraph.paragraph_format.space_before = Pt(2)
+            paragraph.paragraph_format.keep_with_next = line < min(len(rows) - 1, 20)
+            _rule(cell, ["top", "bottom"] if line == 0 else ["bottom"] * (line == len(rows) - 1))
+    grid.rows[0]._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))  # python-docx has no property for either
+    document.add_paragraph().add_run(_text(table.note)).font.size = SMALL
+
+
+def _rule(cell: Any, sides: list[str]) -> None:
+    if sides:
+        borders = OxmlElement("w:tcBorders")
+        borders.extend(OxmlElement(f"w:{side}", {qn("w:val"): "single", qn("w:sz"): "6"}) for side in sides)
+        cell._tc.get_or_add_tcPr().append(borders)
+
+
+def _text(text: str) -> str:
+    return _NOT_XML.sub(" ", text)
