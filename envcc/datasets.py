@@ -38,7 +38,7 @@ def synthetic() -> pd.DataFrame:
     return pd.read_csv(_shipped("synthetic.csv"), parse_dates=["date"])
 
 
-def _published() -> pd.DataFrame:
+def published_cook_county() -> pd.DataFrame:
     """The Cook County figures of Bateson and Schwartz (2001): `model, quantity, value, low, high`."""
     return pd.read_csv(_shipped("bateson_schwartz_2001.csv"))
 

@@ -34,7 +34,7 @@ def run(name: str, output: Output) -> None:
     if name != "cook-county":
         raise DataError(f"There is no example {name!r}. Use: envcc example cook-county")
     destination = Destination.of(replace(output, output=output.output or [PICTURE]), [])
-    data, published = datasets.cook_county(), datasets._published()
+    data, published = datasets.cook_county(), datasets.published_cook_county()
     table = compare_spacings(FORMULA, data, range(6, 15), per=100)
     heading = [
         ("Data", "Daily deaths in Cook County (Chicago), 1988-1993, from the NMMAPS study"),

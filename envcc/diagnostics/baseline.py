@@ -14,6 +14,7 @@ from envcc.errors import ConvergenceError, DataError, collecting_warnings
 from envcc.formula.layout import Term
 from envcc.formula.prepare import Prepared, Rows
 from envcc.models.crossover import fit_design
+from envcc.models.fit import estimate_of
 from envcc.models.inference import lag_one_sums
 from envcc.models.poisson import fit_poisson
 from envcc.models.seasons import time_df, time_smooths, time_splines
@@ -51,10 +52,10 @@ class Baseline:
         try:
             with collecting_warnings():  # each design's own fit gives those that concern the formula
                 if prepared.n_sites <= MOST_SITES_JOINTLY:
-                    fitted = fit_poisson(weekly, "model", df_per_year)._inference.estimate
+                    fitted = estimate_of(fit_poisson(weekly, "model", df_per_year))
                     log_rate, df = offset + fitted.pieces.gather()[0].columns[:, 0] @ fitted.beta, fitted.df.sum()
                 else:  # the joint model's cost grows as the cube of the number of sites
-                    fitted = fit_design(weekly, TimeStratified(match_weekday=False), "model")._inference.estimate
+                    fitted = estimate_of(fit_design(weekly, TimeStratified(match_weekday=False), "model"))
                     log_rate = offset + weekly.rows.gather()[0].matrix[:, fitted.rank.kept] @ fitted.beta
                     smooths = time_smooths(rows.table.calendar, time_splines(table.calendar, df_per_year))
                     log_rate += smooths.basis @ smooths.fit(rows.counts, log_rate).coefficients
@@ -90,7 +91,7 @@ class Baseline:
         return max(float(dispersion), 1.0), float(products / squares) if products > 0 else 0.0
 
     def _by_site(self, columns: Array) -> Likelihood:
-        return Likelihood.build(FullStratum()._sets(self.rows.table), columns, self.rows.counts)
+        return Likelihood.build(FullStratum().make_sets(self.rows.table), columns, self.rows.counts)
 
     def _means(self, sites: Likelihood, exponent: Array) -> Array:
         return SiteTotals.build(sites, self.rows.table.calendar.series()).spread(exponent[:, None])[:, 0]

@@ -23,8 +23,8 @@ def picked_days(design: Design, day: Any, data: pd.DataFrame | None, date: Hasha
     if is_missing[0]:
         raise DataError("day must be a date, such as '2002-06-17'.")
     if data is None:
-        if rule._columns:
-            raise DataError(f"The {rule} design reads the column {rule._columns[0]!r}. Pass your series as data=.")
+        if rule.columns_read:
+            raise DataError(f"The {rule} design reads the column {rule.columns_read[0]!r}. Pass your series as data=.")
         year = number[0].astype("M8[D]").astype("M8[Y]")
         start, stop = (
             (year + np.timedelta64(shift, "Y")).astype("M8[D]").astype(int)
@@ -43,6 +43,6 @@ def picked_days(design: Design, day: Any, data: pd.DataFrame | None, date: Hasha
             f"The data have no row for {number[0].astype('M8[D]')}. "
             f"Choose a day that they have, from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}."
         )
-    sets = rule._sets(table)
+    sets = rule.make_sets(table)
     in_its_sets = sets.members_by_day @ (sets.heads @ is_case.astype(float)) > 0
     return pd.Series(np.where(is_case, "case", np.where(in_its_sets, "referent", "other")), dates)

@@ -12,7 +12,7 @@ from envcc.engine.likelihood import Likelihood
 from envcc.errors import DataError, Remedy, counted, first_few
 from envcc.formula.prepare import Rows
 from envcc.referents.design import BuiltInDesign
-from envcc.referents.spaced import SpacedDesign, SymmetricBidirectional
+from envcc.referents.spaced import SymmetricBidirectional
 from envcc.series.calendar import STEPS_A_DAY, Calendar, Step
 from envcc.series.shards import Shards
 
@@ -75,7 +75,9 @@ def match_on_demand(rows: Shards[Rows], design: BuiltInDesign, tally: Counter[st
 def _build(rows: Rows, design: BuiltInDesign) -> Block | None:
     if not len(rows.table):
         return None
-    return Block.build(design._sets(rows.table), rows.matrix, rows.counts, rows.offset, calendar=rows.table.calendar)
+    return Block.build(
+        design.make_sets(rows.table), rows.matrix, rows.counts, rows.offset, calendar=rows.table.calendar
+    )
 
 
 def _as_overlapping(block: Block) -> Block:
@@ -116,16 +118,16 @@ def _tally(block: Block | None) -> Counter[str]:
 def _nothing_to_fit(rows: Shards[Rows], design: BuiltInDesign, outcome: str, tally: Counter[str]) -> DataError:
     if not tally["all events"]:
         return DataError(f"The outcome {outcome!r} has no events on the days that have every term. Check the column.")
-    candidates = {"": list(design._alternatives())}
-    if not isinstance(design, SpacedDesign):
-        candidates["SymmetricBidirectional with "] = list(SymmetricBidirectional()._alternatives())
+    candidates = {"": list(design.alternatives())}
+    if not design.spacings:
+        candidates["SymmetricBidirectional with "] = list(SymmetricBidirectional().alternatives())
     ways, remedies = [], []
     for prefix, alternatives in candidates.items():
         works = rows.total(_events_in_sets, [alternative for _, alternative in alternatives]) > 0
         if working := dict(compress(alternatives, works)):
             ways.append(prefix + first_few(working, shown=7).replace(", spacing=", ", "))
             # Of many spacings the shortest will do.
-            shown = list(working.values())[: 1 if isinstance(alternatives[0][1], SpacedDesign) else None]
+            shown = list(working.values())[: 1 if alternatives[0][1].spacings else None]
             remedies += [Remedy({"design": each}) for each in shown]
     usable = counted(tally["usable"], _step(tally))
     problem = f"has no event of {outcome!r} in any set" if tally["heading"] else "finds no usable set"
@@ -137,4 +139,4 @@ def _nothing_to_fit(rows: Shards[Rows], design: BuiltInDesign, outcome: str, tal
 
 
 def _events_in_sets(rows: Rows, designs: list[BuiltInDesign]) -> np.ndarray:
-    return np.array([rows.counts @ design._sets(rows.table).share if len(rows.table) else 0 for design in designs])
+    return np.array([rows.counts @ design.make_sets(rows.table).share if len(rows.table) else 0 for design in designs])

@@ -27,7 +27,7 @@ from envcc.models.long_table import long_table
 from envcc.models.model import Model
 from envcc.models.seasons import MAX_DF_PER_YEAR, seasonal_baseline
 from envcc.models.series_fit import SeriesFit, data_facts
-from envcc.referents import Design, FullStratum, TimeStratified
+from envcc.referents import Design, TimeStratified
 from envcc.referents.design import BuiltInDesign, as_design
 from envcc.series.calendar import Calendar, Step
 from envcc.series.shards import Shards
@@ -86,7 +86,7 @@ class CaseCrossoverFit(SeriesFit):
         check_option("method", method, ADJUSTMENTS)
         inference, facts, note, baseline = self._inference, list(self._description.facts), CONFOUNDING_NOTE, None
         if df_per_year is not None and (df_per_year := finite_number("df_per_year", df_per_year, 0, MAX_DF_PER_YEAR)):
-            if isinstance(self.design, FullStratum):
+            if as_design(self.design).spans_series:
                 warn(FULL_STRATUM_WARNING, InferenceWarning)
             baseline, note = seasonal_baseline(inference.estimate, self._dated, df_per_year), SHORT_CYCLES_NOTE
             facts.append(("Baseline", f"a smooth of time with {df_per_year:g} df a year"))
@@ -185,7 +185,7 @@ def case_crossover(
     rule = as_design(design)
     request = Request.parse(formula, data, date, site, offset, context, step)
     if autocorrelation:  # every day's residual is a column
-        return fit_design(prepare_series(request, data, rule._columns), design, cov_type, autocorrelation)
+        return fit_design(prepare_series(request, data, rule.columns_read), design, cov_type, autocorrelation)
     prepared, matching = prepare_matched(request, data, rule)
     return fit_design(prepared, design, cov_type, matching=matching)
 

@@ -53,7 +53,7 @@ class Pattern:
         heads = members = sparse.csr_array((len(table), len(table)))
         kind = Counter[str]({calendar.step: 1})
         if len(used):
-            sets = design._sets(table.take(used))
+            sets = design.make_sets(table.take(used))
             heading[used] = sets.share > 0
             referent[used] = False if sets.is_partition else (sets.share == 0) & (sets.members.sum(axis=0) > 0)
             heads, members = (

@@ -22,8 +22,7 @@ from envcc.formula.rows import assemble, check_counts, is_missing, observed_rows
 from envcc.formula.stretches import ObservedExposures, Stretch
 from envcc.models.blocks import Matching, match, match_on_demand
 from envcc.models.eventful import Eventful, Finder
-from envcc.referents.design import BuiltInDesign, UsersDesign
-from envcc.referents.stratified import FullStratum
+from envcc.referents.design import BuiltInDesign
 from envcc.series.calendar import Array
 from envcc.series.doubts import Signs, raise_doubts
 from envcc.series.frames import own_copy
@@ -44,7 +43,7 @@ def prepare_matched(request: Request, data: Any, design: BuiltInDesign) -> tuple
     can_save = _can_save(request, design)
     if can_save and isinstance(data, LinkedCases) and (found := _of_cases(request, data, design)):
         return found
-    tables, undated = daily_tables(request, data, design._columns)
+    tables, undated = daily_tables(request, data, design.columns_read)
     if can_save and request.cases is None and (wholes := _mostly_zero(request, tables, design)):
         request = _learned(request, wholes, request.formula.factors, 1)
         if found := _find(request, wholes, design, {}, undated):
@@ -56,7 +55,7 @@ def _can_save(request: Request, design: BuiltInDesign) -> bool:
     """A user's design may read any column, and a summary needs a whole column."""
     formula = request.formula
     is_row_wise = not any(compile_factor(factor).whole_column for factor in formula.factors)
-    return is_row_wise and bool(formula.bare_column(formula.response)) and not isinstance(design, UsersDesign)
+    return is_row_wise and bool(formula.bare_column(formula.response)) and design.columns_read is not None
 
 
 def _of_cases(request: Request, linked: LinkedCases, design: BuiltInDesign) -> tuple[Prepared, Matching] | None:
@@ -89,7 +88,7 @@ def _stretch_of_cases(days: CaseDays, request: Request, groups: Subgroups, all_r
 
 
 def _mostly_zero(request: Request, tables: Shards[Table], design: BuiltInDesign) -> Shards[Stretch] | None:
-    if not tables.is_local or isinstance(design, FullStratum) or len(table := tables.gather()[0]) < FEWEST_ROWS:
+    if not tables.is_local or design.spans_series or len(table := tables.gather()[0]) < FEWEST_ROWS:
         return None
     outcome = request.formula.name(request.formula.response)
     if not holds_numbers(column := table.column(outcome)):

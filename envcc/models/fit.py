@@ -23,6 +23,7 @@ from envcc.errors import DataError, collecting_warnings
 from envcc.formula.prepare import Prepared
 from envcc.models.burdens import Burdens
 from envcc.models.checks.verdicts import no_checks
+from envcc.models.estimation import Estimate
 from envcc.models.habits import Habits
 from envcc.models.model import Model
 
@@ -287,3 +288,9 @@ def contrasts_of(prepared: Prepared) -> Contrasts:
 def answers_of(fit: Fit) -> Answers:
     """The mechanism behind a fit's methods, for the tables that ask one question of many fits."""
     return fit._answers
+
+
+def estimate_of(fit: Fit) -> Estimate:
+    """The maximized likelihood behind a regression, for resampling it or simulating from it."""
+    assert fit._model is not None
+    return fit._model.estimate

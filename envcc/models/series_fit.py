@@ -174,3 +174,8 @@ def data_facts(prepared: Prepared, tally: Counter[str]) -> list[tuple[str, str]]
         left_out.insert(0, f"{counted(prepared.undated, 'row')} without a date")
     offset = [] if request.offset is None else [("Offset", str(request.offset))]
     return [("Formula", request.formula.text), *offset, ("Used", used), ("Left out", "\n".join(left_out) or "nothing")]
+
+
+def inference_of(fit: SeriesFit) -> Inference:
+    """The variance, residuals and kind of sets behind a fit to a series."""
+    return fit._inference

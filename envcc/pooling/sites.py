@@ -99,7 +99,7 @@ def by_site(
     if not request.site:
         raise DataError("by_site needs the column of the sites: site='city', for one.")
     runner, stage = Runner(workers, progress), FirstStage(request.date, request.site, knots == "site", request.step)
-    sites = frames_of_whole_sites(request, data, as_design(design)._columns).map(ReadSites.of, request).persist()
+    sites = frames_of_whole_sites(request, data, as_design(design).columns_read).map(ReadSites.of, request).persist()
     common = Common.settle(request, question, sites, stage.own_knots)
     job = Job(common, design, adjust, df_per_year, cov_type, autocorrelation, stage)
     results = sites.collect(unread)

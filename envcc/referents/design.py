@@ -58,6 +58,11 @@ class BuiltInDesign(ABC):
         return False
 
     @property
+    def spans_series(self) -> bool:
+        """Whether a set is a site's whole series, so that the design controls for no season or trend."""
+        return False
+
+    @property
     def margins(self) -> tuple[int, int] | None:
         """How many calendar days at a site's start and end serve only as referents; None if not known beforehand."""
         return (0, 0)
@@ -72,22 +77,22 @@ class BuiltInDesign(ABC):
         """The rule and its source, to follow "The referents of a day were", without the last full stop."""
 
     @abstractmethod
-    def _sets(self, days: Table) -> Sets:
+    def make_sets(self, days: Table) -> Sets:
         """The matched sets of the usable days."""
 
     @property
-    def _columns(self) -> tuple[str, ...] | None:
+    def columns_read(self) -> tuple[str, ...] | None:
         """The data's columns that the design reads; None if it may read any."""
         return self.matched_columns
 
-    def _alternatives(self) -> Iterator[tuple[str, "BuiltInDesign"]]:
+    def alternatives(self) -> Iterator[tuple[str, "BuiltInDesign"]]:
         """Designs like this one, each with its difference in words, to offer when this one finds no set."""
         return iter(())
 
     def referents(self, days: pd.DataFrame) -> pd.DataFrame:
         """Each day's referents, with the columns `date` and `referent`. See `Design`."""
         table = Table.daily(days, "date", (), getattr(days, "attrs", {}).get("step", "day"))
-        _, case, day, _ = self._sets(table).expand()
+        _, case, day, _ = self.make_sets(table).expand()
         dates = table.calendar.dates()
         return pd.DataFrame({"date": dates[case[case != day]], "referent": dates[day[case != day]]})
 
@@ -110,10 +115,10 @@ class UsersDesign(BuiltInDesign):
         return f"those picked by our own rule ({self})"
 
     @property
-    def _columns(self) -> None:
+    def columns_read(self) -> None:
         return None
 
-    def _sets(self, days: Table) -> Sets:
+    def make_sets(self, days: Table) -> Sets:
         starts = np.unique(days.calendar.site_starts()).tolist()
         pairs = [self._site_pairs(days.take(slice(start, stop))) + start for start, stop in pairwise(starts)]
         cases, referents = np.concatenate(pairs, axis=1)

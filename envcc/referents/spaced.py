@@ -56,7 +56,7 @@ class SpacedDesign(BuiltInDesign):
         text = f"{kind} {days[0]}-{days[-1]}" if is_run else f"{kind} {', '.join(map(str, days))}"
         return text if self._margin == days[-1] else f"{text} (trim {self._margin})"
 
-    def _alternatives(self) -> Iterator[tuple[str, BuiltInDesign]]:
+    def alternatives(self) -> Iterator[tuple[str, BuiltInDesign]]:
         return ((f"spacing={days}", replace(self, spacing=days)) for days in range(1, LONGEST_SUGGESTED + 1))
 
 
@@ -91,7 +91,7 @@ class SymmetricBidirectional(SpacedDesign):
             f"Schwartz 1999). The first and last {counted(self._margin, 'day')} were not case days"
         )
 
-    def _sets(self, days: Table) -> Sets:
+    def make_sets(self, days: Table) -> Sets:
         calendar = days.calendar
         eligible = (calendar.days_from_start() >= self._margin) & (calendar.days_to_end() >= self._margin)
         cases: list[Array] = []
@@ -132,7 +132,7 @@ class Unidirectional(SpacedDesign):
         end = f"{'first' if self.direction == 'before' else 'last'} {counted(self._margin, 'day')}"
         return f"{self._days_in_words} {self.direction} it (unidirectional design). The {end} were not case days"
 
-    def _sets(self, days: Table) -> Sets:
+    def make_sets(self, days: Table) -> Sets:
         calendar, looks_back = days.calendar, self.direction == "before"
         eligible = (calendar.days_from_start() if looks_back else calendar.days_to_end()) >= self._margin
         referents = np.stack(
@@ -160,6 +160,6 @@ class SemiSymmetric(SpacedDesign):
         source = "semi-symmetric design; Navidi and Weinhandl 2002"
         return f"{self._days_in_words} before or after it, with the choice of side averaged out ({source})"
 
-    def _sets(self, days: Table) -> Sets:
+    def make_sets(self, days: Table) -> Sets:
         later = np.stack([days.calendar.rows_days_later(spacing) for spacing in self.spacings])
         return Sets.from_pairs(len(days), np.nonzero(later >= 0)[1], later[later >= 0], 0.5 / len(later))

@@ -97,12 +97,12 @@ class TimeStratified(BuiltInDesign):
     def _blocks(self) -> str:
         return f"{self.period} days" + ("" if self.origin is None else f" from {self.origin}")
 
-    def _alternatives(self) -> Iterator[tuple[str, BuiltInDesign]]:
+    def alternatives(self) -> Iterator[tuple[str, BuiltInDesign]]:
         yield "match_weekday=False", replace(self, match_weekday=False)
         yield "exclude=0", replace(self, exclude=0)
         yield "match=None", replace(self, match=None)
 
-    def _sets(self, days: Table) -> Sets:
+    def make_sets(self, days: Table) -> Sets:
         calendar = days.calendar
         origin = calendar.origin if self.origin is None else np.array(self.origin, dtype="M8[D]").astype(int).item()
         block = calendar.months() if isinstance(self.period, str) else (calendar.day - origin) // self.period
@@ -130,10 +130,14 @@ class FullStratum(BuiltInDesign):
     def __str__(self) -> str:
         return "full-stratum"
 
+    @property
+    def spans_series(self) -> bool:
+        return True
+
     def describe_referents(self) -> str:
         return "all other days of the series (full-stratum design; Navidi 1998)"
 
-    def _sets(self, days: Table) -> Sets:
+    def make_sets(self, days: Table) -> Sets:
         return Sets.from_strata(days.calendar.series())
 
 

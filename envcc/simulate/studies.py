@@ -157,7 +157,7 @@ class _Study:
         """The sets of a series that ends `trim` days after its first `length` hazard days."""
         days = calendar.take(slice(length + 2 * self.trim))
         shortened = replace(days, days=replace(days.calendar, last=days.calendar.day[-1:]))
-        return SymmetricBidirectional(spacing, self.trim)._sets(shortened)
+        return SymmetricBidirectional(spacing, self.trim).make_sets(shortened)
 
     def _fit(self, sets: Sequence[Sets], replicates: range) -> Array:
         exposure, counts = self.scenario.draw(self.days, self.seed, replicates)

@@ -10,7 +10,7 @@ from envcc._arguments import check_option
 from envcc.engine.products import Array
 from envcc.errors import DataError, InferenceWarning, warn
 from envcc.models.estimation import Columns
-from envcc.models.fit import Description
+from envcc.models.fit import Description, estimate_of
 from envcc.subjects.bootstrap import ExposureOdds, Resampler
 from envcc.subjects.checks import Names, generator
 from envcc.subjects.periods import Pattern, Periods
@@ -142,8 +142,7 @@ def _weights(periods: Periods, column: str) -> tuple[Periods, Array, ExposureOdd
 
 
 def _resampler(fit: SubjectFit, periods: Periods, odds: ExposureOdds | None) -> Resampler:
-    assert fit._model is not None
-    return Resampler.of(fit._model.estimate, periods.is_case[periods.used], odds)
+    return Resampler.of(estimate_of(fit), periods.is_case[periods.used], odds)
 
 
 def _facts(odds: ExposureOdds | None) -> list[tuple[str, str]]:
