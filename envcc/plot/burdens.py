@@ -1,7 +1,6 @@
 """The events that an exposure accounts for, by year, site or range."""
 
-from collections.abc import Hashable, Mapping
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -10,13 +9,19 @@ from matplotlib.axes import Axes
 from envcc._arguments import check_option
 from envcc.answers.burden import Attributable, describe_range
 from envcc.plot import style
+from envcc.plot.wording import Wording, capital, held, level
 
-MARKERS = "osD^vP"
 MOST_NAMES = 60
 
 
 def attributable(
-    table: pd.DataFrame | Attributable, ax: Axes | None = None, *, quantity: Literal["fraction", "number"] = "fraction"
+    table: pd.DataFrame | Attributable,
+    ax: Axes | None = None,
+    *,
+    quantity: Literal["fraction", "number"] = "fraction",
+    exposure: str | None = None,
+    unit: str | None = None,
+    outcome: str | None = None,
 ) -> Axes:
     """The fractions or numbers of a fit's or a pooled `attributable`, with their limits. Each range has a colour.
 
@@ -41,7 +46,7 @@ def attributable(
     values = np.array(style.numbers(table, *columns)) * (100 if quantity == "fraction" else 1)
     for number, name in enumerate(ranges):
         own, dodge = series == number, 0.6 * (number - (len(ranges) - 1) / 2) / len(ranges)
-        colour, marker = style.PALETTE[number % len(style.PALETTE)], MARKERS[number % len(MARKERS)]
+        colour, marker = style.PALETTE[number % len(style.PALETTE)], style.MARKERS[number % 6]
         middle, low, high = values[:, own]
         style.intervals(
             ax, rows[own] + dodge, middle, low, high, horizontal=True, label=name, color=colour, marker=marker
@@ -50,18 +55,10 @@ def attributable(
     style.name_rows(ax, list(names[::every]), range(0, len(names), every))
     ax.set_ylim(len(names) - 0.4, -0.6)
     style.reference(ax, vertical=True)
-    style.label(ax, _label(quantity, labels))
+    words, events = Wording(exposure=exposure, unit=unit), outcome or "events"
+    share = f"% of {events}" if quantity == "fraction" else capital(events)
+    cause = words.variable(labels) + words.against(labels) + held(labels)
+    style.label(ax, f"{share} attributable to {cause}{level(labels)}")
     if ranges[0] is not None:
         style.legend(ax)
     return ax
-
-
-def _label(quantity: str, labels: Mapping[Hashable, Any]) -> str:
-    text = (
-        f"{'% of events' if quantity == 'fraction' else 'Events'} attributable to {labels.get('variable', 'exposure')}"
-    )
-    if "center" in labels:
-        text += f" against {style.center_name(labels['center'])}"
-    if labels.get("given"):
-        text += f", at {labels['given']}"
-    return text + (f" ({100 * (1 - labels['alpha']):g}% CI)" if "alpha" in labels else "")

@@ -8,16 +8,26 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import AutoLocator, LogLocator, NullLocator, StrMethodFormatter
 
 from envcc.plot import style
+from envcc.plot.rows import ratio_ticks
+from envcc.plot.wording import Scale, Wording, level
 
 MOST_TICKS = 10
-MARKERS = "osD^v"
 
 
-def effect_periods(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
+def effect_periods(
+    table: pd.DataFrame,
+    ax: Axes | None = None,
+    *,
+    scale: Scale = "ratio",
+    exposure: str | None = None,
+    outcome: str | None = None,
+) -> Axes:
     """The rate ratios of `subjects.scan_effect_periods` by effect period, one line for each induction time.
 
     Both axes are logarithmic. The largest ratio is ringed, and a period with no estimate has a cross at the foot.
+    The options are those of `curve`.
     """
+    words = Wording(scale, exposure, outcome=outcome)
     style.check_table(table, ("effect_period", "induction", "rr", "rr_low", "rr_high"), "subjects.scan_effect_periods")
     ax, table = style.axes(ax), table.sort_values("effect_period")
     period, induction, rr, low, high = style.numbers(table, "effect_period", "induction", "rr", "rr_low", "rr_high")
@@ -25,7 +35,7 @@ def effect_periods(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     # Lines sit side by side, within half of the smallest gap between two periods.
     room = min(np.diff(np.log(periods)).min(initial=1) / 2 / len(delays), 0.03)
     at = period * np.exp(room * (np.searchsorted(delays, induction) - (len(delays) - 1) / 2))
-    for delay, color, marker in zip(delays, itertools.cycle(style.PALETTE), itertools.cycle(MARKERS)):
+    for delay, color, marker in zip(delays, itertools.cycle(style.PALETTE), itertools.cycle(style.MARKERS)):
         own = induction == delay
         ax.plot(at[own], rr[own], color=color, linewidth=0.8, alpha=0.6)
         name = f"induction {delay:g} h" if delays.any() else "_"
@@ -44,8 +54,8 @@ def effect_periods(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
         axis.set_minor_locator(NullLocator())
     if len(periods) <= MOST_TICKS:
         ax.set_xticks(periods)
-    level = f" ({100 * (1 - table.attrs['alpha']):g}% CI)" if "alpha" in table.attrs else ""
-    style.label(ax, "Assumed effect period (hours)", f"Rate ratio{level}")
-    if ax.get_legend_handles_labels()[0]:
-        style.legend(ax)
+    if scale != "ratio":
+        ax.yaxis.set_major_formatter(ratio_ticks(words, 6 if scale == "percent" else 2))
+    style.label(ax, "Assumed effect period (hours)", words.effect({}) + level(table.attrs))
+    style.legend(ax)
     return ax

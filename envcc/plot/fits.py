@@ -13,7 +13,8 @@ from envcc.answers.effect import finite_numbers
 from envcc.answers.minimum import Minimum
 from envcc.errors import DataError
 from envcc.models import SeriesFit
-from envcc.plot import style
+from envcc.plot import groups, style
+from envcc.plot.wording import Scale, Wording, held, level
 
 RATIOS = ("rr", "rr_low", "rr_high")
 RUNNING_DAYS = 7
@@ -46,59 +47,84 @@ def residuals(fit: SeriesFit, ax: Axes | None = None) -> Axes:
 
 
 def curve(
-    table: pd.DataFrame, ax: Axes | None = None, *, minimum: Minimum | None = None, exposures: ArrayLike | None = None
+    table: groups.Tables,
+    ax: Axes | None = None,
+    *,
+    minimum: Minimum | None = None,
+    exposures: ArrayLike | None = None,
+    scale: Scale = "ratio",
+    exposure: str | None = None,
+    unit: str | None = None,
+    outcome: str | None = None,
 ) -> Axes:
     """The rate ratios of `fit.curve` along the exposure, with their pointwise intervals as a band.
 
     Args:
-        table: From `fit.curve`.
+        table: From `fit.curve`, or several by name.
         ax: The axes to draw on.
         minimum: From `fit.minimum`, to mark with its interval.
         exposures: The days' values, for a histogram under the curve that shows where it has data.
+        scale: `"ratio"`, `"percent"` or `"log"`.
+        exposure: The exposure in words.
+        unit: Its unit.
+        outcome: The events in words.
     """
-    style.check_table(table, ("value", *RATIOS), "fit.curve")
+    words = Wording(scale, exposure, unit, outcome)
+    table = groups.stacked(table, ("value", *RATIOS), "fit.curve")
     if not isinstance(minimum, Minimum | None):
         raise DataError(f"minimum must be the result of fit.minimum(), not {type(minimum).__name__}.")
     days = None if exposures is None else finite_numbers("exposures", pd.Series(exposures).dropna())
-    ax, center = style.axes(ax), table.attrs.get("center")
-    for name, rows in _groups(table):
-        value, rr, low, high = style.numbers(rows.sort_values("value"), "value", *RATIOS)
-        colour = _band(ax, value, rr, low, high, name)
-        if isinstance(own := rows["center"].iloc[0] if "center" in rows else center, Real):
-            ax.plot(float(own), 1, marker="o", color=colour, markerfacecolor="white")
+    ax, labels = style.axes(ax), table.attrs
+    for name, rows in groups.split(table):
+        value, *ratios = style.numbers(rows.sort_values("value"), "value", *RATIOS)
+        colour = _band(ax, value, *map(words.of_ratios, ratios), name=name)
+        if isinstance(own := rows["center"].iloc[0] if "center" in rows else labels.get("center"), Real):
+            ax.plot(float(own), words.null, marker="o", color=colour, markerfacecolor="white")
+    style.reference(ax, words.null)
     if minimum is not None:
         _mark_minimum(ax, minimum)
     if days is not None:
         _histogram(ax, days, table["value"].min(), table["value"].max())
-    against = "" if center is None else f" against {style.center_name(center)}"
-    style.label(ax, str(table.attrs.get("variable", "Exposure")), f"Rate ratio{against}{_level(table)}")
-    _name_modifiers(ax, table)
+    style.label(ax, words.axis(labels) + held(labels), words.quantity() + words.against(labels) + level(labels))
+    if "group" in table.columns:
+        style.legend(ax)
     return ax
 
 
-def lag_response(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """The rate ratios of `fit.lag_response` by lag, with their pointwise intervals."""
-    style.check_table(table, ("lag", *RATIOS), "fit.lag_response")
+def lag_response(
+    table: groups.Tables,
+    ax: Axes | None = None,
+    *,
+    scale: Scale = "ratio",
+    exposure: str | None = None,
+    unit: str | None = None,
+    outcome: str | None = None,
+) -> Axes:
+    """The rate ratios of `fit.lag_response` by lag, with their pointwise intervals. Options as in `curve`."""
+    words = Wording(scale, exposure, unit, outcome)
+    table = groups.stacked(table, ("lag", *RATIOS), "fit.lag_response")
     ax, labels = style.axes(ax), table.attrs
-    for number, (name, rows) in enumerate(groups := _groups(table)):
-        lag, rr, low, high = style.numbers(rows.sort_values("lag"), "lag", *RATIOS)
+    for number, (name, rows) in enumerate(every := groups.split(table)):
+        lag, *ratios = style.numbers(rows.sort_values("lag"), "lag", *RATIOS)
+        rr, low, high = map(words.of_ratios, ratios)
         if len(rows) > MOST_LAGS_AS_POINTS:
-            _band(ax, lag, rr, low, high, name)
+            _band(ax, lag, rr, low, high, name=name)
         else:
-            dodge = 0.6 * (number - (len(groups) - 1) / 2) / len(groups)
-            style.intervals(ax, lag + dodge, rr, low, high, color=_next_colour(ax), label=name)
-            style.reference(ax, 1)
+            dodge, marker = 0.6 * (number - (len(every) - 1) / 2) / len(every), style.MARKERS[number % 6]
+            size = 5 if len(table) <= MOST_LAGS_AS_POINTS else 3.5
+            look = {"color": _next_colour(ax), "marker": marker, "markersize": size, "label": name}
+            style.intervals(ax, lag + dodge, rr, low, high, False, **look)
+    style.reference(ax, words.null)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    contrast = (
-        f" at {labels['at']:g} against {style.center_name(labels['center'])}"
-        if {"at", "center"} <= labels.keys()
-        else ""
-    )
+    contrast = f" at {words.amount(labels['at'])}{words.against(labels)}" if "at" in labels else ""
     contrast = f" at {labels['contrast']}" if "contrast" in labels else contrast
-    quantity = "Cumulative rate ratio" if labels.get("cumulative") else "Rate ratio"
-    of_variable = f" of {labels['variable']}" if "variable" in labels else ""
-    style.label(ax, f"Lag ({labels.get('step', 'day')}s){of_variable}", f"{quantity}{contrast}{_level(table)}")
-    _name_modifiers(ax, table)
+    of_variable = f" of {variable}" if (variable := words.variable(labels, "")) else ""
+    quantity = words.quantity("cumulative" if labels.get("cumulative") else "")
+    style.label(
+        ax, f"Lag ({labels.get('step', 'day')}s){of_variable}{held(labels)}", quantity + contrast + level(labels)
+    )
+    if "group" in table.columns:
+        style.legend(ax)
     return ax
 
 
@@ -133,32 +159,15 @@ def _histogram(ax: Axes, days: np.ndarray, low: float, high: float) -> None:
     ax.set_ylim(top - (top - bottom) / (1 - HISTOGRAM_SHARE), top)
 
 
-def _groups(table: pd.DataFrame) -> list[tuple[str | None, pd.DataFrame]]:
-    if "group" not in table.columns:
-        return [(None, table)]
-    by = table.attrs.get("by", "group")
-    return [(f"{by} = {name}", rows) for name, rows in table.groupby("group", sort=False, observed=True)]
-
-
-def _name_modifiers(ax: Axes, table: pd.DataFrame) -> None:
-    if "group" in table.columns:
-        style.legend(ax)
-    if given := table.attrs.get("given"):
-        ax.set_xlabel(f"{ax.get_xlabel()}, at {given}", **style.LITERAL)
-
-
-def _band(ax: Axes, x: np.ndarray, rr: np.ndarray, low: np.ndarray, high: np.ndarray, name: str | None) -> str:
-    colour = _next_colour(ax)
-    ax.fill_between(x, low, high, color=colour, alpha=0.2, linewidth=0)
-    ax.plot(x, rr, color=colour, marker="o" if len(x) == 1 else "", label=name)
-    style.reference(ax, 1)
+def _band(ax: Axes, x: np.ndarray, *values: np.ndarray, name: str | None) -> str:
+    """A line in its limits. Dashes tell groups apart in black and white."""
+    (middle, low, high), colour = values, _next_colour(ax)
+    dashes = style.DASHES[len(ax.collections) % len(style.DASHES)]
+    ax.fill_between(x, low, high, color=colour, alpha=0.2 if name is None else 0.13, linewidth=0)
+    ax.plot(x, middle, color=colour, linestyle=dashes, marker="o" if len(x) == 1 else "", label=name)
     return colour
 
 
 def _next_colour(ax: Axes) -> str:
     """Each estimate adds one collection, so a second one on the same axes gets a colour of its own."""
     return style.PALETTE[len(ax.collections) % len(style.PALETTE)]
-
-
-def _level(table: pd.DataFrame) -> str:
-    return f" ({100 * (1 - table.attrs['alpha']):g}% CI)" if "alpha" in table.attrs else ""

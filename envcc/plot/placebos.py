@@ -8,10 +8,16 @@ from matplotlib.axes import Axes
 from envcc._arguments import check_option
 from envcc.plot import style
 from envcc.plot.simulations import by_design
+from envcc.plot.wording import Wording
 
 
 def placebo(
-    table: pd.DataFrame, ax: Axes | None = None, *, statistic: Literal["false_alarms", "bias"] = "false_alarms"
+    table: pd.DataFrame,
+    ax: Axes | None = None,
+    *,
+    statistic: Literal["false_alarms", "bias"] = "false_alarms",
+    exposure: str | None = None,
+    unit: str | None = None,
 ) -> Axes:
     """One figure of `envcc.placebo` for each design and estimator.
 
@@ -20,6 +26,8 @@ def placebo(
         ax: Where to draw; by default a new figure.
         statistic: `"false_alarms"`, in 95% Monte Carlo intervals against the 5% expected. Or `"bias"`, with a
             placebo's typical 95% interval: the placebos share their counts, so their mean is not much surer than one.
+        exposure: The exposure in words.
+        unit: Its unit.
 
     Examples:
         >>> import envcc
@@ -31,6 +39,6 @@ def placebo(
     check_option("statistic", statistic, ("false_alarms", "bias"))
     style.check_table(table, ("design", "estimator", "false_alarms", statistic), "placebo")
     if statistic == "bias":
-        text = style.effect_label(table, "Placebos' mean log rate ratio")
+        text = Wording("log", exposure, unit).effect(table.attrs, "Placebos' mean log rate ratio")
         return by_design(table, ax, statistic, "mean_se", 0, text, is_share=False)
     return by_design(table, ax, statistic, "false_alarms_mcse", 0.05, "False alarms: placebos with p < 0.05", True)

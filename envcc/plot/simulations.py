@@ -11,9 +11,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from envcc._arguments import check_option
 from envcc.answers.effect import critical_value
 from envcc.plot import style
+from envcc.plot.wording import Scale, Wording
 
 MOST_MARKERS = 60
-DASHES = ("-", "--", ":", "-.")
 HAZARD_DAYS = "Length of the hazard series (days)"
 STATISTICS = {
     "coverage": "Coverage of the true effect by 95% intervals",
@@ -23,13 +23,22 @@ STATISTICS = {
 }
 
 
-def audit(table: pd.DataFrame, ax: Axes | None = None, *, statistic: str = "coverage") -> Axes:
+def audit(
+    table: pd.DataFrame,
+    ax: Axes | None = None,
+    *,
+    statistic: str = "coverage",
+    exposure: str | None = None,
+    unit: str | None = None,
+) -> Axes:
     """One figure of `envcc.audit` for each design and estimator. Lines are 95% Monte Carlo intervals.
 
     Args:
         table: From `envcc.audit`.
         ax: Where to draw; by default a new figure.
         statistic: `"coverage"`, `"bias"`, `"sd"` or `"power"`.
+        exposure: The exposure in words.
+        unit: Its unit.
     """
     check_option("statistic", statistic, STATISTICS)
     style.check_table(table, ("design", "estimator", statistic), "audit")
@@ -37,7 +46,7 @@ def audit(table: pd.DataFrame, ax: Axes | None = None, *, statistic: str = "cove
     expected = {"coverage": 0.95, "power": None}.get(statistic, 0)
     if statistic == "power" and table.attrs.get("effect") == 0:
         expected, text = 0.05, "False alarms: 95% intervals that exclude zero"
-    text = text if is_share else style.effect_label(table, text)
+    text = text if is_share else Wording("log", exposure, unit).effect(table.attrs, text)
     return by_design(table, ax, statistic, f"{statistic}_mcse", expected, text, is_share)
 
 
@@ -48,10 +57,11 @@ def by_design(
     rows, names = pd.factorize(table["design"])
     ax = style.axes(ax, height=1.6 + 0.55 * len(names))
     (values,), margin = style.numbers(table, column), _margin(table, error)
-    estimators = table["estimator"].unique()
-    for place, name in enumerate(estimators):
-        own = (table["estimator"] == name).to_numpy(dtype=bool)
-        at = rows[own] + 0.24 * (place - (len(estimators) - 1) / 2)
+    estimators, unbiased = table["estimator"].unique().tolist(), _has_one_estimator(table)
+    shown = table["estimator"].astype(object).mask(unbiased, style.UNBIASED).mask(unbiased & table.duplicated("design"))
+    for name in shown.dropna().unique():
+        own = (shown == name).to_numpy(dtype=bool)
+        at = rows[own] + (0.24 * (estimators.index(name) - (len(estimators) - 1) / 2) if name in estimators else 0)
         low, high = values[own] - margin[own], values[own] + margin[own]
         if is_share:
             low, high = low.clip(0, 1), high.clip(0, 1)
@@ -68,28 +78,54 @@ def by_design(
     return ax
 
 
-def bias_by_length(table: pd.DataFrame, ax: Axes | None = None, *, show: str | None = None) -> Axes:
+def _has_one_estimator(table: pd.DataFrame) -> pd.Series:
+    """The rows of designs whose estimators all have the same mean, as they have where there is no selection bias."""
+    if "bias" not in table.columns:
+        return pd.Series(False, table.index)
+    means = table.groupby("design", sort=False, observed=True)["bias"]
+    spread, size = means.transform("max") - means.transform("min"), table["bias"].abs()
+    return (means.transform("count") > 1) & (spread <= 1e-6 * size)
+
+
+def bias_by_length(
+    table: pd.DataFrame,
+    ax: Axes | None = None,
+    *,
+    show: str | None = None,
+    scale: Scale = "log",
+    exposure: str | None = None,
+    unit: str | None = None,
+    outcome: str | None = None,
+) -> Axes:
     """The table of `envcc.bias_by_length`: the bias swings with the series' end, and the adjusted estimate should not.
 
     Args:
         table: From `envcc.bias_by_length`.
         ax: Where to draw; by default a new figure.
         show: Only `"naive"`, `"bias"` or `"adjusted"`. By default all three, the last with its 95% interval.
+        scale: `"ratio"`, `"percent"` or `"log"`.
+        exposure: The exposure in words.
+        unit: Its unit.
+        outcome: The events in words.
     """
+    words = Wording(scale, exposure, unit, outcome)
     looks = {"naive": _look("naive"), "bias": {"color": style.INK, "marker": "^"}, "adjusted": _look("fixed-count")}
     check_option("show", show, (None, *looks))
     shown = [show] if show else list(looks)
     style.check_table(table, ("length", *shown), "bias_by_length")
     ax, table = style.axes(ax), table.sort_values("length")
+    names = {"naive": "naive", "bias": "selection bias", "adjusted": "fixed-count"}
+    if not show and (table["bias"].abs() <= 1e-6 * table["naive"].abs()).all():
+        shown, names["adjusted"], looks["adjusted"] = ["adjusted"], style.UNBIASED, _look(style.UNBIASED)
     for name in shown:
         lengths, values = style.numbers(table, "length", name)
         margin = _margin(table, "se") * (name == "adjusted" and not show)
-        _trace(ax, lengths, values, margin, label=name, **looks[name])
+        _trace(ax, lengths, values, margin, words, label=names[name], **looks[name])
     if show != "adjusted":
-        style.reference(ax)
-    quantity = {"naive": "Naive log rate ratio", "bias": "Selection bias", "adjusted": "Adjusted log rate ratio"}
+        style.reference(ax, words.null)
+    kind = "selection bias, as a" if show == "bias" else names[show] if show else ""
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    style.label(ax, HAZARD_DAYS, style.effect_label(table, quantity[show] if show else "Log rate ratio"))
+    style.label(ax, HAZARD_DAYS, words.effect(table.attrs, words.quantity(kind)))
     if not show:
         style.legend(ax)
     return ax
@@ -117,7 +153,7 @@ def _study(table: pd.DataFrame, ax: Axes | None, along: str, x_label: str) -> Ax
     """A line for each estimator, effect and spacing. The effects need no key: each lies by its own true value."""
     ax, named = style.axes(ax), set()
     spacings = sorted(table["spacing"].unique()) if along != "spacing" and "spacing" in table.columns else []
-    dashes = dict(zip(spacings, cycle(DASHES))) if len(spacings) > 1 else {}
+    dashes = dict(zip(spacings, cycle(style.DASHES))) if len(spacings) > 1 else {}
     keys = ["estimator", *["spacing"] * bool(dashes), *["log_rr"] * ("log_rr" in table.columns)]
     for key, rows in table.groupby(keys, sort=False):
         rows, name = rows.sort_values(along), f"{key[0]}, spacing {key[1]}" if dashes else str(key[0])
@@ -127,7 +163,7 @@ def _study(table: pd.DataFrame, ax: Axes | None, along: str, x_label: str) -> Ax
             "label": None if name in named else name,
         }
         x, mean = style.numbers(rows, along, "mean")
-        _trace(ax, x, mean, _margin(rows, "mean_mcse"), **look)
+        _trace(ax, x, mean, _margin(rows, "mean_mcse"), Wording("log"), **look)
         named.add(name)
     for number, truth in enumerate(table["log_rr"].unique() if "log_rr" in table.columns else ()):
         ax.axhline(truth, color=style.GREY, linewidth=0.8, zorder=1, label=None if number else "true effect")
@@ -138,9 +174,10 @@ def _study(table: pd.DataFrame, ax: Axes | None, along: str, x_label: str) -> Ax
     return ax
 
 
-def _trace(ax: Axes, x: np.ndarray, values: np.ndarray, margin: np.ndarray, **look: Any) -> None:
+def _trace(ax: Axes, x: np.ndarray, logs: np.ndarray, margin: np.ndarray, words: Wording, **look: Any) -> None:
+    values, low, high = map(words.of_logs, (logs, logs - margin, logs + margin))
     if (margin > 0).any():
-        ax.fill_between(x, values - margin, values + margin, color=look["color"], alpha=0.18, linewidth=0)
+        ax.fill_between(x, low, high, color=look["color"], alpha=0.18, linewidth=0)
     ax.plot(x, values, linewidth=1.1, markersize=4, **(look if len(x) <= MOST_MARKERS else look | {"marker": ""}))
 
 

@@ -5,23 +5,30 @@ import contextlib
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from envcc.answers.effect import critical_value, ratio
 from envcc.answers.minimum import Center
 from envcc.errors import DataError, counted
 from envcc.models import Effect
-from envcc.plot import style
+from envcc.plot import rows, style
+from envcc.plot.wording import Labels, Scale, Wording, held
 from envcc.pooling import PooledCurve, PooledEffect
 from envcc.pooling.poolable import common_contrast
 from envcc.pooling.side_by_side import side_by_side
 
 MOST_NAMED = 60
 ROW_INCHES = 0.22
-LARGEST_LOG = 100  # far enough for any ratio, and near enough that the axis does not overflow
 
 
-def forest(table: pd.DataFrame, pooled: Effect | None = None, ax: Axes | None = None) -> Axes:
+def forest(
+    table: pd.DataFrame,
+    pooled: Effect | None = None,
+    ax: Axes | None = None,
+    *,
+    scale: Scale = "ratio",
+    exposure: str | None = None,
+    unit: str | None = None,
+    outcome: str | None = None,
+) -> Axes:
     """Each site's rate ratio from `by_site` with its 95% interval, above the pooled one, on a log axis.
 
     Up to 60 sites are named, in the table's order. More are ranked by their estimates, and some are named.
@@ -31,7 +38,12 @@ def forest(table: pd.DataFrame, pooled: Effect | None = None, ax: Axes | None = 
             as not fitted.
         pooled: The result of `pool(table)`.
         ax: Where to draw; by default a new figure.
+        scale: `"ratio"`, `"percent"` or `"log"`.
+        exposure: The exposure in words.
+        unit: Its unit.
+        outcome: The events in words.
     """
+    words = Wording(scale, exposure, unit, outcome)
     style.check_table(table, ("site", "coef", "se"), "by_site")
     if pooled is not None and not isinstance(pooled, Effect):
         raise DataError(f"pooled must be the result of envcc.pool(table), not {type(pooled).__name__}.")
@@ -39,61 +51,40 @@ def forest(table: pd.DataFrame, pooled: Effect | None = None, ax: Axes | None = 
         raise DataError("No site has a single estimate to plot. For curves, use plot.site_curves.")
     is_crowded, failed = len(table) > MOST_NAMED, int(table["coef"].isna().sum())
     shown = table.dropna(subset="coef").sort_values("coef") if is_crowded else table
-    coef, se = style.numbers(shown, "coef", "se")
-    low, high = coef - critical_value(0.05) * se, coef + critical_value(0.05) * se
-    if {"low", "high"} <= set(shown.columns):
-        low, high = style.numbers(shown, "low", "high")
     ax = style.axes(ax, height=8 if is_crowded else 1.8 + ROW_INCHES * (len(table) + 1))
-    rows = np.arange(len(shown))
-    size = max(1.0, min(5.0, 300 / len(shown)))
-    ax.set_xscale("log")
-    style.intervals(ax, rows, _ratio(coef), _ratio(low), _ratio(high), horizontal=True, marker="s", markersize=size)
-    style.reference(ax, 1, vertical=True)
-    for row in rows[np.isnan(coef)]:
-        ax.text(0.01, row, "not fitted", transform=ax.get_yaxis_transform(), va="center", color=style.GREY)
+    places, (coef, low, high) = np.arange(len(shown)), rows.limits(shown, "by_site")
+    rows.draw(ax, places, coef, low, high, words, "not fitted", (pooled.low, pooled.high) if pooled else ())
 
-    named = np.unique(np.linspace(0, len(shown) - 1, 25).round().astype(int)) if is_crowded else rows
+    named = np.unique(np.linspace(0, len(shown) - 1, 25).round().astype(int)) if is_crowded else places
     names = [", ".join(map(str, site)) if isinstance(site, tuple) else site for site in shown["site"].iloc[named]]
     step, at = max(1.0, len(shown) / 25) if is_crowded else 1.0, named.astype(float).tolist()
     if pooled is not None:
         at, names = [*at, len(shown) - 1 + 1.5 * step], [*names, "Pooled"]
-        _diamond(ax, pooled, at[-1], 0.4 * step)
+        _diamond(ax, pooled, at[-1], 0.4 * step, words)
     style.name_rows(ax, names, at, step)
-    _keep_outliers_from_setting_the_scale(ax, coef, low, high, pooled)
-    _plain_ticks(ax)
     ranked = f"{counted(len(shown), 'site')}, ranked" + f" ({failed:,} more not fitted)" * (failed > 0)
-    style.label(ax, _label(table), ranked if is_crowded else None)
+    style.label(ax, words.effect(_contrast(table)), ranked if is_crowded else None)
     if pooled is not None:
         style.legend(ax)
     return ax
 
 
-def _ratio(logs: np.ndarray | list[float]) -> np.ndarray:
-    return ratio(np.clip(logs, -LARGEST_LOG, LARGEST_LOG))
-
-
-def _label(table: pd.DataFrame) -> str:
-    labelled = pd.DataFrame()
+def _contrast(table: pd.DataFrame) -> Labels:
+    fitted = table.dropna(subset="coef")
     with contextlib.suppress(DataError):  # rows that answer different questions can be drawn, but share no label
-        exposure, per = common_contrast(table.dropna(subset="coef"))
-        labelled.attrs = {"exposure": exposure, "per": per}
-    return style.effect_label(labelled, "Rate ratio")
+        exposure, per = common_contrast(fitted)
+        rest = fitted.reindex(columns=["at", "center", "given"]).iloc[0].dropna()
+        return {"exposure": exposure, "per": per, **rest.to_dict()}
+    return {}
 
 
-def _plain_ticks(ax: Axes) -> None:
-    """A log axis has hardly a tick between 0.99 and 1.02, and writes those that it has as powers of ten."""
-    low, high = ax.get_xlim()
-    steps = (1, 2, 5) if high / low < 1000 else (1,)
-    ax.xaxis.set_major_locator(MaxNLocator(9, steps=[1, 2, 5, 10]) if high / low < 8 else LogLocator(subs=steps))
-    ax.xaxis.set_minor_locator(NullLocator())
-    ax.xaxis.set_major_formatter("{x:.10g}")
-
-
-def _diamond(ax: Axes, pooled: Effect, row: float, half_height: float) -> None:
-    low, middle, high = _ratio([pooled.low, pooled.coef, pooled.high])
-    places = int(np.clip(1 - np.floor(np.log10(high - low)), 2, 8)) if high > low else 3
-    level = f"{100 * (1 - pooled.alpha):g}% CI"
-    text = f"pooled: {middle:.{places}f} ({level} {low:.{places}f} to {high:.{places}f})"
+def _diamond(ax: Axes, pooled: Effect, row: float, half_height: float, words: Wording) -> None:
+    low, middle, high = ratios = rows.bounded_ratio([pooled.low, pooled.coef, pooled.high])
+    shown, sign = words.of_ratios(ratios), "%" * (words.scale == "percent")
+    width, fewest = shown[2] - shown[0], 1 if sign else 2
+    places = int(np.clip(1 - np.floor(np.log10(width)), fewest, 8)) if width > 0 else 3
+    first, estimate, last = (f"{each:.{places}f}{sign}".replace("-", "\N{MINUS SIGN}") for each in shown)
+    text = f"pooled: {estimate} ({100 * (1 - pooled.alpha):g}% CI {first} to {last})"
     if isinstance(pooled, PooledEffect):
         text += f", I² = {pooled.i2:.0%}, τ² = {pooled.tau2 + pooled.tau2_groups:.2g}"
     corners = [row, row - half_height, row, row + half_height]
@@ -101,24 +92,17 @@ def _diamond(ax: Axes, pooled: Effect, row: float, half_height: float) -> None:
     ax.axvline(middle, color=style.VERMILION, linewidth=0.8, linestyle="--")
 
 
-def _keep_outliers_from_setting_the_scale(
-    ax: Axes, coef: np.ndarray, low: np.ndarray, high: np.ndarray, pooled: Effect | None
-) -> None:
-    """One tiny site's interval can be a hundred times the others'. Cut it, and show the cut with an arrow."""
-    centre, reach = np.nanmedian(coef), 4 * np.nanmedian(high - low)
-    precise = high - low <= reach
-    kept = [0.0, *low[precise], *high[precise], *((pooled.low, pooled.high) if pooled else ())]
-    left = min(*kept, max(np.nanmin(low), centre - reach))
-    right = max(*kept, min(np.nanmax(high), centre + reach))
-    margin = 0.04 * (right - left)
-    ax.set_xlim(*_ratio([left - margin, right + margin]))
-    for is_cut, edge, marker in ((low < left - margin, 0.008, "<"), (high > right + margin, 0.992, ">")):
-        if len(rows := np.flatnonzero(is_cut)):
-            edges, along = np.full(len(rows), edge), ax.get_yaxis_transform()
-            ax.plot(edges, rows, marker, color=style.BLUE, markersize=4, transform=along, scalex=False, scaley=False)
-
-
-def site_curves(pooled: PooledCurve, *, center: Center, shrunken: bool = True, ax: Axes | None = None) -> Axes:
+def site_curves(
+    pooled: PooledCurve,
+    *,
+    center: Center,
+    shrunken: bool = True,
+    ax: Axes | None = None,
+    scale: Scale = "ratio",
+    exposure: str | None = None,
+    unit: str | None = None,
+    outcome: str | None = None,
+) -> Axes:
     """Each site's curve over its own range, in grey, behind the pooled curve and its 95% interval.
 
     With each site's own knots, the axis is that of the pooled curve: a site's value is drawn at the sites' mean value
@@ -129,6 +113,10 @@ def site_curves(pooled: PooledCurve, *, center: Center, shrunken: bool = True, a
         center: The value of reference on the axis, or `"min"` for each curve's own minimum.
         shrunken: Draw the curves of `pooled.sites()`; if false, those of the first stage.
         ax: Where to draw; by default a new figure.
+        scale: `"ratio"`, `"percent"` or `"log"`.
+        exposure: The exposure in words.
+        unit: Its unit.
+        outcome: The events in words.
 
     >>> import envcc
     >>> city = envcc.datasets.synthetic()
@@ -136,30 +124,32 @@ def site_curves(pooled: PooledCurve, *, center: Center, shrunken: bool = True, a
     >>> site_curves(envcc.pool_curves(table), center=15).get_xlabel()
     'temp'
     """
+    words = Wording(scale, exposure, unit, outcome)
     if not isinstance(pooled, PooledCurve):
         raise DataError(f"pooled must be the result of envcc.pool_curves(table), not {type(pooled).__name__}.")
     mean, sites, marks = side_by_side(pooled, center, shrunken)
+    sites = [(values, words.of_ratios(ratios)) for values, ratios in sites]
     ax = style.axes(ax, height=4.6)
     faint = {"color": style.GREY, "linewidth": 0.7, "alpha": float(np.clip(3 / np.sqrt(len(sites)), 0.1, 0.7))}
     name = f"{counted(len(sites), 'site')}, {'shrunken' if shrunken else 'each alone'}"
     for number, (values, ratios) in enumerate(sites):
         ax.plot(values, ratios, label=None if number else name, zorder=1.5, **faint)  # type: ignore[arg-type]
-    value, rr, low, high = style.numbers(mean, "value", "rr", "rr_low", "rr_high")
+    value, (rr, low, high) = mean["value"], map(words.of_ratios, style.numbers(mean, "rr", "rr_low", "rr_high"))
     ax.fill_between(value, low, high, color=style.VERMILION, alpha=0.25, linewidth=0, zorder=2)
     ax.plot(value, rr, color=style.VERMILION, linewidth=2, label=f"pooled (95% CI), I² = {pooled.i2:.0%}", zorder=3)
-    style.reference(ax, 1)
+    style.reference(ax, words.null)
     # One small site's tail can be many times the others'.
     lows, highs = np.array([[ratios.min(), ratios.max()] for _, ratios in sites]).T
     bottom = min(low.min(), max(lows.min(), np.median(lows) - 2 * (reach := np.median(highs - lows))))
     top = max(high.max(), min(highs.max(), np.median(highs) + 2 * reach))
     ax.set_ylim(bottom - 0.04 * (top - bottom), top + 0.04 * (top - bottom))
-    variable, given = mean.attrs["variable"], mean.attrs.get("given")
+    variable = words.axis(mean.attrs)
     if marks:
         above = ax.secondary_xaxis("top")
         above.set_xticks(list(marks.values()), [f"{percent:g}" for percent in marks])
         above.set_xlabel("Percentile")
         variable += ", as the sites' mean at each percentile"
-    against = "each minimum" if center == "min" else f"{mean.attrs['center']:g}"
-    style.label(ax, variable + f", at {given}" * bool(given), f"Rate ratio against {against}")
+    against = " against each minimum" if center == "min" else words.against(mean.attrs)
+    style.label(ax, variable + held(mean.attrs), words.quantity() + against)
     style.legend(ax)
     return ax

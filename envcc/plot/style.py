@@ -1,28 +1,36 @@
 """What the plots share: colours, new axes, literal labels. Nothing here touches Matplotlib's global settings."""
 
+import re
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.transforms import ScaledTranslation
 
 from envcc.errors import DataError, first_few
+from envcc.plot import fonts
 
 # The colour-blind-safe palette of Okabe and Ito, without its yellow.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 PALETTE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
+MARKERS, DASHES = "osD^vP", ("-", "--", "-.", ":")
 INK, GREY, PALE = "#222222", "#767676", "#ECECEC"
 
+UNBIASED = "no selection bias"
 # Shapes tell the estimators apart in black and white.
 ESTIMATORS: dict[str, dict[str, Any]] = {
     "naive": {"color": VERMILION, "marker": "o", "markerfacecolor": "white"},
     "fixed-count": {"color": BLUE, "marker": "s"},
     "calibrated": {"color": GREEN, "marker": "D"},
+    UNBIASED: {"color": INK, "marker": "o"},
 }
 LONGEST_NAME = 44
+UNNAMED = re.compile(r"(_child\d+|_nolegend_|_)?")
+LETTER = 0.56  # a letter's mean width, as a share of the font's size
 
 
 class TextOptions(TypedDict):
@@ -32,6 +40,11 @@ class TextOptions(TypedDict):
 
 # Pass to any Matplotlib text that may hold a user's words, so that `$` and `\` stay as they are.
 LITERAL: TextOptions = {"parse_math": False, "usetex": False}
+
+
+def literal(*texts: str) -> dict[str, Any]:
+    """The options of a Matplotlib text that keep these words as they are, in fonts that have their characters."""
+    return {**LITERAL, "fontfamily": fonts.families("".join(texts))}
 
 
 def axes(ax: Axes | None, width: float = 7.5, height: float = 4.2) -> Axes:
@@ -46,7 +59,7 @@ def axes(ax: Axes | None, width: float = 7.5, height: float = 4.2) -> Axes:
     return ax
 
 
-def check_table(table: object, columns: Iterable[str], source: str) -> None:
+def check_table(table: object, columns: Iterable[Hashable], source: str) -> None:
     """Refuse what is not a table from `source`, before any figure is opened."""
     if not isinstance(table, pd.DataFrame):
         raise DataError(f"This plot needs the table from {source}, not {type(table).__name__}.")
@@ -61,36 +74,34 @@ def numbers(table: pd.DataFrame, *names: str) -> list[np.ndarray]:
     return [table[name].to_numpy(dtype=float, na_value=np.nan) for name in names]
 
 
+def room(ax: Axes) -> tuple[float, float]:
+    """The width and height, in points, that the axes will have at least once labels and a legend are laid out."""
+    if (cell := ax.get_subplotspec()) is None or ax.figure.get_layout_engine() is None:
+        width, height = 72 * np.array(ax.bbox.size) / ax.figure.dpi
+        return width, height
+    rows, columns = cell.get_gridspec().get_geometry()
+    share = np.array([len(cell.colspan) / columns, len(cell.rowspan) / rows])
+    width, height = 72 * share * ax.figure.bbox.size / ax.figure.dpi
+    names = max((fonts.columns(tick.get_text()) for tick in ax.get_yticklabels()), default=0)
+    return max(width - 30 - LETTER * float(ax.yaxis.label.get_fontsize()) * names, 60), max(height - 66, 60)
+
+
 def label(ax: Axes, x: str | None = None, y: str | None = None) -> None:
-    """Label the axes with literal text, wrapped so that a long name stays inside the figure."""
-    if x is not None:
-        ax.set_xlabel(_wrapped(x, 70), **LITERAL)
-    if y is not None:
-        ax.set_ylabel(_wrapped(y, 42), **LITERAL)
+    """Label the axes with literal text, wrapped so that it stays inside the figure. Name any rows first."""
+    for text, axis, points in zip((x, y), (ax.xaxis, ax.yaxis), room(ax), strict=True):
+        if text:
+            label_axis(axis, text, points)
 
 
-def effect_label(table: pd.DataFrame, quantity: str = "Log rate ratio") -> str:
-    """`Log rate ratio per 10 units of pm10`, or as much of it as the table's `attrs` still hold."""
-    exposure, per = table.attrs.get("exposure"), table.attrs.get("per")
-    given = f", at {table.attrs['given']}" if table.attrs.get("given") else ""
-    if {"at", "center"} <= table.attrs.keys():
-        return f"{quantity} at {table.attrs['at']:g} against {center_name(table.attrs['center'])}{given}"
-    if per is None or isinstance(per, str) or np.isnan(per):
-        return quantity if exposure is None else f"{quantity} for {exposure}{given}"
-    return f"{quantity} per {'unit' if per == 1 else f'{per:g} units'} of {exposure or 'exposure'}{given}"
-
-
-def center_name(center: float | str) -> str:
-    """A centre that was typed keeps its digits, and one that was found is rounded."""
-    if isinstance(center, str):
-        return "the minimum"
-    return f"{center if center == round(center, 4) else float(f'{center:.4g}'):g}"
+def label_axis(axis: Axis, text: str, points: float) -> None:
+    axis.set_label_text(_wrapped(text, points / (LETTER * float(axis.label.get_fontsize()))), **literal(text))
 
 
 def name_rows(ax: Axes, names: Sequence[object], at: Sequence[float] | None = None, step: float = 1.0) -> None:
     """Name rows from the top down. By default they lie at 0, 1, ..., one `step` apart."""
     at = range(len(names)) if at is None else at
-    ax.set_yticks(at, [_shortened(str(name)) for name in names], **LITERAL)
+    texts = [_shortened(str(name)) for name in names]
+    ax.set_yticks(at, texts, **literal(*texts))
     ax.set_ylim(at[-1] + 0.6 * step, -0.6 * step)
     ax.tick_params(axis="y", length=0)
 
@@ -99,19 +110,29 @@ def legend(ax: Axes, handles: Sequence[Any] | None = None, columns: int = 4) -> 
     """A legend under the x label, where it hides no data and leaves room for a title. Label the axes first."""
     lines = ax.get_xlabel().count("\n") + any("\n" in tick.get_text() for tick in ax.get_xticklabels())
     drop = 12 + 1.25 * (2 + lines) * float(ax.xaxis.label.get_fontsize())
+    # Matplotlib would leave out a name that starts with an underscore. Those that it makes up start with "_child".
+    drawn: tuple[Any, ...] = (*ax.lines, *ax.patches, *ax.collections, *ax.containers)
+    keys = (
+        [each for each in drawn if not UNNAMED.fullmatch(str(each.get_label() or ""))] if handles is None else handles
+    )
+    if not (names := [_wrapped(str(key.get_label()), 90) for key in keys]):
+        return
+    widest = max(fonts.columns(line) for name in names for line in name.split("\n"))
+    fitting = room(ax)[0] // (0.83 * LETTER * float(ax.xaxis.label.get_fontsize()) * (widest + 5))
     box = ax.legend(
-        handles=ax.get_legend_handles_labels()[0] if handles is None else handles,
+        keys,
+        ["name"] * len(keys),
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=ax.transAxes + ScaledTranslation(0, -drop / 72, ax.figure.dpi_scale_trans),
-        ncols=columns,
+        ncols=int(np.clip(fitting, 1, columns)),
         frameon=False,
         fontsize="small",
         borderaxespad=0,
         columnspacing=1.2,
     )
-    for text in box.get_texts():
-        text.set(**LITERAL)
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set(text=name, **literal(name))
 
 
 def reference(ax: Axes, value: float = 0.0, vertical: bool = False) -> None:
@@ -128,8 +149,10 @@ def intervals(ax: Axes, at: Any, values: Any, low: Any, high: Any, horizontal: b
     ax.plot(*((values, at) if horizontal else (at, values)), linestyle="none", **style)
 
 
-def _wrapped(text: str, width: int) -> str:
-    return textwrap.fill(text, width, max_lines=3, placeholder="…")
+def _wrapped(text: str, letters: float) -> str:
+    width = max(int(letters * len(text) / max(fonts.columns(text), 1)), 12)
+    unbroken = text.replace("% CI)", "%\0CI)")
+    return textwrap.fill(unbroken, width, max_lines=5, placeholder="…", break_on_hyphens=False).replace("\0", " ")
 
 
 def _shortened(name: str) -> str:

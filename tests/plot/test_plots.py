@@ -121,14 +121,16 @@ def test_the_periodogram_labels_the_year_and_draws_a_strip_for_each_spacing(ax):
 def test_the_audit_shows_the_chosen_statistic(statistic, ax):
     table = table_for("audit")
     plot.audit(table, ax, statistic=statistic)
-    assert points(ax, "calibrated")[:, 0] == approx(table[statistic][2::3])
+    assert points(ax, "calibrated")[:, 0] == approx(table[statistic][2:3])
+    assert points(ax, "no selection bias")[:, 0] == approx(table[statistic][3::3])
 
 
 @pytest.mark.parametrize("statistic", ["bias", "false_alarms"])
 def test_the_placebos_show_the_chosen_statistic(statistic, ax):
     table = table_for("placebo")
     plot.placebo(table, ax, statistic=statistic)
-    assert points(ax, "calibrated")[:, 0] == approx(table[statistic][2::3])
+    assert points(ax, "calibrated")[:, 0] == approx(table[statistic][2:3])
+    assert points(ax, "no selection bias")[:, 0] == approx(table[statistic][3::3])
 
 
 def test_joined_studies_get_a_line_each(ax):
