@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from envcc._arguments import finite_number, whole_number
+from envcc.cli.lost_rows import lost_rows
 from envcc.cli.options import AdjustedModel, Files, FittedModel, Model
 from envcc.cli.sources import column_names, daily_table, joined_name, read_files
 from envcc.cli.values import read_given, read_per, read_run, read_texts
@@ -68,6 +69,7 @@ def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) ->
         offset=joined_name(offset[0], table.frame.columns) if offset else None,
         notes=table.notes,
         step=table.step,
+        lost=lost_rows(tables, files, formula),
         names=Names(_as_spelled(labels, used), _as_spelled(units, used)),
         df_per_year=model.df_per_year or None if isinstance(model, AdjustedModel) else None,
     )

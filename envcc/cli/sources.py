@@ -25,11 +25,7 @@ def read_files(files: Files, *, cases: bool = False) -> list[FileTable]:
     `cases` says that the first is expected to be a list of cases.
     """
     options, daily = _options(files), daily_of(files)
-    paths = [group[0] if len(group) == 1 else group for group in files.groups]
-    if files.join and len(files.date or ()) == 1:
-        tables = _load_with_shared_date(paths, options)
-    else:
-        tables = [io.load(path, option) for path, option in zip(paths, options, strict=True)]
+    tables = load_files(files)
     io.check_options_served(tables, options, daily)
     if _given(files.sep) and not any(table.unit == "line" for table in tables):
         raise DataError("--sep is for text files, and none was given. Leave it out.")
@@ -48,6 +44,13 @@ def read_files(files: Files, *, cases: bool = False) -> list[FileTable]:
     if not cases and io.may_list_cases(tables[0]):
         files.advice.append(f"{tables[0].name} may be a list of cases. {io.CASE_ADVICE}")
     return tables
+
+
+def load_files(files: Files) -> list[FileTable]:
+    paths, options = [group[0] if len(group) == 1 else group for group in files.groups], _options(files)
+    if files.join and len(files.date or ()) == 1:
+        return _load_with_shared_date(paths, options)
+    return [io.load(path, option) for path, option in zip(paths, options, strict=True)]
 
 
 def daily_of(files: Files) -> io.Daily | None:

@@ -14,6 +14,7 @@ from envcc.formula.layout import Layout, Shape, shape_of
 from envcc.formula.observed import Observed, ObservedRows, Profile
 from envcc.formula.request import Request
 from envcc.formula.rows import Evaluated, Rows, assemble, evaluate, is_missing, observed_rows
+from envcc.series.absences import NO_ROW, absent_by_site
 from envcc.series.calendar import Array
 from envcc.series.doubts import Roles, Signs, raise_doubts
 from envcc.series.frames import as_pandas, is_dask_frame
@@ -42,7 +43,7 @@ class Prepared:
     Attributes:
         tables: Every row that has a date, usable or not.
         observed: What answers need of the data.
-        lost_cases: For linked cases, the number on rows that are left out, for each reason.
+        lost_cases: The events on the rows that are left out, for each reason.
         left_out: The number of rows left out for each reason. A row counts once, under its first reason.
         longest_span: The calendar days of the longest site.
     """
@@ -127,7 +128,7 @@ def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepar
     layout = Layout.build(evaluator, [survey.shapes for survey in surveys if survey.n_usable])
     observed = Observed.of(evaluated.map(observed_rows, read), [survey.profiles for survey in surveys])
     observed, lost = replace(observed, once=_once(request)), sum((each.lost for each in surveys), Counter[str]())
-    report_lost_cases(lost)
+    report_lost_cases(request, lost)
     evaluated = evaluated.keep([survey.n_usable > 0 for survey in surveys])
     if tables.is_local:
         evaluated = LocalShards([block for whole in evaluated.gather() for block in _blocks(whole)])
@@ -137,8 +138,8 @@ def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepar
     return Prepared(request, layout, tables, rows, left_out, n_usable, n_sites, longest_span, undated, observed, lost)
 
 
-def report_lost_cases(lost: Counter[str]) -> None:
-    if lost:
+def report_lost_cases(request: Request, lost: Counter[str]) -> None:
+    if lost and request.cases is not None:
         reasons = "; ".join(f"{number:,} {reason}" for reason, number in lost.items())
         warn(f"Left out {counted(lost.total(), 'case')} with a missing exposure: {reasons}.", LeftOutWarning)
 
@@ -197,7 +198,7 @@ def _survey(evaluated: Evaluated, roles: Roles, is_whole: bool, profiled: Sequen
     if calendar is None:
         return _Survey(shapes, signs, profiles, evaluated.left_out, evaluated.lost, n_usable, 1, 0)
     spans = (calendar.last - calendar.first + 1).astype(int)
-    left_out = Counter({"with no row in the data": calendar.n_absent()}) + evaluated.left_out
+    left_out = Counter({NO_ROW: int(absent_by_site(calendar).sum())}) + evaluated.left_out
     return _Survey(shapes, signs, profiles, left_out, evaluated.lost, n_usable, len(spans), int(spans.max()))
 
 

@@ -12,6 +12,7 @@ from envcc.formula.layout import Layout
 from envcc.formula.observed import ObservedRows
 from envcc.formula.request import Request
 from envcc.formula.terms import Categories
+from envcc.series.absences import OUTSIDE, outside_counts
 from envcc.series.calendar import Array
 from envcc.series.table import Table
 
@@ -86,12 +87,13 @@ def evaluate(table: Table, request: Request) -> Evaluated:
     needed += [(formula.name(factor), value) for factor, value in values.items()]
     needed += [(formula.name(factor), evaluator.value(table, factor)) for factor in request.also_needed]
     usable, left_out, lost = np.ones(len(table), dtype=bool), Counter[str](), Counter[str]()
+    if table.days is not None and (outside := outside_counts(table.days, ~np.isnan(counts))).any():
+        left_out[OUTSIDE], usable = int(outside.sum()), ~outside
     for name, value in needed:
         if value is not None and (missing := is_missing(value) & usable).any():
             left_out[f"without {name}"] = int(missing.sum())
             usable &= ~missing
-            if request.cases is not None:
-                lost[f"without {name}"] = int(np.nansum(counts[missing]))
+            lost[f"without {name}"] = int(np.nansum(counts[missing]))
     return Evaluated(table, values, counts, offset, usable, left_out, +lost)
 
 

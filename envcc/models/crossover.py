@@ -23,10 +23,11 @@ from envcc.models.estimation import Columns, estimate
 from envcc.models.few_events import prepare_matched
 from envcc.models.fit import Description, contrasts_of
 from envcc.models.inference import COV_TYPES, Inference
+from envcc.models.left_out import Account, data_facts
 from envcc.models.long_table import long_table
 from envcc.models.model import Model
 from envcc.models.seasons import MAX_DF_PER_YEAR, seasonal_baseline
-from envcc.models.series_fit import SeriesFit, data_facts
+from envcc.models.series_fit import SeriesFit
 from envcc.referents import Design, TimeStratified
 from envcc.referents.design import BuiltInDesign, as_design
 from envcc.series.calendar import Calendar, Step
@@ -201,6 +202,7 @@ def fit_design(
     """`case_crossover` on data that are already prepared."""
     rule, columns = as_design(design), Columns.of(prepared.layout)
     matching, lagged = matching or match(prepared.rows, rule, prepared.outcome), None
+    usable_events = matching.tally["all events"]
     if autocorrelation:
         lags = range(1, int(autocorrelation) + 1)
         lagged = _LaggedResiduals(matching.rows, rule, prepared.outcome, columns, cov_type, prepared.longest_span, lags)
@@ -213,7 +215,8 @@ def fit_design(
     notes = []
     if inference.has_selection_bias:
         notes.append("These sets overlap, so the estimate has a selection bias. adjust() measures and removes it.")
-    facts = [("Design", str(rule)), *data_facts(prepared, matching.tally)]
+    account = Account.of(prepared, matching.tally, usable_events)
+    facts = [("Design", str(rule)), *data_facts(prepared, matching.tally, account)]
     dated = prepared.tables.map(attrgetter("calendar"))
     return CaseCrossoverFit(
         params=pd.Series(inference.estimate.beta, inference.estimate.names, copy=True),
@@ -226,6 +229,7 @@ def fit_design(
         _inference=inference,
         _date=prepared.request.date,
         _n_sites=prepared.n_sites,
+        _account=account,
         _lagged=lagged,
         _offset=prepared.request.offset,
         _dated=dated.persist() if matching.eventful is None else dated,

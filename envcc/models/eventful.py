@@ -16,6 +16,7 @@ from envcc.formula.sparse import SparseFactor, take
 from envcc.formula.stretches import Stretch
 from envcc.formula.terms import Categories
 from envcc.referents.design import BuiltInDesign
+from envcc.series.absences import NO_ROW, OUTSIDE, absent_by_site, outside_counts
 from envcc.series.calendar import Array
 from envcc.series.table import Table
 
@@ -65,8 +66,7 @@ class Pattern:
         def by_site(where: Array) -> Array:
             return np.add.reduceat(where, starts[:-1], dtype=np.int64)
 
-        absent = calendar.tick[starts[1:] - 1].astype(np.int64) - calendar.tick[starts[:-1]] + 1 - np.diff(starts)
-        left_out = {"with no row in the data": absent} | {reason: by_site(where) for reason, where in lacking.items()}
+        left_out = {NO_ROW: absent_by_site(calendar)} | {reason: by_site(where) for reason, where in lacking.items()}
         days = {"usable": by_site(usable), "heading": by_site(heading), "referent only": by_site(referent)}
         return cls(key, usable, lacking, heads, members, heading, left_out, days, kind)
 
@@ -145,7 +145,7 @@ class Finder:
         for last in self._last[:1] if not self.design.matched_columns else ():
             if all(map(np.array_equal, key, last.key)):
                 return last
-        missing: dict[str, Array] = {}
+        missing = {} if counts is None else {OUTSIDE: outside_counts(calendar, ~np.isnan(counts))}
         for (name, factor), where in zip(needed, gaps, strict=True):
             missing[f"without {name}"] = missing.get(f"without {name}", False) | factor.missing(where, calendar)
         self._last[:] = [pattern := Pattern.of(key, table, missing, self.design)]

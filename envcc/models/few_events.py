@@ -128,7 +128,7 @@ def _find(
         return None
     signs, n_sites, spans = zip(*wholes.collect(_survey, request, wholes.is_local), strict=True)
     raise_doubts(signs, wholes.map(_counted_days, request), request.roles, wholes)  # type: ignore[arg-type]
-    report_lost_cases(lost := Counter() if request.cases is None else lost)
+    report_lost_cases(request, lost)
 
     has_days, has_events = ([each[name] > 0 for each in tallies] for name in ("usable", "events"))
     known = shapes[has_events.index(True)]

@@ -15,10 +15,11 @@ from envcc.models.blocks import match
 from envcc.models.estimation import Columns, estimate
 from envcc.models.fit import Description, contrasts_of
 from envcc.models.inference import COV_TYPES, Inference
+from envcc.models.left_out import Account, data_facts
 from envcc.models.model import Model
 from envcc.models.robust_poisson import RobustInference
 from envcc.models.seasons import MAX_DF_PER_YEAR, site_rows, time_df, time_splines
-from envcc.models.series_fit import SeriesFit, data_facts
+from envcc.models.series_fit import SeriesFit
 from envcc.referents import FullStratum
 from envcc.series.calendar import Step
 from envcc.series.shards import LocalShards
@@ -84,16 +85,19 @@ def fit_poisson(
     if isinstance(inference, RobustInference):
         inference.warn_unless_mostly_poisson(np.sqrt(covariance[0, 0]))
     method = f"{smoother} splines, {df_per_year:g} df a year for time" + ", Huber weights" * robust
+    account = Account.of(prepared, matching.tally)
+    facts = [("Model", method), *data_facts(prepared, matching.tally, account)]
     return SeriesFit(
         params=pd.Series(inference.beta, fitted.names, copy=True),
         n_events=matching.tally["events"],
         n_days=matching.tally["heading"],
         _covariance=covariance,
-        _description=Description("Poisson regression", [("Model", method), *data_facts(prepared, matching.tally)]),
+        _description=Description("Poisson regression", facts),
         _model=Model(contrasts_of(prepared), fitted, prepared.request),
         _inference=inference,
         _date=prepared.request.date,
         _n_sites=prepared.n_sites,
+        _account=account,
     )
 
 

@@ -1,6 +1,5 @@
 """What a fit to a daily series adds: fitted counts, residuals, and an account of the days."""
 
-from collections import Counter
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -13,14 +12,14 @@ from envcc.answers.minimum import Center
 from envcc.answers.question import Question
 from envcc.answers.summary import number
 from envcc.engine.residuals import deviance, pearson
-from envcc.errors import DataError, collecting_warnings, counted, in_words
+from envcc.errors import DataError, collecting_warnings, in_words
 from envcc.formula.parsing import quote
-from envcc.formula.prepare import Prepared
 from envcc.models.checks.questions import Followed, first_column, follow
 from envcc.models.checks.trials import Subject, Trial, run_trials
 from envcc.models.checks.verdicts import judge
 from envcc.models.fit import Description, Fit
 from envcc.models.inference import Inference
+from envcc.models.left_out import Account
 from envcc.models.series_habits import SeriesHabits
 from envcc.series.calendar import Step
 
@@ -30,13 +29,23 @@ class SeriesFit(Fit, SeriesHabits):
     """A fit to daily counts. Values by day are indexed by date, under the site if there is one.
 
     Attributes:
-        n_days: The number of days that head a set; for the Poisson model, the usable days.
+        n_days: The number of case days, those that have referents; for the Poisson model, the usable days.
     """
 
     n_days: int
     _inference: Inference
     _date: Hashable
     _n_sites: int
+    _account: Account
+
+    @property
+    def left_out(self) -> pd.DataFrame:
+        """The `days` and `events` that the fit did not use, by `reason`. Each stands under its first reason.
+
+        Days without a count have no `events`, and cases or rows that are on no day of the series have no `days`. The
+        gaps between the seasons of a series, such as the winters between summers, are not listed.
+        """
+        return self._account.table
 
     @property
     def cov_type(self) -> str:
@@ -63,7 +72,7 @@ class SeriesFit(Fit, SeriesHabits):
 
     @property
     def resid_pearson(self) -> pd.Series:
-        """`(y - m) / sqrt(m)` for each day that heads a set.
+        """`(y - m) / sqrt(m)` for each case day.
 
         `m` is the day's share, by risk, of the events on all days of its own set. On a partition and in the Poisson
         model that is the fitted count. Where sets overlap it is free of the fitted count's dips at gaps and ends.
@@ -153,29 +162,10 @@ def facts_of(fit: SeriesFit) -> list[tuple[str, str]]:
     return fit._facts
 
 
-def data_facts(prepared: Prepared, tally: Counter[str]) -> list[tuple[str, str]]:
-    """The lines of a summary on the events and days used, and on the days left out."""
-    request, in_no_set = prepared.request, tally["usable"] - tally["heading"] - tally["referent only"]
-    more = {"without a lagged residual": prepared.n_usable - tally["usable"], "with no referent": in_no_set}
-    left_out = [f"{counted(days, request.step)} {why}" for why, days in (prepared.left_out + Counter(more)).items()]
-    used = f"{counted(tally['events'], 'event')} on {counted(tally['heading'], request.step)}"
-    if request.series:
-        used += f" in {counted(prepared.n_sites, 'site')} ({', '.join(map(str, request.series))})"
-    if tally["idle"]:
-        used += f"\n{counted(tally['idle'], request.step)} of those lie in strata without events, and add nothing"
-    if tally["referent only"]:
-        used += f"\n{counted(tally['referent only'], request.step)} more as referents only: they head no set"
-    if lost := tally["all events"] - tally["events"]:
-        left_out.append(f"{counted(lost, 'event')} on usable {request.step}s that head no set")
-    if request.cases is not None:
-        cases = {**request.cases.uncounted, **prepared.lost_cases}
-        left_out[:0] = [f"{counted(number, 'case')} {why}" for why, number in cases.items()]
-    if prepared.undated:
-        left_out.insert(0, f"{counted(prepared.undated, 'row')} without a date")
-    offset = [] if request.offset is None else [("Offset", str(request.offset))]
-    return [("Formula", request.formula.text), *offset, ("Used", used), ("Left out", "\n".join(left_out) or "nothing")]
-
-
 def inference_of(fit: SeriesFit) -> Inference:
     """The variance, residuals and kind of sets behind a fit to a series."""
     return fit._inference
+
+
+def account_of(fit: SeriesFit) -> Account:
+    return fit._account

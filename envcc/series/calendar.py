@@ -108,11 +108,6 @@ class Calendar:
         """Any steps as a message shows them."""
         return ticks.astype("M8[D]").astype(str).tolist() if self.clock is None else self.clock.name(ticks)
 
-    def n_absent(self) -> int:
-        """The steps without a row between each site's first row and its last."""
-        starts = np.unique(self.site_starts())
-        return int((self.tick[starts[1:] - 1] - self.tick[starts[:-1]] + 1).sum(dtype=int)) - len(self.day)
-
     def site_starts(self) -> Array:
         """The first row of each site, and then the number of rows."""
         return np.searchsorted(self.site, np.arange(len(self.first) + 1, dtype=self.site.dtype))

@@ -11,6 +11,7 @@ import pandas as pd
 from envcc.formula.parsing import Formula
 from envcc.formula.readings import argument_of, basis_of
 from envcc.models.checks.more_terms import weekday_term
+from envcc.models.left_out import Loss
 from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.calendar import Step
@@ -33,6 +34,7 @@ class Analysis:
         has_added_weekday: `for_designs` has put the weekday at the end of both.
         df_per_year: The flexibility of the adjustments' seasonal baseline, if they have one.
         names: The columns' labels and units, which everything `in_words` uses.
+        lost: The rows and events that were left out when the files were read.
     """
 
     formula: str
@@ -50,6 +52,7 @@ class Analysis:
     df_per_year: float | None = None
     step: Step = "day"
     names: Names = field(default_factory=Names)
+    lost: tuple[Loss, ...] = ()
 
     def for_designs(self, designs: Iterable[Design]) -> Self:
         """With the weekday if one of the designs needs it, and else without. A user's own formula stays."""

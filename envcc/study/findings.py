@@ -17,9 +17,9 @@ from envcc.errors import ConvergenceError, DataError, LeftOutWarning, collecting
 from envcc.formula.readings import basis_of, readings
 from envcc.models import CaseCrossoverFit, Effect, case_crossover
 from envcc.models.fit import answers_of
-from envcc.models.series_fit import facts_of
 from envcc.referents import Design
 from envcc.study.analysis import Analysis
+from envcc.study.left_out import left_out, study_facts
 
 ESTIMATORS = {"naive": None, "adjusted": "fixed-count", "calibrated": "calibrated"}
 PERCENTILES = [1, 10, 25, 75, 90, 99]
@@ -112,7 +112,7 @@ class Findings:
             "Columns dropped": dropped,
             "Modifiers": self.given,
         }
-        return [*facts_of(self.fit), *((label, text) for label, text in more.items() if text)]
+        return [*study_facts(self.analysis, self.fit), *((label, text) for label, text in more.items() if text)]
 
     @property
     def record(self) -> dict[str, Any]:
@@ -133,6 +133,7 @@ class Findings:
             "rows": self.table,
             "df_per_year": self.analysis.df_per_year,
             "checks": self.checks,
+            "left_out": left_out(self.analysis, self.fit).record,
         }
 
     @property

@@ -67,8 +67,8 @@ def test_formulas(study, terms, by):
     fit, right = both(study, f"events ~ {terms}", by=by, offset="size")
     assert_same(fit, right)
     assert (fit._inference.estimate.eventful is None) == ("I(x * old)" in terms)
-    lines = [line for line in dict(fit._facts)["Left out"].splitlines() if " case" not in line]
-    assert lines == dict(right._facts)["Left out"].splitlines()
+    lines = [line for line in dict(fit._facts)["Left out"].splitlines()[1:] if " case" not in line]
+    assert lines == dict(right._facts)["Left out"].splitlines()[1:]
     assert dict(fit._facts)["Used"] == dict(right._facts)["Used"]
 
 
@@ -203,6 +203,6 @@ def test_cases_without_an_exposure_are_reported():
     with pytest.warns(envcc.LeftOutWarning) as said:
         fit = envcc.case_crossover("events ~ x + x:old", linked)
     assert ["1 case without old" in str(said[0].message), "1 without x" in str(said[1].message)] == [True, True]
-    assert (fit.n_events, str(fit.summary()).count("1 case with")) == (18, 4)
+    assert (fit.n_events, fit.left_out["events"].tolist()) == (18, [1, 1, 1, 1])
     with pytest.raises(envcc.DataError, match="outcome of linked cases"):
         envcc.case_crossover("old ~ x", linked)
