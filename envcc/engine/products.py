@@ -10,6 +10,7 @@ Array = np.ndarray[Any, Any]
 # Up to this size a product stays in the cache, and BLAS takes a path that is several times quicker.
 CROSS_OPERATIONS = 1_000_000
 CACHED_NUMBERS = 40_000
+FEW_COLUMNS = 16
 
 
 def predict(columns: Array, beta: Array) -> Array:
@@ -39,8 +40,8 @@ def weighted_cross(left: Array, weights: Array, right: Array) -> Array:
 
 
 def weighted_square(columns: Array, weights: Array) -> Array:
-    """`X' diag(w) X` for weights that are not negative. For one fit, BLAS then computes only half of it."""
-    if weights.shape[1] > 1 or columns.shape[1] > 1 or columns.shape[2] == 1:
+    """`X' diag(w) X` for weights that are not negative. For one wide fit, BLAS then computes only half of it."""
+    if weights.shape[1] > 1 or columns.shape[1] > 1 or columns.shape[2] <= FEW_COLUMNS:
         return weighted_cross(columns, weights, columns)
     rows, roots = max(2000, CACHED_NUMBERS // columns.shape[2]), np.sqrt(weights)
     runs = (columns[start : start + rows, 0] * roots[start : start + rows] for start in range(0, len(columns), rows))

@@ -29,8 +29,8 @@ class SumsBySite(Sums):
         return np.array([weights[run, 0] @ columns[run, 0] for run in self.runs])
 
     def weighted_square(self, columns: Array, weights: Array) -> Array:
-        rooted = columns[:, 0] * np.sqrt(weights)
-        return np.array([rooted[run].T @ rooted[run] for run in self.runs])
+        weighted = columns[:, 0] * weights
+        return np.array([weighted[run].T @ columns[run, 0] for run in self.runs])
 
     def largest(self, values: Array) -> Array:
         return np.array([largest(values[run])[0] for run in self.runs])

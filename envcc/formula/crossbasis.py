@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -55,10 +56,15 @@ class CrossBasis:
         return _sum_runs(self.by_value(values), self.lag_weights(), starts)
 
     def fields(self) -> list[str]:
-        return [f"v{v + 1}.l{k + 1}" for v in range(self.by_value.size) for k in range(self.lag_weights().shape[1])]
+        per_value = self.lag_weights().shape[1]
+        return [f"v{v + 1}.l{k + 1}" for v in range(self.by_value.size) for k in range(per_value)]
 
     def lag_weights(self) -> Array:
         """`C`, with a row for each lag."""
+        return self._lag_weights.copy()
+
+    @cached_property
+    def _lag_weights(self) -> Array:
         return self.by_lag_basis(np.array(self.lags, dtype=float))
 
     def sum_over_lags(self) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -46,10 +47,7 @@ class NaturalSpline(Shape):
     kind: str = field(default="ns", init=False)
 
     def _columns(self, values: Array) -> Array:
-        knots, b_splines = _clamped(self.knots, self.low, self.high, 3, self.intercept)
-        # Keep the combinations of B-splines that have no curvature at either end.
-        curvature = BSpline.construct_fast(knots, b_splines, 3)([0.0, 1.0], nu=2)
-        spline = BSpline.construct_fast(knots, b_splines @ np.linalg.qr(curvature.T, mode="complete")[0][:, 2:], 3)
+        spline = _natural(tuple(self.knots), self.low, self.high, self.intercept)
         return _straight_beyond(spline, (values - self.low) / (self.high - self.low), 0.0, 1.0)
 
 
@@ -195,6 +193,14 @@ def _clamped(knots: Numbers, low: float, high: float, degree: int, intercept: bo
     full = np.concatenate([np.zeros(degree + 1), inner[(inner > 0) & (inner < 1)], np.ones(degree + 1)])
     weights = np.eye(len(full) - degree - 1, len(inner) + degree + 1, k=int((inner <= 0).sum()))
     return full, np.ascontiguousarray(weights[:, int(not intercept) :])
+
+
+@lru_cache(maxsize=256)
+def _natural(inner: Numbers, low: float, high: float, intercept: bool) -> BSpline:
+    """The combinations of cubic B-splines that have no curvature at either end, on a scale from 0 to 1."""
+    knots, b_splines = _clamped(inner, low, high, 3, intercept)
+    curvature = BSpline.construct_fast(knots, b_splines, 3)([0.0, 1.0], nu=2)
+    return BSpline.construct_fast(knots, b_splines @ np.linalg.qr(curvature.T, mode="complete")[0][:, 2:], 3)
 
 
 def _straight_beyond(spline: BSpline, position: Array, low: float, high: float) -> Array:
