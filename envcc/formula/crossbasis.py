@@ -34,6 +34,9 @@ class CrossBasis:
     lags: range
 
     def __call__(self, values: Array, lags: Lags) -> Array:
+        """The columns for a series of values, or for histories that have a column for each lag."""
+        if values.ndim == 2:
+            return self._of_histories(values)
         by_value, weights = self.by_value(values), self.lag_weights()
         missing = np.isnan(by_value[:, 0])
         by_value[missing] = 0.0
@@ -55,6 +58,17 @@ class CrossBasis:
         """The columns for windows of adjacent values, none missing, that begin with their oldest at `starts`."""
         return _sum_runs(self.by_value(values), self.lag_weights(), starts)
 
+    def _of_histories(self, histories: Array) -> Array:
+        rows, span = histories.shape
+        if span != len(self.lags):
+            raise ValueError(f"it needs one column, or one for each of its {len(self.lags)} lags")
+        columns, step = np.empty((rows, len(self.fields()))), max(1, NUMBERS_AT_ONCE // span)
+        for first in range(0, rows, step):
+            oldest_first = histories[first : first + step, ::-1].ravel()
+            columns[first : first + step] = self.of_runs(oldest_first, np.arange(0, len(oldest_first), span))
+        columns[np.isnan(histories).any(axis=1)] = np.nan
+        return columns
+
     def fields(self) -> list[str]:
         per_value = self.lag_weights().shape[1]
         return [f"v{v + 1}.l{k + 1}" for v in range(self.by_value.size) for k in range(per_value)]
@@ -74,12 +88,21 @@ class CrossBasis:
 
 def crossbasis(
     sample: Sample,
-    lag: int | Sequence[int],
+    lag: int | Sequence[int] | None = None,
     argvar: Mapping[str, Any] | None = None,
     arglag: Mapping[str, Any] | None = None,
+    *,
+    columns: int = 0,
 ) -> CrossBasis:
-    """`crossbasis(x, lag=, argvar=, arglag=)`, with the arguments of R's dlnm."""
-    lags = lag_range(lag)
+    """`crossbasis(x, lag=, argvar=, arglag=)`, with the arguments of R's dlnm. `x` may be a list of `columns`."""
+    if lag is None and not columns:
+        raise ValueError("it needs the last lag, as in crossbasis(x, lag=3)")
+    lags = lag_range(columns - 1 if lag is None else lag)
+    if columns and columns != len(lags):
+        raise ValueError(
+            f"lags {lags[0]} to {lags[-1]} need {len(lags)} columns, and the list has {columns}. "
+            "Give the first and the last lag, as in lag=[1, 3]"
+        )
     by_value = learn_margin("argvar", sample, dict(argvar or {}), intercept=False)
     by_lag: Shape = Strata()  # one stratum: a moving sum
     if arglag and len(lags) > 1:

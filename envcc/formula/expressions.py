@@ -23,6 +23,8 @@ _BY_POSITION = frozenset(("shift", "rolling", "diff", "ewm", "roll", "pct_change
 _LOOKUPS = frozenset(("isin", "map", "replace", "digitize", "cut", "interp", "searchsorted"))
 _KEEP_MISSING_ALONE = frozenset((*LAGS, "I", "C", "harmonic"))
 
+_OF_HISTORIES = ("_side_by_side", "_every_value")
+
 _ROW_WISE_FUNCTIONS = frozenset(
     (*LEARNED, *_KEEP_MISSING_ALONE, "abs", "pow", "round", "log", "log2", "log10", "exp", "exp2", "sqrt")
 )
@@ -75,6 +77,8 @@ def compile_factor(source: str, replaced: frozenset[str] = frozenset()) -> Expre
     The parts whose source is in `replaced` are not computed, but looked up in `_replaced`.
     """
     rewriter, tree = _Rewriter(replaced), parse(source)
+    if isinstance(tree, ast.List) and reads_a_column(tree) and source not in replaced:
+        tree = tree.elts[0]  # a history's place on a curve's axis is its latest exposure, as a day's is its own
     whole_column, members = tuple(_whole_column(tree, replaced)), _members(tree)
     running = None if "groupby" in members else min(members & _RUNNING, default=None)
     code = compile(ast.fix_missing_locations(ast.Expression(rewriter.visit(tree))), "<formula>", "eval")
@@ -88,6 +92,11 @@ def parse(source: str) -> ast.expr:
 
 def called(node: ast.AST) -> str | None:
     return node.func.id if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) else None
+
+
+def is_history(source: str) -> bool:
+    """Whether it is the `[x0, x1, ...]` of a cross-basis, with a column for each lag."""
+    return isinstance(parse(source), ast.List)
 
 
 def is_column(source: str) -> bool:
@@ -142,6 +151,14 @@ def _is_row_wise(function: ast.expr) -> bool:
 def _refuse_by_position(member: str) -> None:
     if member in _BY_POSITION:
         raise ValueError(f"{member} goes by row and not by date. Use lag(x, k) or lag_mean(x, first, last)")
+
+
+def _check_history(call: ast.Call, columns: ast.List | ast.Tuple) -> None:
+    if called(call) != "crossbasis" or isinstance(columns, ast.Tuple):
+        raise ValueError("only crossbasis takes several columns, and as a list: crossbasis([x0, x1, x2], ...)")
+    read = {frozenset(_COLUMN.findall(ast.unparse(each))) for each in columns.elts} - {frozenset()}
+    if len(read) < max(len(columns.elts), 2):
+        raise ValueError("the list needs a different column for each lag. For one column, write crossbasis(x, lag=3)")
 
 
 def _call(name: str, *arguments: ast.expr | str | bool) -> ast.Call:
@@ -206,10 +223,10 @@ class _Rewriter(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.AST:
         name, key = called(node), ast.unparse(node)
         if name in LEARNED and node.args and ast.unparse(node.args[0]) != "_sample":
-            learner = ast.unparse(ast.Call(node.func, [ast.Name("_sample", ast.Load()), *node.args[1:]], node.keywords))
-            variable, rewritten = ast.unparse(node.args[0]), self.visit(node.args[0])
-            self.learned.append(LearnedCall(key, variable, learner))
-            return _call("_basis", key, rewritten)
+            return self._learned(node, key)
+        if name in _OF_HISTORIES:
+            node.args = [self.visit(each) for each in node.args]
+            return node
         is_wrapped = reads_a_column(node) and name not in _KEEP_MISSING_ALONE and name not in LEARNED
         member = getattr(node.func, "attr", None)
         keeps_missing = member not in _FILLS and not _members(node) & _TESTS_OF_MISSING
@@ -235,6 +252,20 @@ class _Rewriter(ast.NodeTransformer):
         if is_wrapped:
             node.func = _call("_row_wise", node.func, keeps_missing)
         return node
+
+    def _learned(self, node: ast.Call, key: str) -> ast.expr:
+        (argument, *others), keywords = node.args, node.keywords
+        variable = ast.unparse(argument)
+        if isinstance(argument, ast.List | ast.Tuple) and reads_a_column(argument):
+            _check_history(node, argument)
+            keywords = [*keywords, ast.keyword("columns", ast.Constant(len(argument.elts)))]
+            if variable not in self.replaced:
+                argument = _call("_side_by_side", *argument.elts)
+            variable = f"_every_value({variable})"
+        learner = ast.unparse(ast.Call(node.func, [ast.Name("_sample", ast.Load()), *others], keywords))
+        rewritten = self.visit(argument)
+        self.learned.append(LearnedCall(key, variable, learner))
+        return _call("_basis", key, rewritten)
 
     def _operand(self, node: ast.AST, aligns: bool = True) -> ast.expr:
         """What meets a column. `aligns` says that pandas would match a Series to it by the index."""

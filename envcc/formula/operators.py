@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_bool_dtype, is_float_dtype, is_integer_dtype, pandas_dtype
 
+from envcc.formula.terms import as_array
+from envcc.series.calendar import Array
 from envcc.series.table import as_floats, holds_numbers
 
 _ARITHMETIC: dict[str, Any] = {
@@ -56,6 +58,8 @@ class Operators:
             "_row_wise": self.row_wise,
             "_from_outside": self.from_outside,
             "_method": _method,
+            "_side_by_side": _side_by_side,
+            "_every_value": lambda columns: _side_by_side(*columns).ravel(),
         }
 
     def operate(self, name: str, *operands: Any) -> Any:
@@ -183,3 +187,7 @@ def _without_gaps(value: Any) -> Any:
     if isinstance(value, pd.Series) and is_bool_dtype(value):
         return value.fillna(False).to_numpy(dtype=bool)
     return value
+
+
+def _side_by_side(*columns: Any) -> Array:
+    return np.column_stack([as_array(column) for column in columns])

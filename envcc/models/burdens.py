@@ -11,6 +11,9 @@ from envcc.answers.attribution import Split, attributable
 from envcc.answers.burden import Attributable, Direction, Range
 from envcc.answers.draws import Seed
 from envcc.answers.minimum import PERCENTILES, Center, Minimum
+from envcc.answers.naming import Terms
+from envcc.errors import DataError
+from envcc.formula.expressions import is_history
 
 
 class Burdens(ABC):
@@ -99,4 +102,15 @@ class Burdens(ABC):
             >>> excess.number_low < excess.number < excess.number_high
             True
         """
+        _refuse_histories(self._answers, term, given)
         return attributable(self._answers, term, center, between, direction, by, given, draws, seed, alpha)
+
+
+def _refuse_histories(answers: Answers, term: Terms, given: Mapping[str, Any] | None) -> None:
+    model = answers.regression("attributable")
+    for choice in answers.choose(term):
+        if is_history((axis := model.axis(model.term(choice.term), model.read(given))).variable):
+            raise DataError(
+                f"A burden follows one exposure from day to day, and {axis.label} is a column for each lag. "
+                "Fit the series with case_crossover and crossbasis(x, lag=...)."
+            )

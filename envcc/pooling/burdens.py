@@ -14,6 +14,7 @@ from envcc.answers.minimum import Center
 from envcc.engine.products import Array
 from envcc.errors import DataError, LeftOutWarning, counted, first_few, warn
 from envcc.formula.knots import lag_range
+from envcc.formula.rows import check_counts
 from envcc.pooling.distribution import Distribution
 from envcc.pooling.handover import Reading
 from envcc.pooling.second_stage import CurveStage, naming_sites
@@ -62,8 +63,7 @@ def read_days(
         assert counted_by is not None
         assert measured_by is not None
         rows = table.take(slice(starts[place], starts[place + 1]))
-        if (negative := (counts := counted_by.numbers(rows)) < 0).any():
-            raise DataError(f"The outcome {str(counted_by)!r} is negative at {rows.describe(negative)}. Correct it.")
+        check_counts(rows, counts := counted_by.numbers(rows), str(counted_by))
         later = later_counts(counts, rows.calendar, _lags(origin.lags, lag))
         days.append(Days(measured_by.numbers(rows), counts, later))
     return days

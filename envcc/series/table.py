@@ -71,7 +71,10 @@ class Table:
     @property
     def calendar(self) -> Calendar:
         if self.days is None:
-            raise DataError("Lags need a daily series. Compute the lagged column before building the sets.")
+            raise DataError(
+                "Lags need a daily series. Compute the lagged column before building the sets. A distributed lag "
+                "takes one for each lag, as in crossbasis([x0, x1, x2], ...)."
+            )
         return self.days
 
     def take(self, rows: Array | slice) -> Self:

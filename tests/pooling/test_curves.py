@@ -244,7 +244,7 @@ def test_bad_input_is_named(cities, own):
         "do not outlast a CSV": lambda: envcc.pool_curves(own.astype({"curve": str})),
         "lack 1 site of those pooled: 'c7'": lambda: pooled.attributable(cities[cities["city"] != "c7"], center=15),
         "summed over its lags": lambda: pooled.attributable(cities, center=15, direction="backward"),
-        "negative at": lambda: pooled.attributable(cities.assign(death=-1), center=15),
+        r"negative \(-1\) at": lambda: pooled.attributable(cities.assign(death=-1), center=15),
         "In c0: No day": lambda: pooled.attributable(cities[::2], center=15),
         "either a value": lambda: pooled.lag_response(center=15),
         "nothing to pool": lambda: pooled.lag_response(15, center=15),
