@@ -26,7 +26,50 @@ symmetric_clogit <- function(X, y, spacings, trim) {
   coef(clogit(case ~ columns + strata(set), weights = y[set], method = "breslow"))[[1]]
 }
 
+# A cross-basis as dlnm lays it out. `earlier(k)` gives each row's row k days before, or NA.
+cross_basis <- function(temp, earlier, lag, knots, lag_df) {
+  by_value <- function(x) ns(x, knots = knots, Boundary.knots = c(0, 30))
+  by_lag <- ns(0:lag, lag_df, intercept = TRUE)
+  rows <- sapply(0:lag, earlier)
+  values <- if (length(rows) < length(temp)) by_value(temp[rows]) else by_value(temp)[rows, ]
+  columns <- lapply(seq_len(ncol(values)), function(v) matrix(values[, v], nrow(rows)) %*% by_lag)
+  list(X = do.call(cbind, columns), hot = c(kronecker(diff(by_value(c(15, 24))), t(colSums(by_lag)))))
+}
+in_series <- function(d) function(k) {
+  row <- pmax(seq_len(nrow(d)) - k, 1); day <- as.integer(d$date)
+  ifelse(d$site[row] == d$site & day[row] == day - k, row, NA)
+}
+conditional_poisson <- function(X, y, stratum) {
+  used <- complete.cases(X); used[used] <- stratum[used] %in% stratum[used & y > 0]
+  X <- X[used, ]; y <- y[used]; stratum <- factor(as.integer(stratum[used]))
+  fit <- gnm(y ~ X, family = quasipoisson, eliminate = stratum)
+  vcov(fit)
+  coef(fit)
+}
+when_hot <- function(basis, coefficients) sum(basis$hot * coefficients[seq_along(basis$hot)])
+
 works <- list(
+  regions = function(d) tail(sapply(split(d, d$site), function(region) {
+    basis <- cross_basis(region$temp, in_series(region), 21, c(8, 12, 16, 20), 5)
+    when_hot(basis, conditional_poisson(basis$X, region$y, month_and_weekday(region$date)))
+  }), 1),
+  areas = function(d) {
+    basis <- cross_basis(d$temp, in_series(d), 3, c(18, 22), 3); time <- as.POSIXlt(d$date)
+    season <- model.matrix(~ ns(time$yday, 3):factor(time$year) + factor(time$wday))[, -1]
+    when_hot(basis, conditional_poisson(cbind(basis$X, season), d$y, d$site * 2000 + time$year * 12 + time$mon))
+  },
+  site_fits = function(d) {
+    X <- as.matrix(d[paste0("x", 0:7)]); stratum <- month_and_weekday(d$date)
+    unname(sapply(split(seq_len(nrow(d)), as.integer(d$site)), function(rows) conditional_poisson(X[rows, ], d$y[rows], stratum[rows])[[1]]))
+  },
+  case_list = function(d) {  # the grid is whole and in order, so R finds its rows by arithmetic
+    calendar <- d$date[1:1826]; onset <- as.integer(cases$date - calendar[1]) + 1; stratum <- month_and_weekday(calendar)
+    referents <- split(seq_along(calendar), stratum)[as.character(stratum[onset])]
+    id <- rep(seq_along(onset), lengths(referents)); day <- unlist(referents, use.names = FALSE)
+    basis <- cross_basis(d$temp, function(k) ifelse(day > k, cases$site[id] * 1826 + day - k, NA), 7, c(10, 18), 3)
+    X <- basis$X; is_case <- day == onset[id]
+    when_hot(basis, coef(clogit(is_case ~ X + strata(id), method = "breslow")))
+  },
   chicago_gnm = function(d) {
     d$stratum <- factor(month_and_weekday(d$date))
     coef(gnm(death ~ pm10 + ns(temp, 4) + ns(dptp, 4) + ns(o3, 4), family = poisson, data = d, eliminate = stratum))[[1]]
@@ -64,6 +107,7 @@ works <- list(
 )
 
 frame <- load_frame(arguments[3])
+if (work == "case_list") cases <- load_frame("cases")
 seconds <- numeric()
 for (run in seq_len(as.integer(arguments[4]))) {
   start <- Sys.time()

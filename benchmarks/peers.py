@@ -1,6 +1,6 @@
 """Time envcc beside R's clogit and gnm, pyfixest and statsmodels, once they agree on the estimate.
 
-python benchmarks/peers.py [chicago] [spacings] [figure_1] [sites]
+python benchmarks/peers.py [regions] [areas] [site_fits] [case_list] [chicago] [spacings] [figure_1] [sites]
 
 Each contestant runs in a process of its own and is timed from a loaded frame. The contestants take turns
 over several rounds, so that a change in the machine's pace falls on all, and each one's fastest run counts.
@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import studies
 from workloads import many_sites, many_sites_formula, memory, timed
 
 import envcc
@@ -26,6 +27,10 @@ R_SHARE_OF_FIGURE_1 = 25 / 1000
 
 # For each work: the name, language, function and number of runs of each contestant, envcc first.
 WORKS = {
+    "regions": [("envcc", "python", "regions_envcc", 11), ("gnm", "R", "regions", 3)],
+    "areas": [("envcc", "python", "areas_envcc", 11), ("gnm", "R", "areas", 2)],
+    "site_fits": [("envcc", "python", "site_fits_envcc", 3), ("gnm", "R", "site_fits", 1)],
+    "case_list": [("envcc", "python", "case_list_envcc", 5), ("clogit", "R", "case_list", 2)],
     "chicago": [
         ("envcc", "python", "chicago_envcc", 31),
         ("gnm", "R", "chicago_gnm", 31),
@@ -49,6 +54,7 @@ def load(work: str) -> pd.DataFrame:
         x = np.cos(2 * np.pi * day / 28) + rng.normal(size=1096)
         return pd.DataFrame({"date": pd.date_range("2001", periods=1096), "x": x, "y": rng.poisson(100, 1096)})
     return {
+        **studies.DATA,
         "chicago": envcc.datasets.chicago,
         "spacings": envcc.datasets.cook_county,
         "sites": lambda: many_sites(1000),
@@ -62,12 +68,12 @@ def month_and_weekday(data: pd.DataFrame) -> np.ndarray:
 
 def chicago_columns(data: pd.DataFrame) -> pd.DataFrame:
     """The Python peers have no ns(), so they get envcc's columns, which are quicker than their own splines."""
-    from envcc.formula.bases import NaturalSpline
+    from envcc.formula.shapes import NaturalSpline
 
     columns = {"death": data["death"], "stratum": month_and_weekday(data), "pm10": data["pm10"]}
     for name in ("temp", "dptp", "o3"):
         low, *knots, high = np.quantile(data[name], np.linspace(0, 1, 5))
-        basis = NaturalSpline(np.array(knots), low, high)(data[name].to_numpy())
+        basis = NaturalSpline(tuple(knots), low, high)(data[name].to_numpy())
         columns |= {f"{name}{number}": basis[:, number] for number in range(4)}
     return pd.DataFrame(columns).dropna()
 
@@ -132,6 +138,8 @@ def store_for_r(data: pd.DataFrame, folder: Path) -> None:
 def compare(work: str, folder: str) -> None:
     data = load(work)
     store_for_r(data, Path(folder, work))
+    if work == "case_list":
+        store_for_r(studies.cases(), Path(folder, "cases"))
     rounds = [
         {name: run(language, function, folder, work, runs) for name, language, function, runs in WORKS[work]}
         for _ in range(ROUNDS)
@@ -145,7 +153,7 @@ def compare(work: str, folder: str) -> None:
         results["clogit"]["estimates"] = run("R", "figure_1_check", folder, work, 1)["estimates"]
         results["clogit"]["seconds"] = results["clogit"]["seconds"] / R_SHARE_OF_FIGURE_1
     for name, result in results.items():
-        np.testing.assert_allclose(result["estimates"], results["envcc"]["estimates"], rtol=1e-5, err_msg=name)
+        np.testing.assert_allclose(result["estimates"], results["envcc"]["estimates"], 1e-5, 1e-8, err_msg=name)
     for name, result in results.items():
         seconds, ours = min(result["seconds"]), min(results["envcc"]["seconds"])
         print(
@@ -158,7 +166,8 @@ def main(arguments: list[str]) -> None:
         function, _, work, runs = arguments[1:]
         data = load(work)
         warnings.simplefilter("ignore")  # the peers remark on strata of one day
-        estimates, seconds = timed(lambda: globals()[function](data), int(runs))
+        contestant = (vars(studies) | globals())[function]
+        estimates, seconds = timed(lambda: contestant(data), int(runs))
         print(json.dumps({"estimates": estimates, "seconds": seconds, "peak": memory()}))
         return
     print("| Work | Package | Seconds | Times envcc's | Peak MB |\n|---|---|---|---|---|")
