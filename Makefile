@@ -1,13 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST := .venv-oldest
+PYTEST := pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test check docs notebooks
+.PHONY: demo test test-oldest check docs notebooks promise
 
 demo: .venv/installed-data
 	$(BIN)/envcc example cook-county
 
 test: .venv/installed-test
-	$(BIN)/pytest
+	$(BIN)/$(PYTEST)
+
+# The same tests, with every dependency at its lower bound in pyproject.toml.
+test-oldest: $(OLDEST)/installed
+	$(OLDEST)/bin/$(PYTEST)
 
 check: .venv/installed-dev
 	$(BIN)/ruff check
@@ -22,9 +28,19 @@ docs: .venv/installed-dev
 notebooks: .venv/installed-dev
 	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --timeout=900 $(NOTEBOOK_FLAGS) notebooks/*.ipynb
 
+# Stores the interface of this version, to which the tests hold every later one. Run it once, at a release.
+promise: .venv/installed-test
+	$(BIN)/python tests/promises/interface.py
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+$(OLDEST)/installed: pyproject.toml .ci/lower_bounds.py
+	$(PYTHON) -m venv --clear $(OLDEST)
+	$(OLDEST)/bin/python .ci/lower_bounds.py > $(OLDEST)/bounds.txt
+	$(OLDEST)/bin/python -m pip install --quiet --constraint $(OLDEST)/bounds.txt --editable ".[test]"
 	touch $@

@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     )
     from envcc.series import count_events, link_cases
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _SUBMODULES = ("datasets", "plot", "simulate", "subjects")
 _HOMES = {
