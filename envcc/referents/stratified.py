@@ -131,6 +131,10 @@ class FullStratum(BuiltInDesign):
         return "full-stratum"
 
     @property
+    def has_strata(self) -> bool:
+        return True
+
+    @property
     def spans_series(self) -> bool:
         return True
 
