@@ -9,6 +9,8 @@ from envcc.errors import DataError
 
 MAX_REPLICATES = 1_000_000
 
+Per = float | Literal["iqr"]
+
 
 def check_option(name: str, value: object, allowed: Collection[object]) -> None:
     if not any(isinstance(value, type(option)) and value == option for option in allowed):
@@ -42,7 +44,7 @@ def finite_number(
     raise DataError(f"{name} must be a finite number{bounds}{f', in {unit}' if unit else ''}, not {value!r}.")
 
 
-def read_per(per: object) -> float | Literal["iqr"]:
+def read_per(per: object) -> Per:
     """The increase that an effect is given for."""
     if isinstance(per, str) and per == "iqr":
         return "iqr"

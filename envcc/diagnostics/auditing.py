@@ -8,8 +8,9 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 
-from envcc._arguments import check_option, finite_number
+from envcc._arguments import Per, check_option, finite_number
 from envcc.answers.contrast import Contrast
+from envcc.answers.draws import Seed
 from envcc.answers.minimum import Center
 from envcc.answers.question import Asked, Question
 from envcc.diagnostics.baseline import Baseline
@@ -26,6 +27,7 @@ from envcc.models.poisson import MAX_DF_PER_YEAR
 from envcc.referents import Design
 from envcc.referents.design import as_design, named_designs
 from envcc.series.calendar import Step
+from envcc.series.frames import Frame
 from envcc.series.running import Runner
 from envcc.series.shards import LocalShards, one_blas_thread
 from envcc.simulate.noise import Noise
@@ -60,16 +62,16 @@ FIGURES = [
 
 def audit(
     formula: str,
-    data: pd.DataFrame,
+    data: Frame,
     designs: Iterable[Design] | Mapping[str, Design],
     *,
     effect: float = 0,
-    per: float | str = 1,
+    per: Per = 1,
     at: float | None = None,
     center: Center | None = None,
-    given: Mapping[str, Any] | None = None,
+    given: Mapping[str, object] | None = None,
     replicates: int = 1000,
-    seed: int | np.random.Generator | None = None,
+    seed: Seed = None,
     df_per_year: float = 4,
     dispersion: float | Literal["fitted"] | None = None,
     autocorrelation: float | Literal["fitted"] = 0,
@@ -80,7 +82,7 @@ def audit(
     step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
-    context: Mapping[str, Any] | None = None,
+    context: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
     """Try designs on counts that are simulated for your own exposures, covariates and gaps.
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from envcc._arguments import several, whole_number
+from envcc._arguments import Per, several, whole_number
 from envcc.answers.contrast import announce
 from envcc.answers.contrasts import Contrasts
 from envcc.answers.minimum import Center
 from envcc.answers.question import Asked, Question
 from envcc.diagnostics.questions import labelled, prepare_question, with_center
+from envcc.engine.covariance import CovType
 from envcc.errors import DataError, EnvccError, LeftOutWarning, warn
 from envcc.formula.prepare import Prepared, Request, daily_tables, outline, prepare
 from envcc.formula.readings import readings
@@ -24,6 +25,7 @@ from envcc.referents import Design, SymmetricBidirectional, TimeStratified
 from envcc.referents.design import named_designs
 from envcc.referents.spaced import read_spacings
 from envcc.series.calendar import Step, step_label
+from envcc.series.frames import Frame
 from envcc.series.shards import one_blas_thread
 from envcc.series.table import check_frame
 
@@ -44,20 +46,20 @@ COLUMNS = [
 
 def compare_designs(
     formula: str,
-    data: pd.DataFrame,
+    data: Frame,
     designs: Iterable[Design] | Mapping[str, Design],
     *,
-    per: float | str = 1,
+    per: Per = 1,
     at: float | None = None,
     center: Center | None = None,
-    given: Mapping[str, Any] | None = None,
-    cov_type: str = "model",
+    given: Mapping[str, object] | None = None,
+    cov_type: CovType = "model",
     df_per_year: float | None = None,
     date: Hashable = "date",
     step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
-    context: Mapping[str, Any] | None = None,
+    context: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
     """The exposure's effect under each design, before and after both adjustments.
 
@@ -93,20 +95,20 @@ def compare_designs(
 
 def compare_spacings(
     formula: str,
-    data: pd.DataFrame,
+    data: Frame,
     spacings: Iterable[int],
     *,
-    per: float | str = 1,
+    per: Per = 1,
     at: float | None = None,
     center: Center | None = None,
-    given: Mapping[str, Any] | None = None,
-    cov_type: str = "model",
+    given: Mapping[str, object] | None = None,
+    cov_type: CovType = "model",
     df_per_year: float | None = None,
     date: Hashable = "date",
     step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
-    context: Mapping[str, Any] | None = None,
+    context: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
     """The table of Bateson and Schwartz (2001): each symmetric spacing, all of them pooled, and two comparators.
 
@@ -130,21 +132,21 @@ def compare_spacings(
 
 def compare_lags(
     formula: str,
-    data: pd.DataFrame,
+    data: Frame,
     lags: Iterable[int],
     design: Design = DEFAULT_DESIGN,
     *,
-    per: float | str = 1,
+    per: Per = 1,
     at: float | None = None,
     center: Center | None = None,
-    given: Mapping[str, Any] | None = None,
-    cov_type: str = "model",
+    given: Mapping[str, object] | None = None,
+    cov_type: CovType = "model",
     df_per_year: float | None = None,
     date: Hashable = "date",
     step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
-    context: Mapping[str, Any] | None = None,
+    context: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
     """The effect with the exposure moved by each lag in turn, on the days that have it at every lag.
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from envcc._arguments import Per
 from envcc.answers.minimum import Center
 from envcc.answers.question import Asked, Question
 from envcc.diagnostics.questions import labelled, prepare_question
@@ -21,6 +22,7 @@ from envcc.models.inference import Inference
 from envcc.referents import Design
 from envcc.referents.design import BuiltInDesign, as_design
 from envcc.series.calendar import Step
+from envcc.series.frames import Frame
 from envcc.series.running import Runner
 from envcc.series.shards import LocalShards
 from envcc.simulate.studies import read_lengths
@@ -30,21 +32,21 @@ COLUMNS = ["length", "naive", "bias", "adjusted", "se", "n_days"]
 
 def bias_by_length(
     formula: str,
-    data: pd.DataFrame,
+    data: Frame,
     design: Design,
     lengths: Iterable[int],
     *,
-    per: float | str = 1,
+    per: Per = 1,
     at: float | None = None,
     center: Center | None = None,
-    given: Mapping[str, Any] | None = None,
+    given: Mapping[str, object] | None = None,
     workers: int | None = None,
     progress: bool = True,
     date: Hashable = "date",
     step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
-    context: Mapping[str, Any] | None = None,
+    context: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
     """Refit as if the study had ended earlier: Figures 8 and 9 of Bateson and Schwartz (2001).
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from envcc._arguments import several
+from envcc._arguments import Per, several
 from envcc.answers.contrast import announce
 from envcc.answers.minimum import Center
 from envcc.answers.question import Question
 from envcc.answers.slopes import NoSingleEffectError
+from envcc.engine.covariance import CovType
 from envcc.errors import DataError, EnvccError, collecting_warnings, first_few, warn
 from envcc.formula.prepare import Prepared, Request, Rows, daily_tables, prepare
 from envcc.models import CaseCrossoverFit
@@ -20,6 +21,7 @@ from envcc.models.fit import answers_of
 from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.calendar import Array, Step
+from envcc.series.frames import Frame
 from envcc.series.linked import LinkedCases
 from envcc.series.shards import one_blas_thread
 from envcc.series.table import check_frame
@@ -29,19 +31,19 @@ FIGURES = ["df", "deviance", "dispersion", "aic", "qaic", "coef", "se", "low", "
 
 def compare_models(
     formulas: Iterable[str] | Mapping[str, str],
-    data: pd.DataFrame,
+    data: Frame,
     design: Design = DEFAULT_DESIGN,
     *,
-    per: float | str = 1,
+    per: Per = 1,
     at: float | None = None,
     center: Center | None = None,
-    given: Mapping[str, Any] | None = None,
-    cov_type: str = "model",
+    given: Mapping[str, object] | None = None,
+    cov_type: CovType = "model",
     date: Hashable = "date",
     step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
-    context: Mapping[str, Any] | None = None,
+    context: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
     """Fit each formula to the days that all of them can use, since criteria on different days do not compare.
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from envcc._arguments import check_option
+from envcc._arguments import Per, check_option
 from envcc.answers.contrast import Contrast
+from envcc.answers.draws import Seed
 from envcc.answers.minimum import Center
 from envcc.answers.question import Question
 from envcc.diagnostics.placebo_terms import PlaceboTerms
@@ -24,6 +25,7 @@ from envcc.models.inference import COV_TYPES
 from envcc.referents import Design
 from envcc.referents.design import as_design, named_designs
 from envcc.series.calendar import Step
+from envcc.series.frames import Frame
 from envcc.series.running import Runner
 from envcc.series.shards import LocalShards, one_blas_thread
 from envcc.simulate.refits import no_estimates, refit_estimators
@@ -44,23 +46,23 @@ LEAST_SHARE_OF_EVENTS = 0.7
 
 def placebo(
     formula: str,
-    data: pd.DataFrame,
+    data: Frame,
     designs: Iterable[Design] | Mapping[str, Design],
     *,
     cov_type: CovType = "model",
-    per: float | str = 1,
+    per: Per = 1,
     at: float | None = None,
     center: Center | None = None,
-    given: Mapping[str, Any] | None = None,
+    given: Mapping[str, object] | None = None,
     replicates: int = 1000,
-    seed: int | np.random.Generator | None = None,
+    seed: Seed = None,
     workers: int | None = None,
     progress: bool = True,
     date: Hashable = "date",
     step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
-    context: Mapping[str, Any] | None = None,
+    context: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
     """Test a model on your real counts with placebos: the exposure of other years, which can have caused nothing.
 

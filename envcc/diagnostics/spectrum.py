@@ -11,6 +11,7 @@ from scipy import fft
 from envcc._arguments import finite_number
 from envcc.errors import DataError, LeftOutWarning, counted, first_few, warn
 from envcc.series.calendar import Array, Step
+from envcc.series.frames import Frame
 from envcc.series.linked import as_series
 from envcc.series.sites import warn_of_site_names
 from envcc.series.table import Table, report_undated
@@ -22,7 +23,7 @@ STRONG_ALIAS = 0.7
 
 
 def periodogram(
-    data: pd.DataFrame,
+    data: Frame,
     column: Hashable,
     *,
     max_period: float | None = None,

@@ -4,12 +4,13 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from operator import attrgetter
-from typing import Any
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
 from envcc._arguments import check_option, finite_number, whole_number
+from envcc.engine.covariance import CovType
 from envcc.engine.products import Array
 from envcc.errors import InferenceWarning, warn
 from envcc.formula.observed import ObservedRows
@@ -31,9 +32,11 @@ from envcc.models.series_fit import SeriesFit
 from envcc.referents import Design, TimeStratified
 from envcc.referents.design import BuiltInDesign, as_design
 from envcc.series.calendar import Calendar, Step
+from envcc.series.frames import Frame
 from envcc.series.shards import Shards
 
-ADJUSTMENTS = ("fixed-count", "calibrated")
+Adjustment = Literal["fixed-count", "calibrated"]
+ADJUSTMENTS: tuple[Adjustment, ...] = get_args(Adjustment)
 DEFAULT_DESIGN = TimeStratified()
 MAX_AUTOCORRELATION = 60
 CONFOUNDING_NOTE = "Neither adjustment removes confounding by a cycle that the exposure and the counts share."
@@ -129,7 +132,7 @@ class AdjustedFit(CaseCrossoverFit):
 
     naive: CaseCrossoverFit
     bias: pd.Series
-    method: str
+    method: Adjustment
     df_per_year: float | None = None
 
     def adjust(self, method: str = "fixed-count", df_per_year: float | None = None) -> "AdjustedFit":
@@ -145,16 +148,16 @@ class AdjustedFit(CaseCrossoverFit):
 
 def case_crossover(
     formula: str,
-    data: Any,
+    data: Frame,
     design: Design = DEFAULT_DESIGN,
     *,
-    cov_type: str = "model",
+    cov_type: CovType = "model",
     autocorrelation: int = 0,
     date: Hashable = "date",
     step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
-    context: Mapping[str, Any] | None = None,
+    context: Mapping[str, object] | None = None,
 ) -> CaseCrossoverFit:
     """Compare each day's exposure with that of its referent days, weighted by the day's count.
 

@@ -3,10 +3,10 @@
 import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from envcc._arguments import check_option
 from envcc.answers.answering import Answers, Estimable
@@ -94,7 +94,7 @@ class Fit(Burdens, Habits):
         term: str | Sequence[str] | None = None,
         *,
         per: float | str = 1,
-        given: Mapping[str, Any] | None = None,
+        given: Mapping[str, object] | None = None,
         alpha: float = 0.05,
     ) -> Effect:
         """The effect of an increase in a term: `c'b`, where `c` is the change that it makes in the model's columns.
@@ -114,11 +114,11 @@ class Fit(Burdens, Habits):
 
     def curve(
         self,
-        at: Any,
+        at: ArrayLike,
         *,
         center: Center,
         term: str | Sequence[str] | None = None,
-        given: Mapping[str, Any] | None = None,
+        given: Mapping[str, object] | None = None,
         by: str | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
@@ -148,7 +148,7 @@ class Fit(Burdens, Habits):
         *,
         center: Center,
         term: str | Sequence[str] | None = None,
-        given: Mapping[str, Any] | None = None,
+        given: Mapping[str, object] | None = None,
         by: str | None = None,
         cumulative: bool = False,
         alpha: float = 0.05,
@@ -166,11 +166,11 @@ class Fit(Burdens, Habits):
 
     def lag_surface(
         self,
-        at: Any,
+        at: ArrayLike,
         *,
         center: Center,
         term: str | Sequence[str] | None = None,
-        given: Mapping[str, Any] | None = None,
+        given: Mapping[str, object] | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """`lag_response` at each of the values `at`, after a column `value`.
@@ -191,7 +191,7 @@ class Fit(Burdens, Habits):
         per: float | str = 1,
         at: float | None = None,
         center: Center | None = None,
-        given: Mapping[str, Any] | None = None,
+        given: Mapping[str, object] | None = None,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """The effect in each group of a model such as `pm10 + pm10:C(age)`, with Wald tests of the differences.

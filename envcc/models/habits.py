@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from envcc._arguments import check_option
 from envcc.answers.answering import Answers
@@ -74,7 +75,7 @@ class Habits(ABC):
         """
         return term_tests(self._answers, self._model.estimate.columns.splines if self._model else ())
 
-    def wald_test(self, r_matrix: Any, *, use_f: bool = False, scalar: bool = True) -> "ContrastResults":
+    def wald_test(self, r_matrix: str | ArrayLike, *, use_f: bool = False, scalar: bool = True) -> "ContrastResults":
         """statsmodels' joint test of linear hypotheses, written as `"pm10 = o3"` or as a matrix.
 
         Examples:
@@ -85,11 +86,11 @@ class Habits(ABC):
         """
         return self._test("wald_test", r_matrix, use_f=use_f, scalar=scalar)
 
-    def t_test(self, r_matrix: Any, *, use_t: bool = False) -> "ContrastResults":
+    def t_test(self, r_matrix: str | ArrayLike, *, use_t: bool = False) -> "ContrastResults":
         """statsmodels' test of each linear hypothesis by itself, with its estimate and interval."""
         return self._test("t_test", r_matrix, use_t=use_t)
 
-    def f_test(self, r_matrix: Any) -> "ContrastResults":
+    def f_test(self, r_matrix: str | ArrayLike) -> "ContrastResults":
         """`wald_test` against the F distribution on `df_resid`."""
         return self.wald_test(r_matrix, use_f=True)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -18,20 +18,21 @@ from envcc.models.matched_doubts import warn_of_sampling_weights, warn_of_ties
 from envcc.models.model import Model
 from envcc.models.used_sets import UsedSets
 from envcc.series.calendar import Array
+from envcc.series.frames import Frame
 from envcc.series.shards import LocalShards
 from envcc.series.table import Table, as_names
 
 
 def conditional_logit(
     formula: str,
-    data: pd.DataFrame,
+    data: Frame,
     sets: Hashable | Sequence[Hashable],
     *,
     weights: Hashable = None,
     offset: Hashable = None,
     ties: Literal["breslow", "exact"] | None = None,
     cluster: Hashable | Sequence[Hashable] = None,
-    context: Mapping[str, Any] | None = None,
+    context: Mapping[str, object] | None = None,
 ) -> Fit:
     """Fit matched sets of cases and controls, as R's `clogit`. Under Breslow's rule for ties,
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from envcc._arguments import check_option, finite_number
+from envcc.engine.covariance import CovType
 from envcc.errors import DataError
 from envcc.formula.bases import MAX_COLUMNS, PenalizedSpline, natural_spline, penalized_for_natural
 from envcc.formula.prepare import Prepared, Request, Rows, prepare_series
@@ -22,6 +23,7 @@ from envcc.models.seasons import MAX_DF_PER_YEAR, site_rows, time_df, time_splin
 from envcc.models.series_fit import SeriesFit
 from envcc.referents import FullStratum
 from envcc.series.calendar import Step
+from envcc.series.frames import Frame
 from envcc.series.shards import LocalShards
 from envcc.series.table import check_frame
 
@@ -30,17 +32,17 @@ MAX_CELLS = 100_000_000
 
 def poisson_gam(
     formula: str,
-    data: pd.DataFrame,
+    data: Frame,
     *,
     df_per_year: float = 4,
-    smoother: str = "natural",
+    smoother: Literal["natural", "penalized"] = "natural",
     robust: bool = False,
-    cov_type: str = "quasi",
+    cov_type: CovType = "quasi",
     date: Hashable = "date",
     step: Step = "day",
     site: Hashable | Sequence[Hashable] = None,
     offset: Hashable = None,
-    context: Mapping[str, Any] | None = None,
+    context: Mapping[str, object] | None = None,
 ) -> SeriesFit:
     """Fit `log E y_t = a + x_t'b + s(t) + offset_t`, with a smooth function of time in place of matching.
 

@@ -4,10 +4,10 @@ from collections.abc import Hashable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal
 
 import pandas as pd
 
+from envcc._arguments import Per
 from envcc.answers.minimum import Center
 from envcc.answers.question import Question
 from envcc.answers.summary import number
@@ -89,10 +89,10 @@ class SeriesFit(Fit, SeriesHabits):
     def checks(
         self,
         *,
-        per: float | Literal["iqr"] = 1,
+        per: Per = 1,
         at: float | None = None,
         center: Center | None = None,
-        given: Mapping[str, Any] | None = None,
+        given: Mapping[str, object] | None = None,
     ) -> pd.DataFrame:
         """Try a remedy for each common trouble of real series, and see what it does to the exposure's answer.
 

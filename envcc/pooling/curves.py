@@ -19,6 +19,7 @@ from envcc.pooling.poolable import check_within
 from envcc.pooling.published import COVARIANCES
 from envcc.pooling.second_stage import CurveStage, naming_sites
 from envcc.pooling.site_curve import SiteCurve
+from envcc.series.frames import Frame
 from envcc.series.table import Table
 
 FIGURES = ["coef", "se", "low", "high", "rr", "rr_low", "rr_high"]
@@ -89,7 +90,7 @@ class PooledCurve(SiteCurve):
         """A Wald test of each predictor, that it changes none of the curve's coefficients: `statistic, df, pvalue`."""
         return self._stage.meta.term_tests(self._stage.predictors.terms)
 
-    def predict(self, at: Mapping[str, Any] | pd.DataFrame) -> pd.DataFrame:
+    def predict(self, at: Mapping[str, object] | pd.DataFrame) -> pd.DataFrame:
         """A row for each of these values of the predictors, with the mean curve of such sites in the column `curve`."""
         table, rows = self._stage.predictors.at(at)
         table["curve"] = [
@@ -144,7 +145,7 @@ class PooledCurve(SiteCurve):
 
     def attributable(
         self,
-        data: Any,
+        data: Frame,
         *,
         center: Center,
         between: Range | None = None,
@@ -222,7 +223,7 @@ def pool_curves(
     predictors: str | None = None,
     within: Hashable = None,
     method: Literal["reml", "ml", "fixed"] = "reml",
-    basis: Mapping[str, Any] | None = None,
+    basis: Mapping[str, object] | None = None,
 ) -> PooledCurve:
     """Pool the sites' curves by multivariate meta-analysis (Gasparrini, Armstrong and Kenward 2012), as R's mixmeta.
 

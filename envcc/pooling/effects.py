@@ -90,7 +90,7 @@ class PooledEffect(Effect):
         stage = self._second_stage()
         return stage.meta.term_tests(stage.predictors.terms)
 
-    def predict(self, at: Mapping[str, Any] | pd.DataFrame) -> pd.DataFrame:
+    def predict(self, at: Mapping[str, object] | pd.DataFrame) -> pd.DataFrame:
         """The mean effect in sites with these values of the predictors, with its confidence interval.
 
         >>> table = pd.DataFrame({"coef": [0.1, 0.2, 0.3, 0.4], "se": 0.1, "latitude": [30, 40, 50, 60]})

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from envcc._arguments import finite_number
 from envcc.answers.answering import Answers
@@ -76,7 +77,7 @@ class SiteCurve:
         """The covariance of `params`."""
         return pd.DataFrame(self._covariance, self.params.index, self.params.index, copy=True)
 
-    def curve(self, at: Any, *, center: Center, alpha: float = 0.05) -> pd.DataFrame:
+    def curve(self, at: ArrayLike, *, center: Center, alpha: float = 0.05) -> pd.DataFrame:
         """The curve, as a fit's `curve` gives it. `center` is a value, or `"min"` for this curve's minimum."""
         at, center = finite_numbers("at", at), self._center(center)
         columns = self._basis.columns(points := np.append(at, center))

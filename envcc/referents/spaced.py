@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -114,7 +115,7 @@ class Unidirectional(SpacedDesign):
         trim: The first (for `"after"`, the last) `max(spacing, trim)` calendar days of a site head no set.
     """
 
-    direction: str = "before"
+    direction: Literal["before", "after"] = "before"
     trim: int | None = None
 
     def __post_init__(self) -> None:

@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -37,7 +38,7 @@ class TimeStratified(BuiltInDesign):
         time-stratified (28 days from 2002-01-05)
     """
 
-    period: str | int = "month"
+    period: Literal["month"] | int = "month"
     match_weekday: bool = True
     exclude: int = 0
     match: Mapping[str, float] | None = None

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
 
@@ -10,6 +10,13 @@ from envcc.errors import DataError
 
 _ONLY_SOME_TAKE_DASK = "Only case_crossover and by_site take a Dask DataFrame."
 _COPIES = int(pd.__version__.partition(".")[0]) < 3  # from pandas 3, a frame is copied when either side writes to it
+
+
+class Frame(Protocol):
+    """A pandas, Polars, Arrow or Dask frame, or linked cases. Each function says if it takes Dask."""
+
+    @property
+    def columns(self) -> object: ...
 
 
 class StandIn(ABC):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from envcc._arguments import check_option, finite_number, whole_number
+from envcc.answers.draws import Seed
 from envcc.engine.products import Array
 from envcc.errors import DataError
 from envcc.series.calendar import MAX_SPAN, as_dates
@@ -28,7 +29,7 @@ def series(
     noise: float | None = None,
     count_period: float | None = None,
     mean_count: float = 100,
-    seed: int | np.random.Generator | None = None,
+    seed: Seed = None,
 ) -> pd.DataFrame:
     """One series as Bateson and Schwartz (2001) simulated it, for days `t = 1, 2, ...`.
 

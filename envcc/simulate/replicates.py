@@ -1,7 +1,7 @@
 """What every simulation shares: seeds, batches, the three estimators, and their summary."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,8 @@ from envcc.engine.likelihood import Likelihood
 from envcc.engine.products import Array
 from envcc.errors import InferenceWarning, first_few, warn
 
-ESTIMATORS = ("naive", "fixed-count", "calibrated")
+Estimator = Literal["naive", "fixed-count", "calibrated"]
+ESTIMATORS: tuple[Estimator, ...] = get_args(Estimator)
 BATCH_CELLS = 400_000
 LARGEST_MEAN_COUNT = 1e12
 

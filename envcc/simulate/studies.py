@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from envcc._arguments import several, whole_number
+from envcc.answers.draws import Seed
 from envcc.engine.likelihood import Likelihood
 from envcc.engine.products import Array
 from envcc.errors import DataError
@@ -19,6 +20,7 @@ from envcc.series.running import Runner
 from envcc.series.table import Table
 from envcc.simulate.generators import PAPER_DAYS, Scenario, calendar_frame
 from envcc.simulate.replicates import (
+    Estimator,
     batches,
     fit_estimators,
     read_estimators,
@@ -40,8 +42,8 @@ def spacing_study(
     log_rr: float = 0,
     confounded: bool = False,
     replicates: int = 1000,
-    estimators: Iterable[str] = ("naive",),
-    seed: int | np.random.Generator | None = None,
+    estimators: Iterable[Estimator] = ("naive",),
+    seed: Seed = None,
     days: int = PAPER_DAYS,
     workers: int | None = None,
     progress: bool = True,
@@ -91,8 +93,8 @@ def length_study(
     log_rr: float = 0,
     confounded: bool = False,
     replicates: int = 1,
-    estimators: Iterable[str] = ("naive", "fixed-count"),
-    seed: int | np.random.Generator | None = None,
+    estimators: Iterable[Estimator] = ("naive", "fixed-count"),
+    seed: Seed = None,
     workers: int | None = None,
     progress: bool = True,
     **settings: float,

@@ -1,14 +1,15 @@
 """The two examples of Shahn, Hernán and Robins in which the case-crossover estimate is not the causal effect."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from envcc._arguments import check_option, finite_number, several, whole_number
+from envcc.answers.draws import Seed
 from envcc.answers.effect import critical_value
 from envcc.errors import DataError, first_few
 from envcc.subjects.checks import NotEstimableError, generator
@@ -92,7 +93,7 @@ def simulate_common_cause(
     steps_per_hour: int = _CommonCause.steps_per_hour,
     hours: int = _CommonCause.hours,
     subjects: int = 100_000,
-    seed: Any = None,
+    seed: Seed = None,
 ) -> pd.DataFrame:
     """Bias from a strong common cause of the outcome at different times (Shahn, Hernán and Robins, section 5.1).
 
@@ -132,7 +133,7 @@ def simulate_heterogeneity(
     share1: float = _Heterogeneity.share1,
     hours: int = 24,
     subjects: int = 100_000,
-    seed: Any = None,
+    seed: Seed = None,
 ) -> pd.DataFrame:
     """Bias from an effect that differs between two unobserved groups (Shahn, Hernán and Robins, section 5.2).
 
@@ -172,7 +173,9 @@ def simulate_heterogeneity(
     return _beside_truth(limits["truth"], estimates)
 
 
-def sensitivity(example: str, **parameters: Any) -> pd.DataFrame:
+def sensitivity(
+    example: Literal["common-cause", "heterogeneity"], **parameters: float | Iterable[float]
+) -> pd.DataFrame:
     """The limits of the estimates over a grid of one example's parameters. They are computed, not simulated.
 
     Args:

@@ -2,13 +2,14 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype, is_datetime64_any_dtype, is_timedelta64_dtype
 
 from envcc._arguments import finite_number
+from envcc.answers.draws import Seed
 from envcc.engine.products import Array
 from envcc.errors import DataError, first_few
 from envcc.series.table import Table, as_names, holds_numbers
@@ -28,7 +29,7 @@ def read_hours(name: str, value: object, *, zero: bool = False) -> float:
     return finite_number(name, value, 0, unit="hours") if zero else finite_number(name, value, above=0, unit="hours")
 
 
-def generator(seed: Any) -> np.random.Generator:
+def generator(seed: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):

@@ -1,11 +1,10 @@
 """The simulated drug study of Kubota et al. (2021)."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from envcc._arguments import check_option, whole_number
+from envcc.answers.draws import Seed
 from envcc.engine.products import Array
 from envcc.subjects.checks import generator
 
@@ -15,7 +14,7 @@ CONFOUNDER_SHARE, CONFOUNDER_RATIO = np.array([0.2, 0.4]), 2
 
 
 def simulate_cyclic_treatment(
-    control_periods: int = 21, *, days_per_period: int = 1, confounded: bool = False, seed: Any = None
+    control_periods: int = 21, *, days_per_period: int = 1, confounded: bool = False, seed: Seed = None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The cases and the population of Kubota et al. (2021), for a drug with a true rate ratio of 4.
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +24,7 @@ STRATIFIED = (
 
 
 def mantel_haenszel(
-    formula: str, data: pd.DataFrame, subject: Names, *, context: Mapping[str, Any] | None = None
+    formula: str, data: pd.DataFrame, subject: Names, *, context: Mapping[str, object] | None = None
 ) -> Fit:
     """The Mantel–Haenszel odds ratio with each subject as a stratum.
 
@@ -57,7 +56,7 @@ def check_dependence(
     subject: Names,
     *,
     threshold: float = 0.1,
-    context: Mapping[str, Any] | None = None,
+    context: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
     """Compare the standard conditional logit with Mantel–Haenszel, and warn if they differ (Kubota et al. 2021).
 

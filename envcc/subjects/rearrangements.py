@@ -1,7 +1,6 @@
 """The likelihood of Vines and Farrington, which takes the frequencies of exposure patterns from a population."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +26,7 @@ def vines_farrington(
     period: Hashable,
     *,
     population: pd.DataFrame,
-    context: Mapping[str, Any] | None = None,
+    context: Mapping[str, object] | None = None,
 ) -> SubjectFit:
     """Weight each rearrangement of a case's periods by how often its exposure pattern occurs in a population.
 

@@ -1,12 +1,12 @@
 """Kubota's weighted conditional logit, and the case-time-control design with and without those weights."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from envcc._arguments import check_option
+from envcc.answers.draws import Seed
 from envcc.engine.products import Array
 from envcc.errors import DataError, InferenceWarning, warn
 from envcc.models.estimation import Columns
@@ -26,8 +26,8 @@ def weighted_logit(
     subject: Names,
     *,
     bootstrap: int = DEFAULT_REPLICATES,
-    seed: Any = None,
-    context: Mapping[str, Any] | None = None,
+    seed: Seed = None,
+    context: Mapping[str, object] | None = None,
 ) -> SubjectFit:
     """The conditional logit, weighted against dependence between a subject's exposures (Kubota et al. 2021).
 
@@ -66,8 +66,8 @@ def case_time_control(
     *,
     weighted: bool = False,
     bootstrap: int | None = None,
-    seed: Any = None,
-    context: Mapping[str, Any] | None = None,
+    seed: Seed = None,
+    context: Mapping[str, object] | None = None,
 ) -> SubjectFit:
     """The case-crossover effect less the time trend that subjects without an event show (Suissa 1995).
 
