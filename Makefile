@@ -3,7 +3,7 @@ BIN := .venv/bin
 OLDEST := .venv-oldest
 PYTEST := pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test test-oldest check docs notebooks promise
+.PHONY: demo test test-oldest check docs pictures notebooks promise
 
 demo: .venv/installed-data
 	$(BIN)/envcc example cook-county
@@ -22,7 +22,11 @@ check: .venv/installed-dev
 	$(BIN)/lint-imports
 
 docs: .venv/installed-dev
-	$(BIN)/mkdocs build --strict
+	$(BIN)/zensical build --strict --clean
+
+# Redraws the manual's pictures, printed outputs and sample report. PAGES=docs/heat.md does one page.
+pictures: .venv/installed-dev
+	$(BIN)/python docs/draw.py $(PAGES)
 
 # Runs every notebook without saving it. NOTEBOOK_FLAGS=--inplace stores the outputs.
 notebooks: .venv/installed-dev

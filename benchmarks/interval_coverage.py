@@ -1,6 +1,6 @@
 """How often 95% intervals cover a known effect, on Cook County's real PM10 and temperature.
 
-python benchmarks/interval_coverage.py [replicates]
+python benchmarks/interval_coverage.py [replicates] > docs/coverage.csv
 """
 
 import sys
@@ -69,7 +69,7 @@ def replicate(kind: str, level: float, seed: int, data: pd.DataFrame) -> list[di
         covered = 100 * (abs(error) < effect.high - effect.coef)
         rows.append(
             {
-                "level": level,
+                "events_a_day": level,
                 "counts": kind,
                 "design": design,
                 "estimator": estimator,
@@ -96,32 +96,23 @@ def replicate(kind: str, level: float, seed: int, data: pd.DataFrame) -> list[di
     return rows
 
 
-def markdown(header: list[str], rows: list[list[str]]) -> str:
-    return "\n".join("| " + " | ".join(row) + " |" for row in [header, ["---"] * len(header), *rows])
-
-
-def cell(values: pd.Series) -> str:
-    """The four cov_types, with any outside 93 to 97 in bold."""
-    rounded = [round(values[name]) if name in values else None for name in COV_TYPES]
-    return "/".join("–" if x is None else str(x) if 93 <= x <= 97 else f"**{x}**" for x in rounded)
-
-
 def main(replicates: int = 1000) -> None:
     data = cook_county()
-    parts = []
-    for level in (100, 0.5):
-        jobs = (delayed(replicate)(kind, level, seed, data) for kind in KINDS for seed in range(replicates))
-        parts.append(part := pd.DataFrame([row for rows in Parallel(n_jobs=-1)(jobs) for row in rows]))
-        print(f"\n{level:g} events a day, {replicates:,} replicates; {' / '.join(COV_TYPES)}\n")
-        rows = [
-            [*names, *(cell(group[group["counts"] == kind].groupby("cov_type")["covered"].mean()) for kind in KINDS)]
-            for names, group in part.groupby(["design", "estimator"], sort=False)
-        ]
-        print(markdown(["Design", "Estimator", *KINDS], rows), flush=True)
-    print("\nMean dispersion (1 when Poisson, 2 when overdispersed)\n")
-    results = pd.concat(parts)
+    jobs = (
+        delayed(replicate)(kind, level, seed, data)
+        for level in (100, 0.5)
+        for kind in KINDS
+        for seed in range(replicates)
+    )
+    results = pd.DataFrame([row for rows in Parallel(n_jobs=-1)(jobs) for row in rows])
+    keys = ["events_a_day", "design", "estimator", "counts"]
+    table = results.pivot_table("covered", keys, "cov_type", sort=False)[list(COV_TYPES)].round()
+    table.insert(0, "replicates", replicates)
+    table.reset_index().to_csv(sys.stdout, index=False, float_format="%g", lineterminator="\n")
+
     plain = results[results["counts"].isin(KINDS[:2]) & (results["estimator"] == "naive")]
-    print(plain.groupby(["design", "level", "counts"], sort=False)["dispersion"].mean().unstack([1, 2]).round(3))
+    dispersion = plain.pivot_table("dispersion", "design", ["events_a_day", "counts"], sort=False)
+    print("Mean dispersion (1 when Poisson, 2 when overdispersed)", dispersion.round(3), sep="\n", file=sys.stderr)
 
 
 if __name__ == "__main__":

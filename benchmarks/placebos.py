@@ -1,7 +1,6 @@
 """The placebos' false alarms on Chicago's deaths, and their scatter under a sound model. Needs the extra `data`."""
 
 import numpy as np
-from interval_coverage import markdown
 
 import envcc
 
@@ -22,7 +21,7 @@ def alarms(terms, data, cov_type, replicates):
 
 def main():
     data, rng = envcc.datasets.chicago(), np.random.default_rng(1)
-    print(markdown(["Two-day mean of", *MODELS], []))
+    print(f"| Two-day mean of | {' | '.join(MODELS)} |\n|{' --- |' * (len(MODELS) + 1)}")
     for name, terms in EXPOSURES.items():
         shares = (f"{alarms(terms + more, data, cov_type, 200):.0%}" for more, cov_type in MODELS.values())
         print(f"| {name} | {' | '.join(shares)} |", flush=True)

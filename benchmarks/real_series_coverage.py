@@ -3,8 +3,11 @@
 The exposures are Chicago's own, 1987-2000, and need the extra `data`.
 
 python benchmarks/real_series_coverage.py [replicates] [scenario ...]
+
+Without arguments it prints docs/coverage-real-series.csv.
 """
 
+import csv
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -13,7 +16,6 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from interval_coverage import markdown
 from scipy.signal import lfilter
 from sparse_sites import LOG_RATIO, simulated_sites
 
@@ -80,8 +82,8 @@ def season_within_months(outcome: str, exposure: str, effect: float, rng: np.ran
     data = with_counts(baseline(outcome, rng) + linear(exposure, effect), rng)
     yield "time-stratified", *miss(envcc.case_crossover(f"y ~ {exposure}", data), effect)
     fit = envcc.case_crossover(f"y ~ {exposure}{SEASON}", data)
-    yield "`harmonic(date, 3)`", *miss(fit, effect)
-    yield '`harmonic(date, 3)`, `"hac"`', *miss(under(fit, "hac"), effect)
+    yield "harmonic(date, 3)", *miss(fit, effect)
+    yield "harmonic(date, 3), hac", *miss(under(fit, "hac"), effect)
 
 
 def temperature(rng: np.random.Generator) -> Results:
@@ -97,7 +99,7 @@ def temperature_in_parts(rng: np.random.Generator) -> Results:
         data = with_counts(level + linear("temp", 0.001), rng)
         for k in pairs:
             fit = envcc.case_crossover(f"y ~ temp + harmonic(date, {k})", data, cov_type="hac")
-            yield f'`harmonic(date, {k})`, `"hac"`{name}', *miss(fit, 0.001)
+            yield f"harmonic(date, {k}), hac{name}", *miss(fit, 0.001)
 
 
 def ozone_and_respiratory_deaths(rng: np.random.Generator) -> Results:
@@ -119,15 +121,15 @@ def cross_basis(rng: np.random.Generator) -> Results:
     data, formula = with_counts(baseline("death", rng) + real_lagged_effect()[0], rng), f"y ~ {CROSS}"
     yield "time-stratified", *miss_of_cold(envcc.case_crossover(formula, data))
     fit = envcc.case_crossover(formula + SEASON, data, cov_type="hac")
-    yield '`harmonic(date, 3)`, `"hac"`', *miss_of_cold(fit)
+    yield "harmonic(date, 3), hac", *miss_of_cold(fit)
     yield "the same, with three times the reach", *miss_of_cold(under(fit, "hac", 3))
     for period in (14, 56):
         fit = envcc.case_crossover(formula + SEASON, data, envcc.TimeStratified(period), cov_type="hac")
-        yield f'`harmonic(date, 3)`, `"hac"`, strata of {period} days', *miss_of_cold(fit)
+        yield f"harmonic(date, 3), hac, strata of {period} days", *miss_of_cold(fit)
     yield "the last, with three times the reach", *miss_of_cold(under(fit, "hac", 3))
     for df in (4, 8, 12):
         fit = envcc.case_crossover(f"{formula}{SEASON} + ns(time, {14 * df})", data, cov_type="hac")
-        yield f'`harmonic(date, 3)`, `"hac"`, a spline of time with {df} df a year', *miss_of_cold(fit)
+        yield f"harmonic(date, 3), hac, a spline of time with {df} df a year", *miss_of_cold(fit)
 
 
 def adjusted_cross_basis(rng: np.random.Generator) -> Results:
@@ -142,9 +144,9 @@ def quiet_weekends(rng: np.random.Generator) -> Results:
     data = with_counts(baseline("death", rng) + weekend + linear("particles", 0.0005), rng)
     for design in (envcc.SymmetricBidirectional(10), envcc.SymmetricBidirectional(range(6, 15))):
         for name, term in (
-            ('calibrated, `"hac"`', ""),
+            ("calibrated, hac", ""),
             ("and the weekday", " + C(dow)"),
-            ("and the weekday and `harmonic(date, 3)`", f" + C(dow){SEASON}"),
+            ("and the weekday and harmonic(date, 3)", f" + C(dow){SEASON}"),
         ):
             fit = envcc.case_crossover(f"y ~ particles{term}", data, design, cov_type="hac")
             yield f"{design}, {name}", *miss(fit.adjust("calibrated"), 0.0005)
@@ -156,8 +158,8 @@ def shared_shocks(rng: np.random.Generator) -> Results:
     mean = 20 * np.exp(shock + linear("particles", 0.0005)[: len(days)])
     data = pd.concat(days.assign(area=area, y=rng.poisson(mean)) for area in range(20))
     fit = envcc.case_crossover("y ~ particles", data, site="area", cov_type="hac")
-    yield '20 sites, `"hac"`', *miss(fit, 0.0005)
-    yield '20 sites, `"driscoll-kraay"`', *miss(under(fit, "driscoll-kraay"), 0.0005)
+    yield "20 sites, hac", *miss(fit, 0.0005)
+    yield "20 sites, driscoll-kraay", *miss(under(fit, "driscoll-kraay"), 0.0005)
 
 
 def uneven_level(level: np.ndarray, design: envcc.Design, rng: np.random.Generator) -> Results:
@@ -165,7 +167,7 @@ def uneven_level(level: np.ndarray, design: envcc.Design, rng: np.random.Generat
     fit = envcc.case_crossover("y ~ particles", data, design)
     for df_per_year in (None, 4):
         for method in ("fixed-count", "calibrated"):
-            yield f"{design}, {method}, `df_per_year={df_per_year}`", *miss(fit.adjust(method, df_per_year), 0.0005)
+            yield f"{design}, {method}, df_per_year={df_per_year}", *miss(fit.adjust(method, df_per_year), 0.0005)
 
 
 def strong_season(rng: np.random.Generator) -> Results:
@@ -182,7 +184,7 @@ def several_cases_a_set(rng: np.random.Generator) -> Results:
     case = rng.logistic(size=x.shape) < rng.normal(size=(200, 1)) + x
     data = pd.DataFrame({"set": np.arange(200).repeat(8), "x": x.ravel(), "case": case.ravel() * 1})
     for ties in ("breslow", "exact"):
-        yield f'`ties="{ties}"`', *miss(envcc.conditional_logit("case ~ x", data, "set", ties=ties), 1)
+        yield f"ties={ties}", *miss(envcc.conditional_logit("case ~ x", data, "set", ties=ties), 1)
 
 
 def bursts_of_events(rng: np.random.Generator) -> Results:
@@ -190,7 +192,7 @@ def bursts_of_events(rng: np.random.Generator) -> Results:
     case = np.arange(4) == (0.3 * x + rng.gumbel(size=x.shape)).argmax(axis=1)[:, None]
     person = np.arange(400).repeat(rng.geometric(2 / 3, 400))
     data = pd.DataFrame({"person": person.repeat(4), "x": x[person].ravel(), "case": case[person].ravel() * 1})
-    for name, cluster in (("a set for each event", None), ('`cluster="person"`', "person")):
+    for name, cluster in (("a set for each event", None), ("cluster=person", "person")):
         fit = envcc.conditional_logit("case ~ x", data.assign(event=data.index // 4), "event", cluster=cluster)
         yield name, *miss(fit, 0.3)
 
@@ -200,7 +202,7 @@ def random_episodes(rng: np.random.Generator) -> Results:
     onsets = pd.DataFrame({"last": last[rng.random(len(last)) < np.where(last < 2, 0.8, 0.4)], "frequency": 8766 / 8})
     for timing in ("spaced", "random"):
         fit = envcc.subjects.usual_frequency(onsets, last="last", frequency="frequency", effect_period=2, timing=timing)
-        yield f'`timing="{timing}"`', *miss(fit, np.log(2))
+        yield f"timing={timing}", *miss(fit, np.log(2))
 
 
 def few_sites(rng: np.random.Generator) -> Results:
@@ -210,15 +212,15 @@ def few_sites(rng: np.random.Generator) -> Results:
         for interval in ("normal", "hartung-knapp"):
             pooled = envcc.pool(table, interval=interval)
             # The standard error that a normal interval of this width would have.
-            yield f'{sites} sites, `interval="{interval}"`', pooled.coef - 0.1, (pooled.high - pooled.low) / 3.92
+            yield f"{sites} sites, interval={interval}", pooled.coef - 0.1, (pooled.high - pooled.low) / 3.92
 
 
 def sparse_sites(rng: np.random.Generator) -> Results:
     data = simulated_sites(0.03, 100, 55, rng)
     with warnings.catch_warnings(action="ignore"):  # of the sites that cannot be fitted
         pooled = envcc.pool(envcc.by_site("y ~ x", data, site="site"))
-    yield "100 sites, `by_site` and `pool`", pooled.coef - LOG_RATIO, pooled.se
-    yield "the joint fit, `site=`", *miss(envcc.case_crossover("y ~ x", data, site="site"), LOG_RATIO)
+    yield "100 sites, by_site and pool", pooled.coef - LOG_RATIO, pooled.se
+    yield "the joint fit, site=", *miss(envcc.case_crossover("y ~ x", data, site="site"), LOG_RATIO)
 
 
 SCENARIOS: list[Callable[[np.random.Generator], Results]] = [
@@ -239,20 +241,21 @@ SCENARIOS: list[Callable[[np.random.Generator], Results]] = [
 ]
 
 
-def main(replicates: str = "300", *chosen: str) -> None:
+def main(replicates: str | None = None, *chosen: str) -> None:
     warnings.simplefilter("ignore", InferenceWarning)
-    print(markdown(["Scenario", "Model", "Coverage", "Bias / SD", "Width"], []))
+    table = csv.writer(sys.stdout, lineterminator="\n")
+    table.writerow(["scenario", "model", "replicates", "coverage", "bias_in_sd", "width"])
     for number, scenario in enumerate(SCENARIOS):
         if chosen and scenario.__name__ not in chosen:
             continue
-        draws = (row for seed in range(int(replicates)) for row in scenario(np.random.default_rng([number, seed])))
+        runs = int(replicates or (1500 if scenario is temperature_in_parts else 300))
+        draws = (row for seed in range(runs) for row in scenario(np.random.default_rng([number, seed])))
         models = list(pd.DataFrame(draws, columns=["model", "error", "se"]).groupby("model", sort=False))
         for model, rows in models:
             coverage = round(100 * (rows["error"].abs() < 1.96 * rows["se"]).mean())
             bias, width = rows["error"].mean() / rows["error"].std(), rows["se"].mean() / models[0][1]["se"].mean()
-            name = scenario.__name__.replace("_", " ").capitalize() if model == models[0][0] else ""
-            shown = coverage if 93 <= coverage <= 97 else f"**{coverage}**"
-            print(f"| {name} | {model} | {shown} | {bias:z.1f} | {width:.2f} |", flush=True)
+            name = scenario.__name__.replace("_", " ").capitalize()
+            table.writerow([name, model, runs, coverage, f"{bias:z.1f}", f"{width:.2f}"])
 
 
 if __name__ == "__main__":

@@ -1,31 +1,65 @@
-"""The manual's examples run, and its reference lists every public name."""
+"""The manual's examples run and give what their pages show, and its reference lists every public name."""
 
 import importlib
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
-import matplotlib.pyplot as plt
+import draw
 import pytest
 
 import envcc
 
 ROOT = Path(__file__).parent.parent
-EXAMPLES = {
-    page.name: code
-    for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-    if (code := "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)))
-}
+TEXTS = {page: page.read_text(encoding="utf-8") for page in draw.PAGES}
+REDRAW = "The page does not show what its code gives. Run `make pictures`, and read the prose around the change."
 
 
-@pytest.mark.parametrize("page", EXAMPLES)
-def test_the_examples_run_and_show_something(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    plt.switch_backend("Agg")
-    exec(compile(EXAMPLES[page], page, "exec"), {"__name__": "__main__"})
-    assert capsys.readouterr().out or plt.get_fignums()
-    plt.close("all")
+def numbers(text):
+    """Only these are compared, since versions of pandas lay a table out differently."""
+    return [float(number) for number in re.findall(r"-?\d+\.?\d*(?:e[-+]\d+)?", text)]
+
+
+@pytest.mark.parametrize("page", [page for page in TEXTS if "```python" in TEXTS[page]], ids=lambda page: page.name)
+def test_the_examples_give_the_outputs_and_pictures_that_are_shown(page, tmp_path):
+    blocks, pictures = 0, []
+    for example in draw.run(page, tmp_path):
+        assert len(example.figures) == len(example.pictures), f"One picture for each figure of:\n{example.block[0]}"
+        if example.block["output"] is not None:
+            assert numbers(example.printed) == pytest.approx(numbers(example.block["output"]), rel=1e-3), REDRAW
+        blocks += 1
+        pictures += example.pictures
+    assert blocks == TEXTS[page].count("```python")
+    assert len(pictures) == len(draw.IMAGE.findall(TEXTS[page])), "A picture comes before any code."
+
+
+def test_every_picture_is_small_and_stands_on_one_page_with_code():
+    pages = {page: text for page, text in TEXTS.items() if draw.IMAGE.search(text)}
+    assert all("```python" in text for text in pages.values())
+    shown = [page.parent / name for page, text in pages.items() for name in draw.IMAGE.findall(text)]
+    assert sorted(shown) == sorted(draw.DOCS.rglob("*.png"))
+    assert max(picture.stat().st_size for picture in shown) < 60_000
+
+
+def test_redrawing_fills_in_a_page(tmp_path):
+    page, code = tmp_path / "page.md", "```python\nimport matplotlib.pyplot as plt\nplt.plot([1])\nprint(6 * 7)\n```\n"
+    page.write_text(f"{code}\n```output\nstale\n```\n\n![A dot](dot.png)\n")
+    draw.redraw(page, tmp_path)
+    assert page.read_text() == f"{code}\n```output\n42\n```\n\n![A dot](dot.png)\n"
+    assert (tmp_path / "dot.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_every_page_is_in_the_menu():
+    menu = tomllib.loads((ROOT / "zensical.toml").read_text(encoding="utf-8"))["project"]["nav"]
+    assert sorted(re.findall(r"[\w-]+\.md", str(menu))) == sorted(page.name for page in draw.DOCS.glob("*.md"))
+
+
+def test_the_links_of_the_readme_lead_to_files():
+    links = re.findall(r"]\(([^)#]+)", TEXTS[ROOT / "README.md"])
+    assert links
+    assert [link for link in links if not (ROOT / link).exists()] == []
 
 
 def test_every_public_name_is_in_the_reference():

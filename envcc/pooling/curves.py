@@ -38,19 +38,21 @@ class PooledCurve(SiteCurve):
         q_pvalue: Its p-value, against one curve for all sites with the same predictors.
         n_sites: The number of sites pooled.
 
-    >>> import envcc
-    >>> city = envcc.datasets.synthetic()
-    >>> years = city.assign(year=city["date"].dt.year)
-    >>> table = envcc.by_site("death ~ crossbasis(temp, lag=2, argvar={'df': 2}, arglag={'df': 2})", years, site="year")
-    >>> pooled = pool_curves(table.assign(order=range(len(table))), predictors="order")
-    >>> pooled.term_tests()["df"].to_dict()
-    {'order': 2}
-    >>> pooled.predict({"order": 1})["curve"][0], pooled.sites()["curve"][0]
-    (<curve of 2 coefficients>, <curve of 2 coefficients>)
-    >>> pooled.lag_response(percentile=99, center=15)["lag"].tolist()
-    [0, 1, 2]
-    >>> pooled.attributable(years, center=15, between=("center", None), seed=1)["site"].iloc[-1]
-    'all'
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> years = city.assign(year=city["date"].dt.year)
+        >>> formula = "death ~ crossbasis(temp, lag=2, argvar={'df': 2}, arglag={'df': 2})"
+        >>> table = envcc.by_site(formula, years, site="year")
+        >>> pooled = pool_curves(table.assign(order=range(len(table))), predictors="order")
+        >>> pooled.term_tests()["df"].to_dict()
+        {'order': 2}
+        >>> pooled.predict({"order": 1})["curve"][0], pooled.sites()["curve"][0]
+        (<curve of 2 coefficients>, <curve of 2 coefficients>)
+        >>> pooled.lag_response(percentile=99, center=15)["lag"].tolist()
+        [0, 1, 2]
+        >>> pooled.attributable(years, center=15, between=("center", None), seed=1)["site"].iloc[-1]
+        'all'
     """
 
     i2: float
