@@ -132,7 +132,7 @@ class AdjustedFit(CaseCrossoverFit):
 
     naive: CaseCrossoverFit
     bias: pd.Series
-    method: Adjustment
+    method: str
     df_per_year: float | None = None
 
     def adjust(self, method: str = "fixed-count", df_per_year: float | None = None) -> "AdjustedFit":
