@@ -83,7 +83,7 @@ def compare_designs(
         One row a design, on the log scale: `model`; the `naive` estimate, its fixed-count `bias` and their
         difference, `adjusted`, with its `se` and 95% interval `low` to `high`; `calibrated` and `calibrated_se`;
         `efficiency`, the variance of `poisson_gam` over the design's under the same `cov_type`; and `n_days`, the
-        days that head a set. `attrs` says what they are the effect of.
+        number of case days. `attrs` says what they are the effect of.
     """
     named = named_designs(designs)
     request = Request.parse(formula, data, date, site, offset, context, step)

@@ -73,7 +73,7 @@ def bias_by_length(
 
     Returns:
         One row a `length`, on the log scale: the `naive` estimate, its fixed-count `bias` and their difference,
-        `adjusted`, with its model-based `se`; and `n_days`, the days that head a set.
+        `adjusted`, with its model-based `se`; and `n_days`, the number of case days.
     """
     wanted, runner, rule = read_lengths(lengths), Runner(workers, progress), as_design(design)
     request = Request.parse(formula, data, date, site, offset, context, step)

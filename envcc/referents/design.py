@@ -28,8 +28,8 @@ class Design(Protocol):
                 hourly series they are its hours, `date` holds their times, and a referent is any time in its hour.
 
         Returns:
-            One row for each case day and referent, with the columns `date` and `referent`. A day with no row heads
-            no set. A referent that is not among `days` is left out, so a rule that needs pairs must check for them.
+            One row for each case day and referent, with the columns `date` and `referent`. A day with no row is not
+            a case day. A referent that is not among `days` is left out, so a rule that needs pairs must check for them.
         """
         ...
 

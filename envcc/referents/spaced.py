@@ -70,7 +70,7 @@ class SymmetricBidirectional(SpacedDesign):
 
     Args:
         spacing: A number of days, or several for one pair each.
-        trim: The first and last `max(spacing, trim)` calendar days of a site head no set.
+        trim: The first and last `max(spacing, trim)` calendar days of a site are not case days.
     """
 
     trim: int | None = None
@@ -112,7 +112,7 @@ class Unidirectional(SpacedDesign):
     Args:
         spacing: A number of days, or several.
         direction: `"before"` or `"after"` the case day.
-        trim: The first (for `"after"`, the last) `max(spacing, trim)` calendar days of a site head no set.
+        trim: The first (for `"after"`, the last) `max(spacing, trim)` calendar days of a site are not case days.
     """
 
     direction: Literal["before", "after"] = "before"
@@ -147,7 +147,7 @@ class Unidirectional(SpacedDesign):
 class SemiSymmetric(SpacedDesign):
     """One referent before or after the case day at random (Navidi and Weinhandl 2002), with the choice averaged out.
 
-    Day `t` heads the sets `{t, t - k}` and `{t, t + k}`, each with half of its count, wherever both days are usable.
+    Day `t` is the case day of `{t, t - k}` and `{t, t + k}`, each with half of its count, where both days are usable.
     There is no selection bias. Each count enters twice, so even `cov_type="model"` is a sandwich.
 
     Args:
