@@ -223,7 +223,10 @@ def report(
 @command
 def count(
     files: Files,
-    by: Annotated[Several, flag("--by", "NAME", MODEL, "A column of subgroups to count apart. Repeatable.")] = None,
+    by: Annotated[
+        Several,
+        flag("--by", "NAME", MODEL, "A column of subgroups to count apart, or its bands, as in age:65,75. Repeatable."),
+    ] = None,
     json: Json = False,
     output: Annotated[
         Several, flag("-o --output", "FILE", OUTPUT, "Save a .csv or .json file, in place of printing CSV.")
@@ -236,7 +239,7 @@ def count(
 
     \b
     Example:
-      envcc count cases.csv --join air.csv --site city --by sex -o counts.csv
+      envcc count cases.csv --join air.csv --site city --by age:65,75 -o counts.csv
     """
     from envcc.cli.count import run
 

@@ -2,27 +2,32 @@
 
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 
 from envcc import io
 from envcc.cli import terminal
+from envcc.cli.cases import listed_cases, need_exposures
 from envcc.cli.options import Files, Output
 from envcc.cli.results import TABLES, Destination, Result
-from envcc.cli.sources import daily_of, daily_table, read_files, tell_notes
-from envcc.errors import DataError, counted
+from envcc.cli.sources import column_in, daily_of, daily_table, read_files, tell_notes
+from envcc.cli.values import read_bands
+from envcc.errors import DataError, MissingColumnError, counted
 from envcc.series import count_events
 
 
 def run(files: Files, by: Sequence[str], output: Output) -> None:
-    if not files.join:
-        raise DataError("Name the exposures with --join: their days say where a count is zero.")
+    need_exposures(files)
     daily = daily_of(files)
-    if files.genuine and not daily:
-        raise DataError("envcc count takes --genuine only with --daily-mean: otherwise it copies values as they are.")
     destination = Destination.of(output, files.paths, TABLES)
     cases, *others = read_files(files, cases=True)
     tell_notes(cases)
-    sites = [_name_in(cases, name) for name in files.site or ()]
-    groups = list(dict.fromkeys(_name_in(cases, name) for name in by))
+    sites, groups = [column_in(cases, name) for name in files.site or ()], _read_groups(by, cases)
+    if files.genuine and not daily and not any(groups.values()):
+        raise DataError(
+            "envcc count takes --genuine only with --daily-mean or bands: it copies other values as they are."
+        )
+    bands = {name: io.in_bands(cases, name, cuts, files.genuine or ()) for name, cuts in groups.items() if cuts}
+    cases = replace(cases, frame=cases.frame.assign(**bands))
     if lacking := [name for name in sites if not any(table.sites(name) for table in others)]:
         raise DataError(f"No exposure file has the column {lacking[0]!r}. If all places share one series, use --by.")
     if daily:
@@ -31,9 +36,9 @@ def run(files: Files, by: Sequence[str], output: Output) -> None:
             for table in others
         ]
     exposures = daily_table(others, files, [])
-    listed = io.match_sites(cases, exposures, sites).frame
+    listed = listed_cases(cases, exposures, files)
     counts = count_events(
-        listed, exposures.frame, site=exposures.sites(sites) or None, by=groups or None, step=cases.step
+        listed, exposures.frame, site=exposures.sites(sites) or None, by=list(groups) or None, step=cases.step
     )
     total = int(counts["events"].sum())
     terminal.tell(f"Counted {total:,} of {counted(len(listed), 'case')}, in {counted(len(counts), 'row')}.")
@@ -47,11 +52,17 @@ def run(files: Files, by: Sequence[str], output: Output) -> None:
         terminal.tell(sentence)
 
 
-def _name_in(table: io.FileTable, name: str) -> str:
-    try:
-        return io.find_column(name, table.frame.columns)
-    except DataError as error:
-        raise DataError(f"In {table.name}: {error}") from None
+def _read_groups(by: Sequence[str], cases: io.FileTable) -> dict[str, list[float]]:
+    """The cuts of each column of subgroups, which are none unless it is cut into bands."""
+    groups: dict[str, list[float]] = {}
+    for text in by:
+        try:
+            name, cuts = read_bands(text, "--by", list(cases.frame.columns))
+        except MissingColumnError as error:
+            raise DataError(f"In {cases.name}: {error}") from None
+        if groups.setdefault(name, cuts) != cuts:
+            raise DataError(f"--by names {name!r} twice. Give it once, with all of its cuts.")
+    return groups
 
 
 def _print_csv(content: bytes) -> None:

@@ -2,29 +2,34 @@
 
 import ast
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from envcc._arguments import finite_number, whole_number
-from envcc.cli.lost_rows import lost_rows
+import pandas as pd
+
+from envcc import io
+from envcc._arguments import finite_number
+from envcc.cli.cases import listed_cases, need_exposures
+from envcc.cli.lost_rows import lost_rows, unkept_cases
+from envcc.cli.modifiers import read_modifiers
 from envcc.cli.options import AdjustedModel, Files, FittedModel, Model
-from envcc.cli.sources import column_names, daily_table, joined_name, read_files
-from envcc.cli.values import read_given, read_per, read_run, read_texts
-from envcc.errors import DataError, missing_column
-from envcc.formula.evaluator import Evaluator
-from envcc.formula.harmonics import MAX_PAIRS
-from envcc.formula.parsing import Formula, quote
-from envcc.io import find_column, match_column
+from envcc.cli.sources import column_names, daily_table, joined_name, own_names, read_files, tell_notes
+from envcc.cli.terms import check_terms, lags_of, read_formula, written
+from envcc.cli.values import read_given, read_per, read_texts
+from envcc.errors import DataError
+from envcc.formula.parsing import Formula
+from envcc.io import FileTable, find_column
 from envcc.models.checks.more_terms import season_term
 from envcc.models.inference import COV_TYPES
 from envcc.models.seasons import MAX_DF_PER_YEAR
 from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.calendar import MAX_SPAN
+from envcc.series.linked import link_cases
+from envcc.series.listed import OUTCOME
 from envcc.study.analysis import Analysis
 from envcc.study.names import Names
 
-_NAME = re.compile(r"`([^`]*)`|(?<![\w.])([^\W\d][\w.]*)(?![\w.]|\s*\()")
 _PLAIN_CATEGORY = re.compile(r"C\(\s*\w+\s*[,)]")
 _LAGGING = ("lag", "lag_mean", "crossbasis")
 
@@ -35,116 +40,129 @@ def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) ->
     A model that is built from options gets the weekday if one of the designs does not match on it.
     """
     cov_type = model.cov_type if isinstance(model, FittedModel) else "model"
-    _check(model, cov_type)
-    per, lags = read_per(model.per), read_run("0" if model.lags is None else model.lags, "--lags", "0 or 0-1")
-    tables = read_files(files)
-    known = column_names(tables)
-    formula = _formula(model, lags, known)
+    _check(model, files, cov_type)
+    if model.cases and not model.formula:
+        model = replace(model, outcome=model.outcome or OUTCOME)
+    per = read_per(model.per)
+    modifiers, tables = read_modifiers(model, files, read_files(files, cases=model.cases))
+    known = list(dict.fromkeys([*column_names(tables), *[OUTCOME] * model.cases]))
+    formula = read_formula(model, modifiers, known)
     matched = [name for design in designs for name in as_design(design).matched_columns]
-    offset = [] if model.offset is None else [find_column(model.offset, known)]
     used = {name: find_column(name, known) for name in [*formula.columns, *matched]}
     labels, units = read_texts(model.label, "--label", known), read_texts(model.unit, "--unit", known)
+    banded = {each.named: each.column for each in modifiers if each.named != each.column}
+    labels = {column: labels.get(named, named) for named, column in banded.items()} | labels
+    given = read_given(model.given, [*formula.columns, *(name for name in banded if name not in formula.columns)])
     measured = [factor for factor in formula.factors if not _PLAIN_CATEGORY.match(factor)]
-    table = daily_table(
-        tables,
-        files,
-        [*(name for factor in measured for name in formula.placeholders(factor).values()), *matched],
-        counts=list(formula.placeholders(formula.response).values()),
-        required=offset,
-        fill_zeros=model.fill_zeros,
-        max_lag=min(max(_reach(ast.parse(factor.strip())) for factor in formula.factors), MAX_SPAN),
-    )
-    frame = table.frame.copy(deep=False)
-    for name, column in used.items():
-        frame[name] = table.frame[joined_name(column, table.frame.columns)]
-    season = f" + {season_term(pairs=model.season)}" if model.season else ""  # only now is the date named date
-    analysis = Analysis(
-        formula.text + season,
-        frame,
+    numeric = [*(name for factor in measured for name in formula.placeholders(factor).values()), *matched]
+    offset = None if model.offset is None else find_column(model.offset, known)
+    analysis = replace(
+        (_of_cases if model.cases else _of_counts)(tables, files, formula, used, numeric, offset, model.fill_zeros),
+        formula=formula.text + (season := f" + {season_term(pairs=model.season)}" if model.season else ""),
         per=per,
         has_per=model.per is not None,
         cov_type=cov_type,
-        given=read_given(model.given, formula.columns),
-        site=tuple(find_column(name, table.frame.columns) for name in files.site or ()),
-        offset=joined_name(offset[0], table.frame.columns) if offset else None,
-        notes=table.notes,
-        step=table.step,
-        lost=lost_rows(tables, files, formula),
+        given=given and {banded.get(name, name): value for name, value in given.items()},
         names=Names(_as_spelled(labels, used), _as_spelled(units, used)),
         df_per_year=model.df_per_year or None if isinstance(model, AdjustedModel) else None,
     )
     if model.formula:
         return analysis
     # Moving the exposure alone to the same day would part it from a term of --covariate that reads it too.
-    is_alone = (
-        sum(any(analysis.exposure_columns[0] in analysis.columns_of(f) for f in term) for term in formula.terms) == 1
+    exposure, own = analysis.exposure_columns[0], formula.terms[0][0]
+    is_alone = all(factor == own or exposure not in formula.placeholders(factor).values() for factor in formula.factors)
+    lags = lags_of(model)
+    same_day = written(replace(model, lags=None), modifiers, known) + season if is_alone and lags else None
+    return replace(analysis, lags=lags, max_lag=model.max_lag, same_day=same_day).for_designs(designs)
+
+
+def _of_counts(
+    tables: Sequence[FileTable],
+    files: Files,
+    formula: Formula,
+    used: Mapping[str, str],
+    numeric: Sequence[str],
+    offset: str | None,
+    fill_zeros: bool | None,
+) -> Analysis:
+    counts, required = list(formula.placeholders(formula.response).values()), [offset] if offset else []
+    table = daily_table(
+        tables, files, numeric, counts=counts, required=required, fill_zeros=fill_zeros, max_lag=_farthest(formula)
     )
-    same_day = _written(model, range(1), known) + season if is_alone else None
-    return replace(analysis, lags=lags, same_day=same_day).for_designs(designs)
+    return Analysis(
+        formula.text,
+        _with_spellings(table.frame, used),
+        site=tuple(find_column(name, table.frame.columns) for name in files.site or ()),
+        offset=offset and joined_name(offset, table.frame.columns),
+        notes=table.notes,
+        step=table.step,
+        lost=lost_rows(tables, files, formula),
+    )
 
 
-def _as_spelled(texts: dict[str, str], used: dict[str, str]) -> dict[str, str]:
-    """Also under the formula's own spelling of each column."""
-    return texts | {name: texts[column] for name, column in used.items() if column in texts}
-
-
-def _formula(model: Model, lags: range, known: list[str]) -> Formula:
-    text = model.formula or _written(model, lags, known)
-    formula = Formula.parse(text, [*known, *_other_spellings(text, known)])
-    Evaluator.capture(formula, known, {})  # refuses a name that is neither a column nor a function
-    if not formula.placeholders(formula.response):
-        raise DataError(f"The outcome, left of the ~, must be a column of counts, not {formula.response}.")
-    if model.adjust:
-        alone = Formula.parse(_written(replace(model, adjust=None), lags, known), known)
-        if formula.terms[0] != alone.terms[0]:
-            raise DataError("--covariate (--adjust) may only add terms, and this one removes the exposure.")
-    return formula
-
-
-def _check(model: Model, cov_type: str) -> None:
-    parts = {
-        "--outcome": model.outcome,
-        "--exposure": model.exposure,
-        "--lags": model.lags,
-        "--covariate (--adjust)": model.adjust,
-    }
-    if model.formula is not None and (given := [name for name, value in parts.items() if value is not None]):
-        raise DataError(f"--formula is the whole model, so it cannot go with {' or '.join(given)}. Use one way.")
-    if model.season is not None and whole_number("--season", model.season, 0, MAX_PAIRS) and model.formula is not None:
+def _of_cases(
+    tables: Sequence[FileTable],
+    files: Files,
+    formula: Formula,
+    used: Mapping[str, str],
+    numeric: Sequence[str],
+    offset: str | None,
+    fill_zeros: bool | None,
+) -> Analysis:
+    """A name that both the list and an exposure file have is the exposure file's, unless it says whose it is."""
+    if fill_zeros is not None:
+        raise DataError("With --cases every day of the exposures has a count, so leave out --fill-zeros.")
+    if formula.name(formula.response) != OUTCOME:
         raise DataError(
-            f"--formula is the whole model, so it cannot go with --season. Write + {season_term(pairs=model.season)} "
-            "in the formula."
+            f"With --cases each row is one event, and the outcome is called {OUTCOME}, not "
+            f"{formula.name(formula.response)}. To study some of the cases, choose them with --keep COLUMN=VALUE."
         )
+    cases, *others = tables
+    tell_notes(cases)
+    used = {name: column for name, column in used.items() if name != OUTCOME}
+    shared = {name: column for name, column in used.items() if any(own_names(table, [column]) for table in others)}
+    own = {name: own_names(cases, [column])[0] for name, column in used.items() if name not in shared}
+    io.check_numbers(cases, [own[name] for name in numeric if name in own], genuine=files.genuine or ())
+    exposures = daily_table(others, files, numeric, required=[offset] if offset else [], max_lag=_farthest(formula))
+    listed = _with_spellings(listed_cases(cases, exposures, files), own)
+    linked = link_cases(
+        listed, _with_spellings(exposures.frame, shared), site=exposures.sites(files.site), step=cases.step
+    )
+    return Analysis(
+        formula.text,
+        linked,
+        site=tuple(find_column(name, listed.columns) for name in files.site or ()),
+        offset=offset and joined_name(offset, exposures.frame.columns),
+        notes=(*cases.notes, *exposures.notes),
+        step=cases.step,
+        lost=unkept_cases(cases, files),
+    )
+
+
+def _with_spellings(frame: pd.DataFrame, used: Mapping[str, str]) -> pd.DataFrame:
+    """With each column under the model's own spelling too."""
+    spelled = frame.copy(deep=False)
+    for name, column in used.items():
+        spelled[name] = frame[joined_name(column, frame.columns)]
+    return spelled
+
+
+def _as_spelled(texts: Mapping[str, str], used: Mapping[str, str]) -> dict[str, str]:
+    return {**texts, **{name: texts[column] for name, column in used.items() if column in texts}}
+
+
+def _check(model: Model, files: Files, cov_type: str) -> None:
+    check_terms(model)
     if isinstance(model, AdjustedModel) and model.df_per_year is not None:
         finite_number("--df-per-year", model.df_per_year, 0, MAX_DF_PER_YEAR)
-    if not model.formula and not (model.outcome and model.exposure):
-        raise DataError('Name the columns with --outcome and --exposure, or give --formula "death ~ pm10".')
     if cov_type not in COV_TYPES:
         raise DataError(f"--cov-type cannot take {cov_type!r}. Use one of {', '.join(COV_TYPES)}.")
-    if not all(term.strip() for term in model.adjust or ()):
-        raise DataError('--covariate (--adjust) needs a column or a term, such as "ns(temp, 4)".')
+    if model.cases:
+        need_exposures(files)
 
 
-def _written(model: Model, lags: range, known: list[str]) -> str:
-    """The formula that the options spell. A `--covariate` that is a column's name is that column, and never code."""
-    if "(" in (model.exposure or "") and match_column(model.exposure, known) is None:
-        raise missing_column(model.exposure, known, "For a term such as ns(temp, 4), use --formula.")
-    outcome, exposure = (quote(find_column(name, known)) for name in (model.outcome, model.exposure))
-    if len(lags) > 1:
-        exposure = f"lag_mean({exposure}, {lags[0]}, {lags[-1]})"
-    elif lags[0]:
-        exposure = f"lag({exposure}, {lags[0]})"
-    adjusted = [quote(name) if (name := match_column(term, known)) else term.strip() for term in model.adjust or ()]
-    return f"{outcome} ~ {' + '.join([exposure, *adjusted])}"
-
-
-def _other_spellings(text: str, known: list[str]) -> list[str]:
-    """The formula's names that are columns in another letter case."""
-    names = set[str]()
-    for quoted, bare in _NAME.findall(text):
-        parts = bare.split(".")
-        names |= {quoted, *(".".join(parts[:length]) for length in range(1, len(parts) + 1))}
-    return [name for name in sorted(names - {"", *known}) if match_column(name, known)]
+def _farthest(formula: Formula) -> int:
+    return min(max(_reach(ast.parse(factor.strip())) for factor in formula.factors), MAX_SPAN)
 
 
 def _reach(node: ast.AST) -> int:

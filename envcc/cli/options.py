@@ -11,13 +11,14 @@ import typer
 SECTIONS = (
     "Argument",
     "Model",
+    "Curves and distributed lags",
     "Two-stage study",
     "Simulation",
     "Files",
     "Reading (only where a file leaves it open)",
     "Output",
 )
-ARGUMENT, MODEL, POOLING, SIMULATION, FILES, READING, OUTPUT = SECTIONS
+ARGUMENT, MODEL, CURVE, POOLING, SIMULATION, FILES, READING, OUTPUT = SECTIONS
 
 
 def flag(names: str, metavar: str | None, section: str, text: str) -> Any:
@@ -137,12 +138,27 @@ class Model:
     adjust: Annotated[
         Several, flag("--covariate --adjust", "TERM", MODEL, 'A column, or a term such as "ns(temp, 4)". Repeatable.')
     ] = None
+    modifier: Annotated[
+        Several,
+        flag(
+            "--modifier",
+            "NAME",
+            MODEL,
+            "A column that the effect may depend on, such as sex, or its bands, as in age:65,75. Repeatable.",
+        ),
+    ] = None
     season: Annotated[
         int | None, flag("--season", "K", MODEL, "Add K harmonics of the year. 3 is the usual choice.")
     ] = None
     formula: Annotated[
         str | None,
-        flag("--formula", "TEXT", MODEL, 'In place of those five: "death ~ pm10 + ns(temp, 4)". It runs as Python.'),
+        flag(
+            "--formula",
+            "TEXT",
+            MODEL,
+            'The whole model in place of the options that build one, as in "death ~ pm10 + ns(temp, 4)". It runs as '
+            "Python.",
+        ),
     ] = None
     per: Annotated[
         str | None, flag("--per", "NUMBER", MODEL, "The increase that effects are given for, or iqr. Default: 1.")
@@ -151,6 +167,32 @@ class Model:
         Several, flag("--given", "NAME=VALUE", MODEL, "A modifier's value, such as age=65+. Repeatable.")
     ] = None
     offset: Annotated[str | None, flag("--offset", "NAME", MODEL, "A column on the log scale.")] = None
+    exposure_df: Annotated[
+        int | None,
+        flag("--exposure-df", "N", CURVE, "Fit a curve: a natural spline with N degrees of freedom, such as 4."),
+    ] = None
+    knot_percentiles: Annotated[
+        str | None, flag("--knot-percentiles", "LIST", CURVE, "Or one with knots at these percentiles, as in 10,75,90.")
+    ] = None
+    max_lag: Annotated[
+        int | None,
+        flag(
+            "--max-lag",
+            "N",
+            CURVE,
+            "Fit a distributed lag: each of the lags 0 to N has an effect of its own, and the answer is their sum.",
+        ),
+    ] = None
+    lag_df: Annotated[
+        int | None, flag("--lag-df", "N", CURVE, "Smooth those effects by a natural spline with N degrees of freedom.")
+    ] = None
+    lag_logknots: Annotated[
+        int | None,
+        flag("--lag-logknots", "N", CURVE, "Or by one with N knots on the log scale. 3 is usual for 21 days."),
+    ] = None
+    cases: Annotated[
+        bool, flag("--cases", None, FILES, "FILE has a row for each case, and --join names the exposures.")
+    ] = False
     fill_zeros: FillZeros = None
     label: Annotated[
         Several, flag("--label", "NAME=TEXT", OUTPUT, 'What to call a column, as in "tmean=temperature". Repeatable.')
@@ -229,9 +271,9 @@ class Curve:
 
     at: Annotated[
         str | None,
-        flag("--at", "VALUES", MODEL, "For a curve: the exposures to list, as in 5,20,30. Default: percentiles."),
+        flag("--at", "VALUES", CURVE, "For a curve: the exposures to list, as in 5,20,30. Default: percentiles."),
     ] = None
-    center: Annotated[str | None, flag("--center", "NUMBER", MODEL, f"{CENTER} Default: the median.")] = None
+    center: Annotated[str | None, flag("--center", "NUMBER", CURVE, f"{CENTER} Default: the median.")] = None
 
 
 @dataclass(frozen=True)
@@ -239,9 +281,9 @@ class Point:
     """The one value of a curve that a table follows."""
 
     at: Annotated[
-        float | None, flag("--at", "NUMBER", MODEL, "For a curve: the exposure to compare with --center.")
+        float | None, flag("--at", "NUMBER", CURVE, "For a curve: the exposure to compare with --center.")
     ] = None
-    center: Annotated[str | None, flag("--center", "NUMBER", MODEL, CENTER)] = None
+    center: Annotated[str | None, flag("--center", "NUMBER", CURVE, CENTER)] = None
 
 
 @dataclass(frozen=True)

@@ -130,6 +130,14 @@ def own_names(table: FileTable, names: Iterable[str]) -> list[str]:
     return [name for name in found if name is not None]
 
 
+def column_in(table: FileTable, name: str) -> str:
+    """As `find_column`, with the file's name in the error."""
+    try:
+        return io.find_column(name, table.frame.columns)
+    except DataError as error:
+        raise DataError(f"In {table.name}: {error}") from None
+
+
 def joined_name(name: str, columns: Iterable[str]) -> str:
     """A column's name after the join, which adds the file's name only where the files disagree."""
     columns = list(columns)
@@ -158,7 +166,7 @@ def _one_row_a_day(table: FileTable, files: Files, counts: list[str], fill_zeros
         if fill_zeros:
             raise DataError(
                 "--fill-zeros adds days, so it cannot go with --step hour. Give the hours without events a row with a "
-                "count of 0, as envcc count does from a list of cases."
+                "count of 0, or give a list of cases with --cases."
             )
         return table
     if counts and fill_zeros:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from envcc import referents
 from envcc.cli.options import Point
 from envcc.errors import DataError, missing_column
-from envcc.io import match_column
+from envcc.io import find_column, match_column
 from envcc.referents import Design
 from envcc.report.flags import DESIGN_NAMES
 
@@ -43,6 +43,20 @@ def read_number(text: str | float, option: str, example: str) -> float:
     except ValueError:
         pass
     raise DataError(f"{option} cannot take {text!r}. Give {example}.")
+
+
+def read_rising(text: str, option: str, example: str) -> list[float]:
+    numbers = [read_number(part, option, example) for part in text.split(",")]
+    if numbers != sorted(set(numbers)):
+        raise DataError(f"{option} cannot take {text!r}. Give {example}.")
+    return numbers
+
+
+def read_bands(text: str, option: str, columns: Sequence[str]) -> tuple[str, list[float]]:
+    """`sex`, or `age:65,75`: a column, and the cuts of its bands if it has any."""
+    if (column := match_column(text, columns)) or not (parts := re.fullmatch(r"(.+)[:=]([^:=]*)", text)):
+        return column or find_column(text, columns), []
+    return find_column(parts[1], columns), read_rising(parts[2], option, "a column and rising cuts, as in age:65,75")
 
 
 def read_per(text: str | None) -> float | str:

@@ -16,7 +16,7 @@ files. Then, for each file:
 5. `join(main, others, site, max_lag=)` gives one table and a `Match` for each other file. `main` has the outcome.
 
 A case list skips steps 3 and 4: join the exposure files, pass the cases through `match_sites(cases, exposures, site)`,
-and hand both frames to `count_events`.
+and hand both frames to `count_events` or `link_cases`. `in_bands` cuts one of its columns into groups.
 
 Output: `check_output(path, inputs)` before the work, `write_output(path, content, inputs)` after it, and
 `csv_bytes(frame)` for the content of a CSV file.
@@ -24,6 +24,7 @@ Output: `check_output(path, inputs)` before the work, `write_output(path, conten
 Messages name each keyword of `read_table` with its flag, as docs/files.md lists them.
 """
 
+from envcc.io.bands import in_bands as in_bands
 from envcc.io.checks import check_numbers as check_numbers
 from envcc.io.checks import check_site_names as check_site_names
 from envcc.io.checks import without_faults as without_faults

@@ -21,8 +21,8 @@ POLLUTANT = re.compile(r"\b(pm ?(1|10|2 ?5)|[ns]o ?2|nox|o ?3|ozone?|ozono)\b")
 _OF_A_PERSON = re.compile(r"\b(sexo?|gender|age|edad|idade|dob|birth|born|patient|person|icd\d*|cause|causa\w*)\b|nasc")
 _COUNT = re.compile(r"^(n|all|y|cases|death)$|\b(counts?|deaths|events|admissions|visits|muertes|obitos|total)\b")
 CASE_ADVICE = (
-    "If each row is one case, count them by day first: envcc.count_events(cases, exposures) in Python, or "
-    "`envcc count CASES --join EXPOSURES -o counts.csv`, and then fit the column 'events'."
+    "If each row is one case, fit the list as it is: `envcc fit CASES --cases --join EXPOSURES --exposure NAME`, or "
+    "envcc.link_cases(cases, exposures) in Python. For daily counts, use envcc count."
 )
 
 

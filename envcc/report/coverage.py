@@ -22,7 +22,7 @@ class Coverage:
     """The model's columns from each site's first count to its last. Its `date` counts the calendar's steps."""
 
     def __init__(self, analysis: Analysis) -> None:
-        formula, frame = analysis.parsed, analysis.data.dropna(subset="date")
+        formula, frame = analysis.parsed, analysis.frame.dropna(subset="date")
         table = Table.daily(frame, "date", analysis.site, analysis.step)
         self._step, self._calendar = analysis.step, (calendar := table.calendar)
         frame = table.to_frame().assign(date=calendar.tick.astype(int))

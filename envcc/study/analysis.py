@@ -1,13 +1,14 @@
 """What the user asked for: a model and its data."""
 
 import ast
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
 import pandas as pd
 
+from envcc.errors import collecting_warnings
 from envcc.formula.parsing import Formula
 from envcc.formula.readings import argument_of, basis_of
 from envcc.models.checks.more_terms import weekday_term
@@ -15,6 +16,7 @@ from envcc.models.left_out import Loss
 from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.calendar import Step
+from envcc.series.linked import LinkedCases, frames_of, linkage_of
 from envcc.study.names import Names
 from envcc.study.weekday import takes_weekday
 
@@ -35,10 +37,11 @@ class Analysis:
         df_per_year: The flexibility of the adjustments' seasonal baseline, if they have one.
         names: The columns' labels and units, which everything `in_words` uses.
         lost: The rows and events that were left out when the files were read.
+        max_lag: The last lag of a distributed lag that the options gave. It has no `lags`.
     """
 
     formula: str
-    data: pd.DataFrame
+    data: pd.DataFrame | LinkedCases
     per: float | str = 1
     has_per: bool = False
     cov_type: str = "model"
@@ -53,6 +56,25 @@ class Analysis:
     step: Step = "day"
     names: Names = field(default_factory=Names)
     lost: tuple[Loss, ...] = ()
+    max_lag: int | None = None
+
+    @property
+    def is_from_options(self) -> bool:
+        """Whether options built the formula, so that options can change it."""
+        return self.lags is not None or self.max_lag is not None
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """The data as a table. Cases are counted by day, in the subgroups of `site` but not of their other columns."""
+        return self.frame_with(self.site)
+
+    def frame_with(self, columns: Sequence[str]) -> pd.DataFrame:
+        """The data as a table, with cases counted apart by those of `columns` that are their own."""
+        if not isinstance(self.data, LinkedCases):
+            return self.data
+        with collecting_warnings():  # a fit gives them
+            (frame,) = frames_of(self.data, linkage_of(self.data, columns).own).gather()
+        return frame
 
     def for_designs(self, designs: Iterable[Design]) -> Self:
         """With the weekday if one of the designs needs it, and else without. A user's own formula stays."""
@@ -60,7 +82,7 @@ class Analysis:
         where = {name: value for name, value in self.keywords.items() if name != "cov_type"}
         term = f" + {weekday_term()}"
         without = self.formula.removesuffix(term) if self.has_added_weekday else self.formula
-        needed = bool(self.lags is not None and unmatched and takes_weekday(without, self.data, unmatched, where))
+        needed = bool(self.is_from_options and unmatched and takes_weekday(without, self.data, unmatched, where))
         if needed == self.has_added_weekday:
             return self
 

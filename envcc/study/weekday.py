@@ -14,12 +14,15 @@ from envcc.models import case_crossover
 from envcc.models.checks.more_terms import weekday_term
 from envcc.referents import Design
 from envcc.series.calendar import as_dates
+from envcc.series.linked import LinkedCases
 
 MOST_ROWS = 20_000
 AMPLE_EVENTS = 200
 
 
-def takes_weekday(formula: str, data: pd.DataFrame, designs: Sequence[Design], where: Mapping[str, Any]) -> bool:
+def takes_weekday(
+    formula: str, data: pd.DataFrame | LinkedCases, designs: Sequence[Design], where: Mapping[str, Any]
+) -> bool:
     """Judged by the model's columns, so that any spelling of it counts. An exposure such as Monday would be lost to it.
 
     Args:
@@ -50,7 +53,7 @@ def _spans(basis: Array, targets: Array) -> bool:
     return bool(np.abs(targets - basis @ np.linalg.lstsq(basis, targets, rcond=None)[0]).max() < 1e-6)
 
 
-def _converges(formula: str, data: pd.DataFrame, design: Design, where: Mapping[str, Any]) -> bool:
+def _converges(formula: str, data: pd.DataFrame | LinkedCases, design: Design, where: Mapping[str, Any]) -> bool:
     """A term that the user did not ask for must not cost them the fit."""
     try:
         with collecting_warnings(), suppress(DataError):

@@ -203,7 +203,7 @@ def test_a_site_in_two_spellings_is_named(towns):
 
 
 @pytest.mark.parametrize("model", [MODEL, "--formula 'death ~ pm10'", "--outcome age --exposure pm10"])
-def test_a_list_of_cases_given_to_fit_is_sent_to_count(model, cases):
+def test_a_list_of_cases_given_to_fit_is_told_of_the_flag(model, cases):
     save(pd.read_csv("cases.csv").assign(age=70), "cases.csv")
-    assert "envcc count" in refusal(f"fit cases.csv --join air.csv --site town {model}")
-    assert "envcc count" not in refusal("fit city.csv --outcome admissions --exposure pm10")
+    assert "--cases --join" in refusal(f"fit cases.csv --join air.csv --site town {model}")
+    assert "--cases --join" not in refusal("fit city.csv --outcome admissions --exposure pm10")
