@@ -35,22 +35,24 @@ def read_predictors(stages: TwoStage, files: Files, analysis: Analysis) -> SiteP
         raise DataError("A two-stage study fits each site alone. Name the column of the sites with --site.")
     data = FileTable(analysis.frame, "the data")
     source = data if stages.predictors is None else _load(stages.predictors, files)
-    known = list(source.frame.columns)
-    within = None if stages.within is None else column_in(source, stages.within)
-    terms = stages.predictor or ()
+    if source is not data and not source.sites(sites):
+        column_in(source, sites[0])
+    # A term may read a column of --site that the file lacks, such as the age group.
+    named = FileTable(pd.DataFrame(columns=[*source.frame, *(x for x in sites if not source.sites(x))]), source.name)
+    within = None if stages.within is None else column_in(named, stages.within)
+    terms = stages.predictor or []
     if not terms and source is not data:
-        terms = [name for name in known if name not in (*source.sites(sites), within)]
+        terms = [name for name in source.frame if name not in (*source.sites(sites), within)]
         if not terms and within is None:
             raise DataError(f"{source.name} has no column beside that of the sites. Add the predictors to it.")
-    spelled = {name: column_in(source, name) for term in terms for name in _names(term, source)}
+    spelled = {name: column_in(named, name) for term in terms for name in _names(term, named)}
     spelled |= {} if within is None else {within: within}
-    plain = [name for term in terms if not term.strip().startswith("C(") for name in _names(term, source)]
-    table = (
-        _of_sites(data, sites, list(spelled.values()))
-        if source is data
-        else _matched(source, data, sites, plain, files)
-    )
-    table = table[sites].assign(**{name: table[column] for name, column in spelled.items()})
+    if source is data:
+        table = _of_sites(data, sites, list(spelled.values()))
+    else:
+        measured = [name for term in terms if not term.strip().startswith("C(") for name in _names(term, named)]
+        table = _matched(source, data, sites, measured, files)
+    table = table[sites].assign(**{name: table[io.find_column(column, table)] for name, column in spelled.items()})
     written = [f"`{term}`" if term in spelled and not term.isidentifier() else term for term in terms]
     return SitePredictors(table, " + ".join(written) or None, within)
 
@@ -84,8 +86,6 @@ def _of_sites(data: FileTable, sites: list[str], columns: list[str]) -> pd.DataF
 
 def _matched(source: FileTable, data: FileTable, sites: list[str], measured: list[str], files: Files) -> pd.DataFrame:
     """A file that has only some of the site columns, such as the city and not the age group, serves the others."""
-    if not source.sites(sites):
-        column_in(source, sites[0])
     source = io.match_sites(source, data, sites)
     keys = source.sites(sites)
     wanted = data.frame[sites].dropna().drop_duplicates()

@@ -33,7 +33,7 @@ def test_a_straight_exposure_has_an_effect_at_each_lag_and_gets_the_weekday(data
     terms = ["temp", "lag(temp, 1)", "lag(temp, 2)"]
     formula = f"death ~ {' + '.join(terms)} + C(date.dt.day_of_week)"
     right = envcc.case_crossover(formula, data, envcc.SymmetricBidirectional(5)).params[terms].sum()
-    done = run(f"fit city.csv {HEAT} --max-lag 2 --design symmetric:5 --json")
+    done = run(f"fit city.csv {HEAT} --max-lag 2 --per 1 --design symmetric:5 --json")
     assert done.json["naive"]["coef"] == approx(right)
     assert "crossbasis(temp, lag=2" in run(f"fit city.csv {HEAT} --max-lag 2").out
 
