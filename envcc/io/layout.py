@@ -110,6 +110,10 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
         """Names have them, and marks such as `<5` do not."""
         return any(re.search(r"[^\W\d]", cell) for column, cell in enumerate(rows[index]) if column in values)
 
+    def follows_data(index: int) -> bool:
+        """Without dates, nothing else tells a row with a word among its numbers from the header."""
+        return Kind.DATE not in values.values() and index - 1 in cells and is_data(index - 1) and is_full(index - 1)
+
     order = list(cells)
     runs = (
         at
@@ -131,7 +135,8 @@ def find_layout(rows: Sequence[Row]) -> Layout | None:
 
     units = [index for index in above if index - 1 in above and is_units(index)]
     header = max(
-        (i for i in above if i not in units), key=lambda i: (is_full(i), words(i), has_letters(i), is_new(i), i)
+        (i for i in above if i not in units),
+        key=lambda i: (is_full(i), words(i), has_letters(i), not follows_data(i), is_new(i), i),
     )
     return _named(rows, cells, header, header + 1 + (header + 1 in units), values)
 
