@@ -87,7 +87,8 @@ class Effect:
 
     def _facts(self) -> list[tuple[str, str]]:
         level = f"{100 * (1 - self.alpha):g}% CI"
-        percents = [number(100 * (value - 1), 3) for value in (self.rr, self.rr_low, self.rr_high)]
+        changes = [100 * (value - 1) for value in (self.rr, self.rr_low, self.rr_high)]
+        percents = [f"{change:,.0f}" if 100 <= change < 1e6 else number(change, 3) for change in changes]
         return [
             ("Rate ratio", f"{self.rr:.4f} ({level} {self.rr_low:.4f} to {self.rr_high:.4f})"),
             ("Change", f"{percents[0]}% ({percents[1]}% to {percents[2]}%)"),

@@ -131,6 +131,17 @@ def audit(
         exclude zero: with no effect, the rate of false alarms. `bias_mcse`, `sd_mcse`, `coverage_mcse` and
         `power_mcse` are Monte Carlo standard errors. `failed` counts the replicates that did not converge, which
         the figures leave out. `attrs` holds the `dispersion` and `autocorrelation` that were simulated.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> designs = [envcc.SymmetricBidirectional(7)]
+        >>> table = envcc.audit("death ~ pm10", city, designs, per=10, replicates=100, seed=1, workers=1)
+        >>> table[["estimator", "bias", "coverage"]].round(3)
+             estimator   bias  coverage
+        0        naive  0.001      0.97
+        1  fixed-count -0.001      0.94
+        2   calibrated -0.001      0.94
     """
     named, effect, seed = named_designs(designs), finite_number("effect", effect), read_seed(seed)
     replicates, runner = read_replicates(replicates, 2), Runner(workers, progress)

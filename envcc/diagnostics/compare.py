@@ -84,6 +84,16 @@ def compare_designs(
         difference, `adjusted`, with its `se` and 95% interval `low` to `high`; `calibrated` and `calibrated_se`;
         `efficiency`, the variance of `poisson_gam` over the design's under the same `cov_type`; and `n_days`, the
         number of case days. `attrs` says what they are the effect of.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> designs = [envcc.TimeStratified(), envcc.SymmetricBidirectional(7)]
+        >>> table = envcc.compare_designs("death ~ pm10 + ns(temp, 4)", city, designs, per=10)
+        >>> table[["model", "naive", "bias", "adjusted", "se"]].round(4)
+                     model  naive    bias  adjusted      se
+        0  time-stratified  0.010  0.0000    0.0100  0.0025
+        1      symmetric 7  0.008  0.0014    0.0066  0.0028
     """
     named = named_designs(designs)
     request = Request.parse(formula, data, date, site, offset, context, step)
@@ -117,6 +127,18 @@ def compare_spacings(
 
     Returns:
         The rows `"symmetric 6"` and so on, `"pooled"`, `"time-stratified"` and `"poisson"`.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> table = envcc.compare_spacings("death ~ pm10 + ns(temp, 4)", city, [7, 14], per=10)
+        >>> table[["model", "naive", "bias", "adjusted", "se"]].round(4)
+                     model   naive    bias  adjusted      se
+        0      symmetric 7  0.0139  0.0074    0.0065  0.0028
+        1     symmetric 14 -0.0001 -0.0088    0.0088  0.0027
+        2           pooled  0.0085  0.0016    0.0069  0.0025
+        3  time-stratified  0.0100  0.0000    0.0100  0.0025
+        4          poisson  0.0109  0.0000    0.0109  0.0022
     """
     days = read_spacings(spacings)
     designs = {f"symmetric {k}": SymmetricBidirectional(k, days[-1]) for k in days}
@@ -156,6 +178,16 @@ def compare_lags(
 
     Returns:
         `lag` and the columns of `compare_designs`. `per="iqr"` is that of the first lag, for all of them.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> table = envcc.compare_lags("death ~ pm10 + ns(temp, 4)", city, [-1, 0, 1], per=10)
+        >>> table[["lag", "adjusted", "se"]].round(4)
+           lag  adjusted      se
+        0   -1    0.0035  0.0025
+        1    0    0.0081  0.0025
+        2    1    0.0097  0.0026
     """
     shifts = [whole_number("A lag", lag) for lag in several(lags)]
     if not shifts:

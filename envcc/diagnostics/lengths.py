@@ -74,6 +74,17 @@ def bias_by_length(
     Returns:
         One row a `length`, on the log scale: the `naive` estimate, its fixed-count `bias` and their difference,
         `adjusted`, with its model-based `se`; and `n_days`, the number of case days.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> design = envcc.SymmetricBidirectional(7)
+        >>> table = envcc.bias_by_length("death ~ pm10", city, design, [100, 400, 1400], per=10, workers=1)
+        >>> table.round(4)
+           length   naive    bias  adjusted      se  n_days
+        0     100 -0.0262 -0.0254   -0.0008  0.0089      95
+        1     400  0.0082  0.0070    0.0012  0.0049     377
+        2    1400  0.0082  0.0022    0.0060  0.0028    1319
     """
     wanted, runner, rule = read_lengths(lengths), Runner(workers, progress), as_design(design)
     request = Request.parse(formula, data, date, site, offset, context, step)

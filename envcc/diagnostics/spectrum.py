@@ -50,6 +50,13 @@ def periodogram(
 
     Returns:
         The columns `period`, in days and rising, and `power`, from 0 to 1.
+
+    Examples:
+        >>> import envcc
+        >>> series = envcc.simulate.series(280, period=28, seed=1)
+        >>> table = envcc.periodogram(series, "exposure")
+        >>> round(float(table.loc[table["power"].idxmax(), "period"]), 1)
+        28.0
     """
     table = Table.daily(data, *as_series(data, date, site, step))
     a_day = table.calendar.steps_a_day

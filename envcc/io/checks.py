@@ -112,7 +112,8 @@ def _words(table: FileTable, name: str, required: bool) -> str | None:
         mostly_numbers = False  # a few labels, such as "1 Hr" and "24 Hr"
     if not (required or mostly_numbers or (number.any() and suppressed[word].all())):
         return None
-    if not (required or _may_be_counts(name, cells.filter(number).to_pylist(), cells.filter(suppressed).to_pylist())):
+    numbers, marks = (cells.take(np.flatnonzero(each)).to_pylist() for each in (number, suppressed))
+    if not (required or _may_be_counts(name, numbers, marks)):
         suppressed &= matches(cells, "(?i)^(suppr|cens|mask|redac|confid)")
     if (low := matches(cells, _BELOW_DETECTION)).any():
         return (

@@ -79,6 +79,16 @@ def read_table(
 
     Raises:
         DataError: The file cannot be read, is past a limit, or can be read in two ways.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import envcc
+        >>> export = pd.DataFrame({"Day": ["30.01.2021", "31.01.2021"], "deaths": [12, 9], "pm10": [31.5, -999]})
+        >>> export.to_csv("city.csv", sep=";", decimal=",", index=False)
+        >>> envcc.read_table("city.csv", missing=-999)
+                date  deaths  pm10
+        0 2021-01-30      12  31.5
+        1 2021-01-31       9   NaN
     """
     check_option("daily_mean", daily_mean, (True, False))
     if isinstance(fill_zeros, bool):

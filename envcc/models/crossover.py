@@ -110,6 +110,17 @@ class CaseCrossoverFit(SeriesFit):
         Returns:
             The columns `set`, the sites, `date`, `case`, `weight` (the case day's count, which may be 0), the offset
             and the model's columns. One of the user's that has the name of an earlier one gains an underscore.
+
+        Examples:
+            >>> import envcc
+            >>> fit = envcc.case_crossover("death ~ pm10", envcc.datasets.synthetic())
+            >>> fit.matched_sets().head(5)
+               set       date  case  weight  pm10
+            0    0 2015-01-01     1    81.0  47.0
+            1    0 2015-01-08     0    81.0  26.6
+            2    0 2015-01-15     0    81.0  16.8
+            3    0 2015-01-22     0    81.0  21.5
+            4    0 2015-01-29     0    81.0  19.6
         """
         return long_table(self._inference.estimate, self._offset)
 
@@ -184,6 +195,17 @@ def case_crossover(
     Raises:
         DataError: The data, the formula or an option cannot be used.
         ConvergenceError: A term separates the case days from their referents.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> fit = envcc.case_crossover("death ~ pm10 + ns(temp, 4) + harmonic(date, 3)", city, cov_type="hac")
+        >>> fit.effect(per=10)
+        Effect of pm10, per 10
+        ======================
+        Rate ratio  1.0092 (95% CI 1.0042 to 1.0142)
+        Change      0.918% (0.418% to 1.42%)
+        Log scale   0.009136 (SE 0.002534), p = 0.00031
     """
     check_options(cov_type, autocorrelation)
     rule = as_design(design)

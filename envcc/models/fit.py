@@ -86,7 +86,15 @@ class Fit(Burdens, Habits):
         return pd.DataFrame(self._covariance, self.params.index, self.params.index, copy=True)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """The `1 - alpha` intervals, in the columns 0 and 1."""
+        """The `1 - alpha` intervals, in the columns 0 and 1.
+
+        Examples:
+            >>> import envcc
+            >>> fit = envcc.case_crossover("death ~ pm10", envcc.datasets.synthetic())
+            >>> fit.conf_int().round(5)
+                       0        1
+            pm10  0.0004  0.00136
+        """
         return pd.DataFrame(self._intervals(alpha), self.params.index)
 
     def effect(
@@ -109,6 +117,18 @@ class Fit(Burdens, Habits):
             given: The values of the term's modifiers, by column, as `{"age": "65+"}`. One that is not given stays at
                 its reference level or at zero, with a `ModifierWarning`.
             alpha: One minus the level of the interval.
+
+        Examples:
+            >>> import envcc
+            >>> fit = envcc.case_crossover("death ~ pm10 + lag(pm10, 1) + ns(temp, 4)", envcc.datasets.synthetic())
+            >>> fit.effect(per=10)
+            Effect of pm10, per 10
+            ======================
+            Rate ratio  1.0053 (95% CI 0.9997 to 1.0110)
+            Change      0.531% (-0.0333% to 1.10%)
+            Log scale   0.005301 (SE 0.002874), p = 0.065
+            >>> round(fit.effect(["pm10", "lag(pm10, 1)"], per=10).rr, 4)
+            1.0133
         """
         return self._answers.effect(term, Question.read(per, given=given), alpha)
 
@@ -139,6 +159,15 @@ class Fit(Burdens, Habits):
 
         Returns:
             The columns `value, coef, se, rr, rr_low, rr_high`; with `by`, after `group`.
+
+        Examples:
+            >>> import envcc
+            >>> fit = envcc.case_crossover("death ~ ns(temp, 4)", envcc.datasets.synthetic())
+            >>> fit.curve([0, 10, 25], center=18).round(3)
+               value   coef     se     rr  rr_low  rr_high
+            0    0.0  0.109  0.024  1.115   1.065    1.168
+            1   10.0  0.043  0.017  1.044   1.009    1.080
+            2   25.0  0.070  0.014  1.072   1.043    1.103
         """
         return self._answers.curve(term, at, center, given, by, alpha)
 
@@ -160,6 +189,16 @@ class Fit(Burdens, Habits):
 
         Returns:
             The columns `lag, coef, se, rr, rr_low, rr_high`; with `by`, after `group`.
+
+        Examples:
+            >>> import envcc
+            >>> city = envcc.datasets.synthetic()
+            >>> fit = envcc.case_crossover("death ~ crossbasis(pm10, lag=2, arglag={'fun': 'integer'})", city)
+            >>> fit.lag_response(30, center=20).round(3)
+               lag   coef     se     rr  rr_low  rr_high
+            0    0  0.004  0.003  1.004   0.999    1.010
+            1    1  0.009  0.003  1.009   1.003    1.016
+            2    2 -0.006  0.003  0.994   0.988    0.999
         """
         check_option("cumulative", cumulative, (False, True))
         return self._answers.lag_response(term, at, center, given, by, cumulative, alpha)
@@ -209,6 +248,16 @@ class Fit(Burdens, Habits):
             One row a group, with `group, coef, se, low, high, rr, rr_low, rr_high, pvalue`; its `difference` from
             the first group with `difference_se` and `difference_pvalue`; `heterogeneity_pvalue`, the test that
             all groups share one effect; and `per`, or `at` and `center`.
+
+        Examples:
+            >>> import envcc
+            >>> city = envcc.datasets.synthetic()
+            >>> city["days"] = city["date"].dt.day_of_week.map(lambda day: "weekend" if day > 4 else "working")
+            >>> fit = envcc.case_crossover("death ~ pm10 + pm10:C(days) + ns(temp, 4)", city)
+            >>> fit.group_effects(per=10)[["group", "rr", "rr_low", "rr_high", "heterogeneity_pvalue"]].round(3)
+                 group     rr  rr_low  rr_high  heterogeneity_pvalue
+            0  weekend  1.019   1.008    1.029                 0.064
+            1  working  1.008   1.002    1.013                 0.064
         """
         return self._answers.groups(term, by, Question.read(per, at, center, given), alpha)
 
@@ -217,7 +266,15 @@ class Fit(Burdens, Habits):
         return no_checks()
 
     def summary(self, alpha: float = 0.05) -> Summary:
-        """The model, what it used and left out, and the coefficients, as text that a notebook shows as tables."""
+        """The model, what it used and left out, and the coefficients, as text that a notebook shows as tables.
+
+        Examples:
+            >>> import envcc
+            >>> fit = envcc.case_crossover("death ~ pm10 + ns(temp, 4)", envcc.datasets.synthetic())
+            >>> summary = fit.summary()  # print it, or export it
+            >>> summary.as_latex().splitlines()[0]
+            'Case-crossover analysis'
+        """
         description, tables, intervals = self._describe(), {}, self._intervals(alpha)
         facts, level = list(description.facts), f"{100 * (1 - alpha):g}%"
         if self.dropped:

@@ -87,7 +87,14 @@ class Habits(ABC):
         return self._test("wald_test", r_matrix, use_f=use_f, scalar=scalar)
 
     def t_test(self, r_matrix: str | ArrayLike, *, use_t: bool = False) -> "ContrastResults":
-        """statsmodels' test of each linear hypothesis by itself, with its estimate and interval."""
+        """statsmodels' test of each linear hypothesis by itself, with its estimate and interval.
+
+        Examples:
+            >>> import envcc
+            >>> fit = envcc.case_crossover("death ~ pm10 + rhum", envcc.datasets.synthetic())
+            >>> round(float(fit.t_test("pm10 = rhum").pvalue), 4)
+            0.116
+        """
         return self._test("t_test", r_matrix, use_t=use_t)
 
     def f_test(self, r_matrix: str | ArrayLike) -> "ContrastResults":

@@ -59,8 +59,11 @@ def conditional_logit(
         context: The variables and functions that the formula names; by default those of the calling code.
 
     Examples:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> import envcc
         >>> pairs = pd.DataFrame({"pair": np.arange(6).repeat(2), "case": [1, 0] * 6, "x": [1, 0] * 4 + [0, 1] * 2})
-        >>> round(conditional_logit("case ~ x", pairs, "pair", ties="exact").effect().rr, 3)
+        >>> round(envcc.conditional_logit("case ~ x", pairs, "pair", ties="exact").effect().rr, 3)
         2.0
     """
     check_option("ties", ties, (None, "breslow", "exact"))

@@ -63,6 +63,16 @@ def poisson_gam(
         site: The column, or columns, of places or groups.
         offset: A column on the log scale.
         context: The variables and functions that the formula names; by default those of the calling code.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> envcc.poisson_gam("death ~ pm10 + ns(temp, 4) + C(dow)", city, df_per_year=7).effect(per=10)
+        Effect of pm10, per 10
+        ======================
+        Rate ratio  1.0097 (95% CI 1.0052 to 1.0142)
+        Change      0.970% (0.517% to 1.42%)
+        Log scale   0.009653 (SE 0.002294), p = 2.6e-05
     """
     check_option("smoother", smoother, ("natural", "penalized"))
     check_option("robust", robust, (False, True))

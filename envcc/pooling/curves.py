@@ -44,7 +44,7 @@ class PooledCurve(SiteCurve):
         >>> years = city.assign(year=city["date"].dt.year)
         >>> formula = "death ~ crossbasis(temp, lag=2, argvar={'df': 2}, arglag={'df': 2})"
         >>> table = envcc.by_site(formula, years, site="year")
-        >>> pooled = pool_curves(table.assign(order=range(len(table))), predictors="order")
+        >>> pooled = envcc.pool_curves(table.assign(order=range(len(table))), predictors="order")
         >>> pooled.term_tests()["df"].to_dict()
         {'order': 2}
         >>> pooled.predict({"order": 1})["curve"][0], pooled.sites()["curve"][0]
@@ -241,8 +241,10 @@ def pool_curves(
         basis: What `coef` refers to, spelled as `argvar` with all of its knots. Each site's own can stand in a column
             `basis`. Without either, the result has `params`, tests and shrunken coefficients, but no curve.
 
+    >>> import pandas as pd
+    >>> import envcc
     >>> table = pd.DataFrame({"coef": [[0.1, 0.3], [0.2, 0.5], [0.0, 0.4]], "vcov": [[0.01, 0.002, 0.01]] * 3})
-    >>> pooled = pool_curves(table, basis={"fun": "ns", "knots": [15], "Boundary.knots": [0, 30]})
+    >>> pooled = envcc.pool_curves(table, basis={"fun": "ns", "knots": [15], "Boundary.knots": [0, 30]})
     >>> pooled.params.round(3).tolist(), pooled.curve(30, center=15)["rr"].round(2).tolist()
     ([0.1, 0.4], [1.45])
     """

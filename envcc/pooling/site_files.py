@@ -37,8 +37,8 @@ def save_sites(table: pd.DataFrame, path: PathLike) -> None:
     >>> city = envcc.datasets.synthetic()
     >>> table = envcc.by_site("death ~ ns(temp, 3)", city.assign(town="Avon"), site="town", knots="site")
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     save_sites(table, f"{folder}/avon.json")
-    ...     load_sites(f"{folder}/avon.json")["curve"].tolist()
+    ...     envcc.save_sites(table, f"{folder}/avon.json")
+    ...     envcc.load_sites(f"{folder}/avon.json")["curve"].tolist()
     [<curve of 3 coefficients>]
     """
     if not isinstance(table, pd.DataFrame) and isinstance(path, pd.DataFrame):
@@ -74,6 +74,18 @@ def load_sites(paths: PathLike | Sequence[PathLike]) -> pd.DataFrame:
 
     The last column, `file`, has each row's path, unless the table was saved with one.
     See `save_sites` for an example.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> years = city.assign(year=city["date"].dt.year)
+        >>> envcc.save_sites(envcc.by_site("death ~ pm10", years, site="year", per=10), "first-stage.json")
+        >>> envcc.load_sites("first-stage.json")[["site", "coef", "se"]].round(4)
+           site    coef      se
+        0  2015  0.0047  0.0048
+        1  2016  0.0077  0.0048
+        2  2017  0.0099  0.0051
+        3  2018  0.0135  0.0050
     """
     if not (tables := [_load(path) for path in several(paths)]):
         raise DataError("load_sites got no file. Check the folder and the pattern of names.")

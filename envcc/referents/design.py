@@ -18,7 +18,17 @@ from envcc.series.table import Table
 
 @runtime_checkable
 class Design(Protocol):
-    """A rule that picks referent days. Any object with this one method is a design."""
+    """A rule that picks referent days. Any object with this one method is a design.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import envcc
+        >>> class YearBefore:
+        ...     def referents(self, days):
+        ...         return pd.DataFrame({"date": days["date"], "referent": days["date"] - pd.Timedelta(weeks=52)})
+        >>> envcc.case_crossover("death ~ pm10", envcc.datasets.synthetic(), YearBefore()).n_days
+        1053
+    """
 
     def referents(self, days: pd.DataFrame) -> pd.DataFrame:
         """Pick the referents of one site's days.

@@ -71,6 +71,14 @@ class SymmetricBidirectional(SpacedDesign):
     Args:
         spacing: A number of days, or several for one pair each.
         trim: The first and last `max(spacing, trim)` calendar days of a site are not case days.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import envcc
+        >>> days = pd.DataFrame({"date": pd.date_range("2021-01-01", "2021-03-31")})
+        >>> pairs = envcc.SymmetricBidirectional([7, 14]).referents(days)
+        >>> sorted(pairs["referent"][pairs["date"] == "2021-02-15"].dt.strftime("%m-%d"))
+        ['02-01', '02-08', '02-22', '03-01']
     """
 
     trim: int | None = None
@@ -113,6 +121,14 @@ class Unidirectional(SpacedDesign):
         spacing: A number of days, or several.
         direction: `"before"` or `"after"` the case day.
         trim: The first (for `"after"`, the last) `max(spacing, trim)` calendar days of a site are not case days.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import envcc
+        >>> days = pd.DataFrame({"date": pd.date_range("2021-01-01", "2021-03-31")})
+        >>> pairs = envcc.Unidirectional([7, 14]).referents(days)
+        >>> sorted(pairs["referent"][pairs["date"] == "2021-02-15"].dt.strftime("%m-%d"))
+        ['02-01', '02-08']
     """
 
     direction: Literal["before", "after"] = "before"
@@ -152,6 +168,14 @@ class SemiSymmetric(SpacedDesign):
 
     Args:
         spacing: A number of days `k`, or several, which then share the count equally.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import envcc
+        >>> days = pd.DataFrame({"date": pd.date_range("2021-01-01", "2021-03-31")})
+        >>> pairs = envcc.SemiSymmetric(7).referents(days)
+        >>> sorted(pairs["referent"][pairs["date"] == "2021-02-15"].dt.strftime("%m-%d"))
+        ['02-08', '02-22']
     """
 
     def __str__(self) -> str:

@@ -34,7 +34,13 @@ class TimeStratified(BuiltInDesign):
             back from it as well as forward.
 
     Examples:
-        >>> print(TimeStratified(28, origin="2002-01-05"))
+        >>> import pandas as pd
+        >>> import envcc
+        >>> days = pd.DataFrame({"date": pd.date_range("2021-01-01", "2021-03-31")})
+        >>> pairs = envcc.TimeStratified().referents(days)
+        >>> sorted(pairs["referent"][pairs["date"] == "2021-02-15"].dt.strftime("%m-%d"))
+        ['02-01', '02-08', '02-22']
+        >>> print(envcc.TimeStratified(28, origin="2002-01-05"))
         time-stratified (28 days from 2002-01-05)
     """
 
@@ -126,7 +132,16 @@ class TimeStratified(BuiltInDesign):
 
 @dataclass(frozen=True)
 class FullStratum(BuiltInDesign):
-    """Every other day of the site is a referent (Navidi 1998). It controls for neither season nor trend."""
+    """Every other day of the site is a referent (Navidi 1998). It controls for neither season nor trend.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> formula = "death ~ pm10 + ns(temp, 4) + harmonic(date, 3) + C(dow)"
+        >>> fit = envcc.case_crossover(formula, city, envcc.FullStratum())
+        >>> round(fit.effect(per=10).rr, 4)
+        1.0095
+    """
 
     def __str__(self) -> str:
         return "full-stratum"

@@ -36,6 +36,17 @@ def count_events(
 
     Returns:
         The exposure table with the `by` columns and `events`, which is 0 on a day without a case.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import envcc
+        >>> cases = pd.DataFrame({"date": ["2021-03-01", "2021-03-03", "2021-03-03"]})
+        >>> air = pd.DataFrame({"date": pd.date_range("2021-03-01", periods=3), "pm10": [31, 18, 44]})
+        >>> envcc.count_events(cases, air)
+                date  pm10  events
+        0 2021-03-01    31       1
+        1 2021-03-02    18       0
+        2 2021-03-03    44       2
     """
     sites, subgroups, listed = as_names(site), as_names(by), Table.plain(cases)
     days = Table.daily(exposures, date, sites, step)

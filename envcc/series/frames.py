@@ -72,12 +72,23 @@ def as_pandas(data: object) -> pd.DataFrame:
 
     foreign = _foreign(data)
     whole = foreign.collect() if isinstance(foreign, nw.LazyFrame) else foreign
-    frame = whole.to_arrow().to_pandas(date_as_object=False)
+    frame = _with_signed_codes(whole.to_arrow()).to_pandas(date_as_object=False)
     if whole.implementation.is_polars():
         # Only an Enum has an order of its own. A Categorical's levels come as they were met, and sort as text does.
         for name in (name for name, dtype in whole.schema.items() if dtype == nw.Categorical):
             frame[name] = frame[name].cat.set_categories(frame[name].cat.categories.sort_values())
     return frame
+
+
+def _with_signed_codes(table: Any) -> Any:
+    """Polars numbers its categories with unsigned integers, which older releases of PyArrow cannot hand to pandas."""
+    import pyarrow as pa
+
+    for place, column in enumerate(table.schema):
+        if pa.types.is_dictionary(kind := column.type) and pa.types.is_unsigned_integer(kind.index_type):
+            signed = table.column(place).cast(pa.dictionary(pa.int32(), kind.value_type, kind.ordered))
+            table = table.set_column(place, column.name, signed)
+    return table
 
 
 def column_names(data: Any) -> list[Hashable]:

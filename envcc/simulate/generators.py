@@ -52,6 +52,14 @@ def series(
 
     Returns:
         The columns `date`, from 1 January 2000, `exposure` and `events`.
+
+    Examples:
+        >>> import envcc
+        >>> envcc.simulate.series(log_rr=0.1, seed=1).head(3).round({"exposure": 2})
+                date  exposure  events
+        0 2000-01-01      0.33     100
+        1 2000-01-02      1.29     127
+        2 2000-01-03      0.39     111
     """
     settings = dict(zip(LEAST, (period, amplitude, noise, count_period, mean_count), strict=True))
     scenario, days = Scenario.read(log_rr, confounded, settings), whole_number("days", days, 1, MAX_SPAN)

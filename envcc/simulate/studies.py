@@ -70,6 +70,14 @@ def spacing_study(
         One row for each `spacing` and `estimator`: the estimates' `mean` and `sd`; the `coverage` of `log_rr` by
         their 95% intervals; the Monte Carlo errors `mean_mcse` and `coverage_mcse`; the number of replicates that
         `failed` to converge, which the figures leave out; and `log_rr`.
+
+    Examples:
+        >>> import envcc
+        >>> table = envcc.simulate.spacing_study([7, 14], replicates=50, seed=1, workers=1)
+        >>> table[["spacing", "estimator", "mean", "coverage"]].round(3)
+           spacing estimator   mean  coverage
+        0        7     naive  0.002      0.88
+        1       14     naive  0.004      0.60
     """
     scenario, wanted = Scenario.read(log_rr, confounded, settings), read_spacings(spacings)
     days, trim = whole_number("days", days, 1, MAX_SPAN), max(PAPER_TRIM, wanted[-1])
@@ -111,6 +119,16 @@ def length_study(
 
     Returns:
         `length` and the columns of `spacing_study`.
+
+    Examples:
+        >>> import envcc
+        >>> table = envcc.simulate.length_study([100, 114], seed=1, workers=1)
+        >>> table.iloc[:, :4].round(3)
+           length  spacing    estimator   mean
+        0     100       14        naive -0.021
+        1     100       14  fixed-count  0.019
+        2     114       14        naive  0.029
+        3     114       14  fixed-count  0.021
     """
     scenario, wanted = Scenario.read(log_rr, confounded, settings), read_lengths(lengths)
     spacing = whole_number("spacing", spacing, 1, MAX_SPAN)

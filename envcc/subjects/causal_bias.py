@@ -115,6 +115,12 @@ def simulate_common_cause(
     Returns:
         The row `"case-crossover"`, with `estimator`; `truth`; `limit`, the exact value in an endless cohort; and the
         simulated `rr` with its 95% interval `rr_low, rr_high`.
+
+    Examples:
+        >>> from envcc import subjects
+        >>> subjects.simulate_common_cause(subjects=10_000_000, seed=1).round(2)
+                estimator  truth  limit    rr  rr_low  rr_high
+        0  case-crossover    2.0   2.82  2.85    2.81     2.89
     """
     example, rng = _CommonCause(risk, rr, cause, exposure, steps_per_hour, hours), generator(seed)
     limits = example.limits()
@@ -159,6 +165,14 @@ def simulate_heterogeneity(
     Returns:
         The rows `"trial"`, `"case-crossover"` and `"cohort"` (crude, so confounded by group), with `estimator`;
         `truth`, the trial's limit; `limit`, for a rare outcome; and the simulated `rr, rr_low, rr_high`.
+
+    Examples:
+        >>> from envcc import subjects
+        >>> subjects.simulate_heterogeneity(subjects=10_000_000, seed=1).round(2)
+                estimator  truth  limit    rr  rr_low  rr_high
+        0           trial   4.67   4.67  4.65    4.61     4.68
+        1  case-crossover   4.67   5.51  5.54    5.47     5.60
+        2          cohort   4.67   4.91  4.93    4.88     4.97
     """
     example, rng = _Heterogeneity(risk0, risk1, rr0, rr1, exposure0, exposure1, share1), generator(seed)
     size = whole_number("subjects", subjects, 1, MOST_SUBJECTS), whole_number("hours", hours, least=2)
@@ -186,6 +200,13 @@ def sensitivity(
     Returns:
         A row for each combination, with the parameters that were given, `truth`, `case_crossover`, and
         `case_crossover_bias`, the ratio of the two. Heterogeneity adds `cohort` and `cohort_bias`.
+
+    Examples:
+        >>> from envcc import subjects
+        >>> subjects.sensitivity("common-cause", risk=[0.05, 0.45]).round(2)
+           risk  truth  case_crossover  case_crossover_bias
+        0  0.05    2.0            2.05                 1.03
+        1  0.45    2.0            2.82                 1.41
     """
     check_option("example", example, EXAMPLES)
     allowed = [field.name for field in fields(EXAMPLES[example])]

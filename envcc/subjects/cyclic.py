@@ -30,6 +30,15 @@ def simulate_cyclic_treatment(
 
     Returns:
         The cases, with `subject, period, event, drug`, and the population, with one `subject` for each group.
+
+    Examples:
+        >>> from envcc import subjects
+        >>> cases, population = subjects.simulate_cyclic_treatment(control_periods=13)
+        >>> cases.head(3)
+           subject  period  event  drug
+        0        1       1      0     0
+        1        1       2      0     0
+        2        1       3      0     1
     """
     controls = whole_number("control_periods", control_periods, least=1)
     days_back = np.arange(controls, -1, -1) * whole_number("days_per_period", days_per_period, least=1)

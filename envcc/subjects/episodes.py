@@ -53,6 +53,17 @@ def exposed_time(
     Returns:
         One row a case, indexed by subject, with `concurrent`, `exposed_hours`, `hours` and their ratio `share`. With a
         second trigger, `second` is whether the onset fell in its effect period, and the hours are that stratum's.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from envcc import subjects
+        >>> cases = pd.DataFrame({"id": ["a", "b"], "onset": pd.to_datetime(["2024-03-02 10:00", "2024-03-05 18:00"])})
+        >>> runs = pd.DataFrame({"id": ["a", "b"], "start": pd.to_datetime(["2024-03-02 09:00", "2024-03-04 07:00"])})
+        >>> subjects.exposed_time(cases, runs, subject="id", window=48, effect_period=2)
+            concurrent  exposed_hours  hours     share
+        id
+        a         True            1.0   48.0  0.020833
+        b        False            2.0   48.0  0.041667
     """
     timing, cases = Timing.read(effect_period, induction), SubjectTable.of_cases(data, subject)
     if subject is None:
@@ -89,7 +100,16 @@ def dated_episodes(
     end: Hashable = None,
     second: SecondTrigger | None = None,
 ) -> PersonTimeFit:
-    """The rate ratio of `usual_frequency`, with `P` and `c` from `exposed_time`, whose arguments it takes."""
+    """The rate ratio of `usual_frequency`, with `P` and `c` from `exposed_time`, whose arguments it takes.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from envcc import subjects
+        >>> cases = pd.DataFrame({"id": ["a", "b"], "onset": pd.to_datetime(["2024-03-02 10:00", "2024-03-05 18:00"])})
+        >>> runs = pd.DataFrame({"id": ["a", "b"], "start": pd.to_datetime(["2024-03-02 09:00", "2024-03-04 07:00"])})
+        >>> round(subjects.dated_episodes(cases, runs, subject="id", window=48, effect_period=2).effect().rr, 2)
+        23.5
+    """
     table = exposed_time(
         data,
         episodes,

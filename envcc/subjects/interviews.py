@@ -51,6 +51,17 @@ def usual_frequency(
         subject: The column that names the cases in messages and tables. By default the index does.
         timing: `"spaced"` if episodes are at least an effect period apart, or `"random"`; for both triggers. Under
             `"random"` a case whose last episode lies within the induction time is left out, which is then unbiased.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from envcc import subjects
+        >>> cases = pd.DataFrame({"last": [9, 0.3, 3, 22, 0.5, 1.5], "a_year": [730, 365, 36, 1820, 3650, 104]})
+        >>> subjects.usual_frequency(cases, last="last", frequency="a_year", effect_period=1).effect()
+        Effect of exposure, per 1
+        =========================
+        Rate ratio  5.0249 (95% CI 0.6197 to 40.7465)
+        Change      402% (-38.0% to 3,975%)
+        Log scale   1.614 (SE 1.068), p = 0.13
     """
     check_option("timing", timing, ("spaced", "random"))
     period, cases = Timing.read(effect_period, induction), SubjectTable.of_cases(data, subject)

@@ -44,6 +44,16 @@ def mantel_haenszel(
         data: One row for each subject and period.
         subject: The column that identifies the subjects, or several that do so together.
         context: The variables and functions that the formula names; by default those of the calling code.
+
+    Examples:
+        >>> from envcc import subjects
+        >>> cases, population = subjects.simulate_cyclic_treatment(control_periods=13)  # the true ratio is 4
+        >>> subjects.mantel_haenszel("event ~ drug", cases, "subject").effect()
+        Effect of drug, per 1
+        =====================
+        Rate ratio  4.0000 (95% CI 2.9290 to 5.4627)
+        Change      300% (193% to 446%)
+        Log scale   1.386 (SE 0.1590), p = 2.8e-18
     """
     periods = Periods.read(formula, data, subject, context=context)
     periods.binary_exposure()
@@ -73,6 +83,17 @@ def check_dependence(
     Returns:
         The rows `"conditional logit"` and `"Mantel-Haenszel"`, with `estimator, coef, se, rr, rr_low, rr_high`;
         `difference`, the row's `rr` over Mantel–Haenszel's, less one; and `flagged`, whether that exceeds `threshold`.
+
+    Examples:
+        >>> import warnings
+        >>> from envcc import subjects
+        >>> cases, population = subjects.simulate_cyclic_treatment(control_periods=13)  # the true ratio is 4
+        >>> with warnings.catch_warnings(action="ignore"):  # these data do set it off
+        ...     table = subjects.check_dependence("event ~ drug", cases, "subject")
+        >>> table.round(2)
+                   estimator  coef    se    rr  rr_low  rr_high  difference  flagged
+        0  conditional logit  1.71  0.18  5.54    3.88     7.92        0.39     True
+        1    Mantel-Haenszel  1.39  0.16  4.00    2.93     5.46        0.00    False
     """
     threshold = finite_number("threshold", threshold, above=0, below=1)
     periods = Periods.read(formula, data, subject, context=context)

@@ -31,6 +31,18 @@ class SecondTrigger:
         overlap: The column of the share, from 0 to 1, of its effect periods' time that lies in an effect period of
             the exposure too. Where that is not given the two are taken as unrelated, which removes no confounding.
         episodes: Its episodes, with the same columns as those of the exposure. Without the end column they are points.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from envcc import subjects
+        >>> cases = pd.DataFrame({"coffee": [0.5, 9, 0.2, 5], "anger": [1, 0.5, 30, 80]})  # hours since the last
+        >>> cases = cases.assign(cups=730, fits=52, both=0.1)
+        >>> anger = subjects.SecondTrigger(effect_period=2, last="anger", frequency="fits", overlap="both")
+        >>> fit = subjects.usual_frequency(cases, last="coffee", frequency="cups", effect_period=1, second=anger)
+        >>> fit.strata()[["stratum", "n_events", "rr"]].round(2)
+           stratum  n_events     rr
+        0   within         2   9.00
+        1  outside         2  11.04
     """
 
     effect_period: float
@@ -88,6 +100,18 @@ class PersonTimeFit(Fit):
         Returns:
             The rows `"within"` and `"outside"`, with `stratum, n_events, coef, se, low, high, rr, rr_low, rr_high` and
             `heterogeneity_pvalue`, the Wald test that they share one ratio. A stratum with no estimate has NaN.
+
+        Examples:
+            >>> import pandas as pd
+            >>> from envcc import subjects
+            >>> cases = pd.DataFrame({"coffee": [0.5, 9, 0.2, 5], "anger": [1, 0.5, 30, 80]})  # hours since the last
+            >>> cases = cases.assign(cups=730, fits=52, both=0.1)
+            >>> anger = subjects.SecondTrigger(effect_period=2, last="anger", frequency="fits", overlap="both")
+            >>> fit = subjects.usual_frequency(cases, last="coffee", frequency="cups", effect_period=1, second=anger)
+            >>> fit.strata()[["stratum", "n_events", "rr"]].round(2)
+               stratum  n_events     rr
+            0   within         2   9.00
+            1  outside         2  11.04
         """
         if "second" not in self.person_time:
             raise DataError("This fit has no strata. Give second=SecondTrigger(...).")

@@ -47,6 +47,16 @@ def vines_farrington(
         population: A sample of the people among whom the cases arose, with the subject, period and exposure
             columns. A case is compared with those who have as many periods.
         context: The variables and functions that the formula names; by default those of the calling code.
+
+    Examples:
+        >>> from envcc import subjects
+        >>> cases, population = subjects.simulate_cyclic_treatment(control_periods=13)  # the true ratio is 4
+        >>> subjects.vines_farrington("event ~ drug", cases, "subject", "period", population=population).effect()
+        Effect of drug, per 1
+        =====================
+        Rate ratio  4.0000 (95% CI 2.6393 to 6.0622)
+        Change      300% (164% to 506%)
+        Log scale   1.386 (SE 0.2121), p = 6.4e-11
     """
     if period is None:
         raise DataError("Name the column that orders each subject's periods with period=.")

@@ -42,6 +42,16 @@ def scan_effect_periods(
     Returns:
         The columns `effect_period, induction, coef, se, low, high, rr, rr_low, rr_high`, and `largest`, which is true
         in the row with the largest ratio. A row that is not estimable has NaN, with a warning.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from envcc import subjects
+        >>> cases = pd.DataFrame({"last": [9, 0.3, 3, 22, 0.5, 1.5], "a_year": [730, 365, 36, 1820, 3650, 104]})
+        >>> table = subjects.scan_effect_periods(cases, [1, 2], last="last", frequency="a_year")
+        >>> table[["effect_period", "rr", "largest"]].round(2)
+           effect_period    rr  largest
+        0            1.0  5.02     True
+        1            2.0  3.49    False
     """
     critical_value(alpha)
     pairs = itertools.product(several(induction), several(effect_periods))

@@ -48,6 +48,13 @@ def weighted_logit(
             With 0, the intervals are Wald's, from a sandwich that allows for `pi` too.
         seed: Makes the bootstrap repeatable.
         context: The variables and functions that the formula names; by default those of the calling code.
+
+    Examples:
+        >>> from envcc import subjects
+        >>> cases, population = subjects.simulate_cyclic_treatment(control_periods=13)  # the true ratio is 4
+        >>> fit = subjects.weighted_logit("event ~ drug", cases, "subject", bootstrap=200, seed=1)
+        >>> round(fit.effect().rr, 2)
+        4.0
     """
     replicates, rng = read_replicates(bootstrap), generator(seed)
     periods = Periods.read(formula, data, subject, context=context)
@@ -88,6 +95,15 @@ def case_time_control(
             `weighted`, and otherwise 0, which gives Wald intervals.
         seed: Makes the bootstrap repeatable.
         context: The variables and functions that the formula names; by default those of the calling code.
+
+    Examples:
+        >>> import pandas as pd
+        >>> from envcc import subjects
+        >>> cases, population = subjects.simulate_cyclic_treatment(control_periods=13)  # the true ratio is 4
+        >>> controls = population.assign(subject=-1 - population["subject"], event=0)
+        >>> both = pd.concat([cases, controls])
+        >>> round(subjects.case_time_control("event ~ drug", both, "subject", "period").effect().rr, 2)
+        5.54
     """
     check_option("weighted", weighted, (False, True))
     replicates = read_replicates(DEFAULT_REPLICATES * weighted if bootstrap is None else bootstrap)

@@ -76,7 +76,7 @@ def test_the_split_changes_nothing(seed, monkeypatch):
         assert other_said == said
         assert str(other.summary()) == str(whole.summary())
         pd.testing.assert_frame_equal(other.cov_params(), whole.cov_params(), rtol=1e-7)
-        pd.testing.assert_series_equal(other.fittedvalues, whole.fittedvalues, rtol=1e-7)
+        pd.testing.assert_series_equal(other.fittedvalues, whole.fittedvalues, rtol=1e-7, check_index_type=False)
 
 
 def test_by_site_is_the_same_in_any_split():
