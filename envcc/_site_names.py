@@ -10,6 +10,7 @@ from envcc.errors import DataWarning, first_few, warn
 INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f]")
 _ACCENTS = re.compile("[\u0300-\u036f]")
 _LEADING_ZEROS = re.compile(r"(?<![\d.])0+(?=\d)")
+_NO_SIGNS = {code: None for code in range(128) if not chr(code).isalnum() and chr(code) != "\n"}
 _PUNCTUATION = re.compile(r"(?<!\d)(?!^[-.]\d)[-\s.,'’_/()·–]|[-\s.,'’_/()·–](?!\d)")
 
 
@@ -52,8 +53,15 @@ def warn_of_near_duplicates(names: Iterable[object], where: str) -> None:
 
 
 def _groups(names: Iterable[object], key: Callable[[str], str]) -> dict[str, list[str]]:
-    groups = defaultdict(list)
-    for name in names:
-        if isinstance(name, str):
-            groups[key(name)].append(name)
+    texts, groups = [name for name in names if isinstance(name, str)], defaultdict(list)
+    for name in () if _differ_plainly(texts) else texts:
+        groups[key(name)].append(name)
     return {text: group for text, group in groups.items() if len(group) > 1}
+
+
+def _differ_plainly(texts: list[str]) -> bool:
+    """Whether these differ even in their letters and digits alone. Thousands of codes are cleared at once."""
+    joined = "\n".join(texts)
+    if not joined.isascii() or joined.count("\n") >= len(texts):
+        return False
+    return len(set(_LEADING_ZEROS.sub("", joined.lower()).translate(_NO_SIGNS).split("\n"))) == len(texts)

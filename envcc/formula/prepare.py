@@ -1,6 +1,7 @@
 """From a frame and a formula to the checked arrays of the usable rows, with an account of the others."""
 
 import itertools
+import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -34,6 +35,7 @@ __all__ = [
 ]
 
 BLOCK_ROWS = 60_000
+BLOCK_NUMBERS = 500_000
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,7 @@ def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepar
     report_lost_cases(request, lost)
     evaluated = evaluated.keep([survey.n_usable > 0 for survey in surveys])
     if tables.is_local:
-        evaluated = LocalShards([block for whole in evaluated.gather() for block in _blocks(whole)])
+        evaluated = LocalShards([block for whole in evaluated.gather() for block in _blocks(whole, len(layout.names))])
     n_usable, n_sites = sum(survey.n_usable for survey in surveys), sum(survey.n_sites for survey in surveys)
     longest_span = max(survey.longest_span for survey in surveys)
     rows = evaluated.map(assemble, layout)
@@ -180,12 +182,13 @@ class _Survey:
     longest_span: int
 
 
-def _blocks(whole: Evaluated) -> list[Evaluated]:
+def _blocks(whole: Evaluated, width: int) -> list[Evaluated]:
     """Runs of whole sites that are small enough to stay in the processor's cache."""
     if whole.table.days is None or len(whole.table) <= BLOCK_ROWS:
         return [whole]
-    starts = whole.table.days.site_starts()
-    cuts = np.unique([*starts[np.unique(starts // BLOCK_ROWS, return_index=True)[1]], starts[-1]]).tolist()
+    starts, most = whole.table.days.site_starts(), min(BLOCK_ROWS, max(BLOCK_NUMBERS // width, BLOCK_ROWS // 4))
+    rows = math.ceil(len(whole.table) / math.ceil(len(whole.table) / most))  # equal, so that no thread waits
+    cuts = np.unique([*starts[np.unique(starts // rows, return_index=True)[1]], starts[-1]]).tolist()
     blocks = (whole.take(slice(start, stop)) for start, stop in itertools.pairwise(cuts))
     return [block for block in blocks if block.usable.any()]
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from math import factorial
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +13,10 @@ from envcc.series.calendar import Array
 
 Numbers = tuple[float, ...]
 Beyond = Literal["extend", "clip", "na", "zero"]
+
+FEWEST_BY_PIECES = 10_000
+MOST_KNOTS_BY_PIECES = 6
+CACHED_NUMBERS = 1 << 16
 
 
 class Shape:
@@ -48,7 +53,13 @@ class NaturalSpline(Shape):
 
     def _columns(self, values: Array) -> Array:
         spline = _natural(tuple(self.knots), self.low, self.high, self.intercept)
-        return _straight_beyond(spline, (values - self.low) / (self.high - self.low), 0.0, 1.0)
+        position = (values - self.low) / (self.high - self.low)
+        if len(values) < FEWEST_BY_PIECES or len(self.knots) > MOST_KNOTS_BY_PIECES:
+            return _straight_beyond(spline, position, 0.0, 1.0)
+        columns = _by_pieces(spline, position)
+        beyond = np.flatnonzero((position < 0) | (position >= 1))
+        columns[beyond] = _straight_beyond(spline, position[beyond], 0.0, 1.0)
+        return columns
 
 
 @dataclass(frozen=True)
@@ -201,6 +212,26 @@ def _natural(inner: Numbers, low: float, high: float, intercept: bool) -> BSplin
     knots, b_splines = _clamped(inner, low, high, 3, intercept)
     curvature = BSpline.construct_fast(knots, b_splines, 3)([0.0, 1.0], nu=2)
     return BSpline.construct_fast(knots, b_splines @ np.linalg.qr(curvature.T, mode="complete")[0][:, 2:], 3)
+
+
+def _by_pieces(spline: BSpline, position: Array) -> Array:
+    """A cubic spline from its first knot to before its last, as one product of each piece's powers and coefficients.
+
+    With few pieces that is three times as quick as SciPy's recursion, and as exact: each piece has its own origin.
+    """
+    edges = np.unique(spline.t)[:, None]
+    taylor = np.concatenate([spline(edges[:-1, 0], nu=order) / factorial(order) for order in range(4)]).T
+    columns, step = np.empty((len(taylor), len(position))), CACHED_NUMBERS // taylor.shape[1]
+    for first in range(0, len(position), step):
+        run = position[first : first + step]
+        powers, is_past = np.empty((4, len(edges) - 1, len(run))), run >= edges
+        powers[0] = is_past[:-1] ^ is_past[1:]
+        np.subtract(run, edges[:-1], out=powers[1])
+        powers[1] *= powers[0]
+        np.multiply(powers[1], powers[1], out=powers[2])
+        np.multiply(powers[2], powers[1], out=powers[3])
+        np.matmul(taylor, powers.reshape(-1, len(run)), out=columns[:, first : first + step])
+    return columns.T
 
 
 def _straight_beyond(spline: BSpline, position: Array, low: float, high: float) -> Array:

@@ -47,9 +47,10 @@ class SparseFactor:
     def missing(self, gaps: Array, calendar: Calendar) -> Array:
         """Where the factor is missing, if its core is at `gaps`."""
         for lags in (layer.lags for layer in reversed(self.layers) if layer.lags != range(1)):
-            newest, oldest, so_far = calendar.rows_at(-lags[0]), calendar.rows_at(-lags[-1]), np.cumsum(gaps)
-            is_run = (newest >= 0) & (oldest >= 0) & (newest - oldest == len(lags) - 1)
-            gaps = ~is_run | gaps[oldest] | (so_far[newest] != so_far[oldest])
+            gaps = _breaks_run(gaps, calendar, len(lags))
+            if lags[0]:
+                newest = calendar.rows_at(-lags[0])
+                gaps = (newest < 0) | gaps[newest]
         return gaps
 
     def at(self, rows: Array, calendar: Calendar) -> Value:
@@ -73,6 +74,20 @@ def take(value: Value, rows: Array | slice) -> Value:
     if isinstance(value, Categories):
         return replace(value, codes=value.codes[rows])
     return value[rows] if isinstance(rows, slice) else value.take(rows, axis=0)
+
+
+def _breaks_run(gaps: Array, calendar: Calendar, span: int) -> Array:
+    """Whether the `span` steps that end with each row lack a row, or have one of the `gaps`."""
+    back, broken, covered = span - 1, gaps.copy(), 1
+    while covered < span:
+        shift = min(covered, span - covered)
+        broken[shift:] = broken[shift:] | broken[:-shift]
+        covered += shift
+    if back:
+        tick, site = calendar.tick, calendar.site
+        broken[:back] = True
+        broken[back:] |= (tick[back:] - tick[:-back] != back) | (site[back:] != site[:-back])
+    return broken
 
 
 def _outer_layer(evaluator: Evaluator, source: str) -> tuple[Layer, str] | None:

@@ -28,7 +28,8 @@ class Pattern:
     Attributes:
         key: The arrays that it follows from.
         lacking: The rows that are left out, by their first reason.
-        heads: A sparse matrix of all rows by the sets that they head; `members` of sets by rows.
+        used: The usable rows.
+        heads: A sparse matrix of those by the sets that they head; `members` of sets by those.
         left_out: The number of rows in each site, by reason; `days` likewise, for the names of `Matching.tally`.
         kind: The rest of that tally.
     """
@@ -36,6 +37,7 @@ class Pattern:
     key: Sequence[Array]
     usable: Array
     lacking: Mapping[str, Array]
+    used: Array
     heads: Any
     members: Any
     heading: Array
@@ -51,16 +53,13 @@ class Pattern:
             usable &= ~where
         used, starts = np.flatnonzero(usable), calendar.site_starts()
         heading, referent = np.zeros((2, len(table)), dtype=bool)
-        heads = members = sparse.csr_array((len(table), len(table)))
+        heads = members = None
         kind = Counter[str]({calendar.step: 1})
         if len(used):
             sets = design.make_sets(table.take(used))
             heading[used] = sets.share > 0
             referent[used] = False if sets.is_partition else (sets.share == 0) & (sets.members.sum(axis=0) > 0)
-            heads, members = (
-                _on_all_rows(sets.heads, used, len(table)).T.tocsr(),
-                _on_all_rows(sets.members, used, len(table)),
-            )
+            heads, members = sparse.csr_array(sets.heads.T), sparse.csr_array(sets.members)
             kind.update(overlapping=not sets.is_partition, split=sets.splits_counts, biased=sets.has_selection_bias)
 
         def by_site(where: Array) -> Array:
@@ -68,7 +67,7 @@ class Pattern:
 
         left_out = {NO_ROW: absent_by_site(calendar)} | {reason: by_site(where) for reason, where in lacking.items()}
         days = {"usable": by_site(usable), "heading": by_site(heading), "referent only": by_site(referent)}
-        return cls(key, usable, lacking, heads, members, heading, left_out, days, kind)
+        return cls(key, usable, lacking, used, heads, members, heading, left_out, days, kind)
 
 
 @dataclass(frozen=True)
@@ -116,10 +115,12 @@ class Finder:
 
         calendar = table.calendar
         labels, series = np.unique(calendar.site[rows].astype(np.int64) * stretch.n_groups + group, return_inverse=True)
-        counts = sparse.csr_array((events, (series.astype(np.int32), rows.astype(np.int32))), (len(labels), len(table)))
+        is_used, shape = pattern.usable[rows], (len(labels), len(pattern.used))
+        cells = series[is_used].astype(np.int32), np.searchsorted(pattern.used, rows[is_used]).astype(np.int32)
+        counts = sparse.csr_array((events[is_used], cells), shape)
         reached = counts @ pattern.heads @ pattern.members
         reached.sort_indices()
-        days, in_series = reached.indices.astype(np.intp), np.repeat(np.arange(len(labels)), np.diff(reached.indptr))
+        days, in_series = pattern.used[reached.indices], np.repeat(np.arange(len(labels)), np.diff(reached.indptr))
         site, group = np.divmod(labels, stretch.n_groups)
         distinct, place = (days, None) if stretch.n_groups == 1 else np.unique(days, return_inverse=True)
         values = {name: each.at(distinct, calendar) for name, each in factors.items()}
@@ -150,14 +151,6 @@ class Finder:
             missing[f"without {name}"] = missing.get(f"without {name}", False) | factor.missing(where, calendar)
         self._last[:] = [pattern := Pattern.of(key, table, missing, self.design)]
         return pattern
-
-
-def _on_all_rows(matrix: Any, used: Array, rows: int) -> Any:
-    """A matrix of sets by usable rows, with a column for every row."""
-    matrix = sparse.csr_array(matrix)
-    return sparse.csr_array(
-        (matrix.data, used.astype(np.int32)[matrix.indices], matrix.indptr), (matrix.shape[0], rows)
-    )
 
 
 def _lookup(ordered: Array, keys: Array, events: Array) -> Array:

@@ -20,6 +20,7 @@ STEPS_A_DAY: dict[Step, int] = {"day": 1, "hour": 24}
 MAX_YEARS = 300
 MAX_SPAN = int(MAX_YEARS * 365.25)
 SITE_STRIDE = 1 << 32
+NOT_A_TIME = np.iinfo(np.int64).min
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,20 @@ class Calendar:
 
     def rows_of(self, site: Array, tick: Array) -> Array:
         """The row of each of these steps of these sites, or -1."""
-        return _find(self.time(), _apart(site, tick))
+        if not len(self.day):
+            return np.full(len(site), -1)
+        starts, is_known = self.site_starts(), (site >= 0) & (site < len(self.first))
+        first, stop = (starts.take(each, mode="clip") for each in (site, site + 1))
+        # No row lies further into its site than its step does, and without gaps it lies just there.
+        rows = np.minimum(first + (tick.astype(np.int64) - self.tick.take(first, mode="clip")), stop - 1)
+        rows[~is_known | (rows < first)] = -1
+        low, sought = first, np.flatnonzero((rows >= 0) & (self.tick[rows] > tick))
+        while len(sought):
+            middle = (low[sought] + rows[sought]) // 2
+            is_early = self.tick[middle] < tick[sought]
+            low[sought[is_early]], rows[sought[~is_early]] = middle[is_early] + 1, middle[~is_early]
+            sought = sought[low[sought] < rows[sought]]
+        return np.where(self.tick[rows] == tick, rows, -1)
 
     def ticks_of(self, dates: pd.Series, name: Hashable) -> tuple[Array, Array]:
         """The step in which each of another table's dates falls, and where the date is missing."""
@@ -185,7 +199,8 @@ def day_numbers(dates: pd.Series, name: Hashable) -> tuple[Array, Array]:
         dates = dates.dt.tz_localize(None)
     stamps = (dates if isinstance(dates.dtype, np.dtype) else dates.astype("M8[s]")).to_numpy()
     ticks_a_day = np.datetime64(1, "D").astype(stamps.dtype).astype(np.int64)
-    return (stamps.view(np.int64) // ticks_a_day).astype(np.int32), np.isnat(stamps)
+    ticks, days = stamps.view(np.int64), np.empty(len(stamps), dtype=np.int32)
+    return np.floor_divide(ticks, ticks_a_day, out=days, casting="unsafe"), ticks == NOT_A_TIME
 
 
 def _parse_dates(dates: pd.Series, name: Hashable) -> pd.Series:
@@ -215,7 +230,7 @@ def number_labels(columns: Sequence[pd.Series]) -> tuple[Array, pd.Index]:
     for column in columns[1:]:
         more, labels = _factorize(column)
         present = (codes >= 0) & (more >= 0)
-        combined = np.where(present, codes * len(labels) + more, -1)
+        combined = np.where(present, codes.astype(np.int64) * len(labels) + more, -1)
         codes = pd.factorize(combined, sort=True)[0] - (not present.all())
     example = np.zeros(codes.max(initial=-1) + 2, dtype=int)
     example[codes] = np.arange(len(codes))
@@ -229,7 +244,7 @@ def _factorize(column: pd.Series) -> tuple[Array, Any]:
         if np.count_nonzero(changes) < len(values) // 16:
             starts = np.append(0, np.flatnonzero(changes) + 1)
             codes, labels = pd.factorize(values[starts], sort=True)
-            return np.repeat(codes, np.diff(starts, append=len(values))), labels
+            return np.repeat(codes.astype(np.int32), np.diff(starts, append=len(values))), labels
     return pd.factorize(column, sort=True)
 
 
@@ -242,12 +257,14 @@ def order_days(
     as_given: Callable[[], pd.Series] | None = None,
 ) -> tuple[Calendar, Array | None]:
     """The calendar of these rows, and the order that sorts them if they are not sorted already."""
-    calendar = Calendar(day, site.astype(np.int32), sites, day[:0], day[:0], int(day.min()), clock)
-    time, order = calendar.time(), None
-    if not (time[1:] > time[:-1]).all():
-        order = np.argsort(time, kind="stable")
-        calendar, time = calendar.take(order), time[order]
-        _refuse_repeats(calendar, np.flatnonzero(time[1:] == time[:-1]), time, name, as_given)
+    calendar = Calendar(day, site.astype(np.int32, copy=False), sites, day[:0], day[:0], int(day.min()), clock)
+    order = None
+    if not _is_in_order(calendar):
+        order = _order_on_grid(calendar)
+        order = np.argsort(calendar.time(), kind="stable") if order is None else order
+        if not _is_in_order(calendar := calendar.take(order)):
+            time = calendar.time()
+            _refuse_repeats(calendar, np.flatnonzero(time[1:] == time[:-1]), time, name, as_given)
     starts = np.searchsorted(calendar.site, np.arange(calendar.site[-1] + 2, dtype=np.int32))
     calendar = replace(calendar, first=calendar.day[starts[:-1]], last=calendar.day[starts[1:] - 1])
     for stretched in np.flatnonzero(calendar.last - calendar.first > MAX_SPAN):
@@ -258,6 +275,27 @@ def order_days(
             f"{calendar.describe(rows[distance >= min(distance.max(), MAX_SPAN / 2)])}."
         )
     return calendar, order
+
+
+def _is_in_order(calendar: Calendar) -> bool:
+    """Whether the sites never fall, and the steps rise within each."""
+    site, tick = calendar.site, calendar.tick
+    if (site[1:] < site[:-1]).any():
+        return False
+    restarts = np.flatnonzero(tick[1:] <= tick[:-1])
+    return bool((site[restarts + 1] > site[restarts]).all())
+
+
+def _order_on_grid(calendar: Calendar) -> Array | None:
+    """The order of rows that fill most of a grid of sites by steps. None if they do not, or if two share a cell."""
+    first, rows = int(calendar.tick.min()), len(calendar.day)
+    span = int(calendar.tick.max()) - first + 1
+    if (cells := span * (int(calendar.site.max()) + 1)) > min(2 * rows, np.iinfo(np.int32).max):
+        return None
+    grid = np.full(cells, -1, dtype=np.int32)
+    grid[calendar.site * span + (calendar.tick - first)] = np.arange(rows, dtype=np.int32)
+    order = grid[grid >= 0]
+    return order.astype(np.intp) if len(order) == rows else None
 
 
 def _refuse_repeats(
