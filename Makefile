@@ -3,7 +3,7 @@ BIN := .venv/bin
 OLDEST := .venv-oldest
 PYTEST := pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test test-oldest check docs pictures notebooks promise
+.PHONY: demo test test-oldest mutation check docs pictures notebooks promise
 
 demo: .venv/installed-data
 	$(BIN)/envcc example cook-county
@@ -14,6 +14,10 @@ test: .venv/installed-test
 # The same tests, with every dependency at its lower bound in pyproject.toml.
 test-oldest: $(OLDEST)/installed
 	$(OLDEST)/bin/$(PYTEST)
+
+# Plants faults in a copy of the last commit, and lists those that the tests miss. It takes an hour or more.
+mutation: .venv/installed-mutation
+	$(BIN)/python tests/mutation $(MUTATION_FLAGS)
 
 check: .venv/installed-dev
 	$(BIN)/ruff check

@@ -1,0 +1,206 @@
+"""Less usual spellings give the columns that pandas gives, and each limit lies where it is said to."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import envcc
+from envcc.errors import DataError, ModelWarning
+from envcc.formula.expressions import grouping_columns
+from envcc.formula.knots import equalknots, logknots
+from envcc.formula.prepare import Request, prepare_series
+
+RNG = np.random.default_rng(0)
+DAYS = pd.DataFrame(
+    {"date": pd.date_range("2020-01-01", periods=40), "y": RNG.poisson(9, 40), "x": RNG.permutation(40) / 2}
+)
+DAYS = DAYS.assign(z=RNG.normal(size=40), kind=RNG.choice(list("abc"), 40), flag=DAYS["x"] > 8)
+DAYS.loc[5, "z"] = np.nan
+
+
+def columns(terms):
+    prepared = prepare_series(Request.parse(f"y ~ {terms}", DAYS, context={"weights": [1, 2], "k": 2}), DAYS)
+    (rows,) = prepared.rows.gather()
+    return pd.DataFrame(rows.matrix, np.asarray(rows.table.rows), prepared.layout.names)
+
+
+def dummies(labels):
+    return pd.get_dummies(labels.dropna(), drop_first=True)
+
+
+SPELLINGS = {
+    "lag(C(kind), 2)": lambda d: dummies(d["kind"].shift(2)),
+    "lag(kind)": lambda d: dummies(d["kind"].shift(1)),
+    "C(C(kind), levels=['c', 'b', 'a'])": lambda d: pd.get_dummies(d["kind"])[["b", "a"]],
+    "C(z > 0, levels=[True, False])": lambda d: d["z"].dropna() <= 0,
+    "lag(flag, 3)": lambda d: d["flag"].shift(3),
+    "lag_mean(x, 2, 2)": lambda d: d["x"].shift(2),
+    "lag(x, k if k > 1 and not k > 5 else -k)": lambda d: d["x"].shift(2),
+    "I(flag.add(flag))": lambda d: 2 * d["flag"],
+    "I(np.sum([flag, flag, z > 0], axis=0))": lambda d: (2 * d["flag"] + (d["z"] > 0))[d["z"].notna()],
+    "I(np.column_stack([x, z > 0]))": lambda d: pd.concat([d["x"], d["z"] > 0], axis=1)[d["z"].notna()],
+    "I(z ** 0 + x)": lambda d: (d["x"] + 1)[d["z"].notna()],
+    "I(flag & 1)": lambda d: d["flag"],
+    "I(flag | 0)": lambda d: d["flag"],
+    "I(flag ^ (x > 12))": lambda d: d["flag"] & (d["x"] <= 12),
+    "I((z > 0).fillna(2))": lambda d: (d["z"] > 0).astype(float).mask(d["z"].isna(), 2),
+    "I((z * 3).astype(int))": lambda d: np.trunc(d["z"] * 3),
+    "I(np.where(flag, z.fillna(7), z))": lambda d: d["z"].mask(d["flag"], d["z"].fillna(7)),
+    "exp10(z)": lambda d: 10 ** d["z"],
+    "scale(x, center=False)": lambda d: d["x"] / np.sqrt((d["x"] ** 2).sum() / 39),
+    "scale(x, center=3, scale=2)": lambda d: (d["x"] - 3) / 2,
+    "standardize(x)": lambda d: (d["x"] - d["x"].mean()) / d["x"].std(ddof=0),
+    "harmonic(date)": lambda d: pd.DataFrame({f: f(2 * np.pi * (d.index + 18262) / 365.25) for f in (np.sin, np.cos)}),
+    "crossbasis(x, lag=1, argvar={'fun': 'poly'})": lambda d: d["x"].rolling(2).sum() / 19.5,
+    "crossbasis(x, lag=0, argvar={'fun': 'integer', 'values': [3, 4]})": lambda d: d["x"][d["x"].isin([3, 4])] == 4,
+    "bs(x, degree=0, knots=[7.2])": lambda d: d["x"] > 7.2,
+    "bs(x, degree=1, lower_bound=2, upper_bound=12, extrapolation='clip')": lambda d: (d["x"].clip(2, 12) - 2) / 10,
+    "bs(x, degree=1, lower_bound=2, upper_bound=12, extrapolation='na')": lambda d: (
+        (d["x"][d["x"].between(2, 12)] - 2) / 10
+    ),
+    "bs(x, degree=1, lower_bound=2, upper_bound=12, extrapolation='zero')": lambda d: (
+        (d["x"] - 2) / 10 * d["x"].between(2, 12)
+    ),
+}
+
+
+@pytest.mark.parametrize("term", SPELLINGS)
+def test_a_spelling(term):
+    ours, expected = columns(term), pd.DataFrame(SPELLINGS[term](DAYS)).dropna().astype(float)
+    assert ours.index.tolist() == expected.index.tolist()
+    assert ours.to_numpy() == approx(expected.to_numpy())
+
+
+WIDTHS = {
+    "ns(x, 1)": 1,
+    "ps(x)": 12,
+    "ps(x, 6)": 17,
+    "bs(x, df=3)": 3,
+    "bs(x, df=4, include_intercept=True)": 4,
+    "bs(x, knots=[0, 19.5])": 5,
+    "crossbasis(x, lag=0, argvar={'df': 1})": 1,
+    "crossbasis(x, lag=0, argvar={'fun': 'ps', 'fx': True})": 10,
+    "crossbasis(x, lag=0, argvar={'fun': 'cr', 'fx': True})": 10,
+    "crossbasis(x, lag=0, argvar={'fun': 'cr', 'fx': True, 'df': 3})": 3,
+    "crossbasis(x, lag=0, argvar={'fun': 'ps', 'fx': True, 'degree': 1, 'knots': [-1, 5, 9, 20], 'int': True})": 2,
+    "crossbasis(x, lag=0, argvar={'fun': 'strata', 'breaks': [0, 19.5], 'ref': 3})": 2,
+    "crossbasis(x, lag=1, arglag={'fun': 'integer'})": 2,
+    "crossbasis(x, lag=[1, 1], arglag={'df': 3})": 1,
+    "harmonic(date, 182)": 364,
+}
+
+
+@pytest.mark.parametrize("term", WIDTHS)
+def test_the_number_of_columns_by_default_and_at_a_limit(term):
+    assert columns(term).shape[1] == WIDTHS[term]
+
+
+REFUSED = {
+    "ns(x, 0)": "df",
+    "ns(x, 1001)": "df",
+    "ns(x, knots=[0])": "must lie between",
+    "ns(x, knots=[19.5])": "must lie between",
+    "ns(x, knots=['a'])": "must be numbers",
+    "ns(x, knots=np.linspace(1, 2, 1001))": "the limit is 1,000",
+    "ns(x, 2, boundary_knots=[30, 40])": "all of its values lie outside",
+    "ns(x, 2, boundary_knots=[3, 3])": "two different numbers",
+    "ns(x, 2, boundary_knots=[3])": "two different numbers",
+    "ns(x, 2, boundary_knots=[3, 4, 5])": "two different numbers",
+    "ns(kind, 2)": "number|text",
+    "bs(x, df=4, knots=[3])": "either df or knots",
+    "bs(x, df=2)": "df",
+    "bs(x, df=3, include_intercept=True)": "df",
+    "bs(x, degree=-1)": "degree",
+    "bs(x, lower_bound=1)": "outside the bounds",
+    "bs(x, upper_bound=19)": "outside the bounds",
+    "ps(x, 1)": "above 1",
+    "ps(x, 250.5)": "at most 250",
+    "scale(x, center=[1, 2])": "one number",
+    "scale(x, scale=0)": "cannot be zero",
+    "harmonic(date, 183)": "pairs",
+    "lag_mean(x, 2, 1)": "last lag",
+    "lag_mean(x, 1, 3662)": "last lag",
+    "lag_mean(kind, 0, 1)": "needs numbers",
+    "C(kind, 'b')": "contr.treatment",
+    "C(kind, contr.treatment('d'))": "Cannot code",
+    "I(1 < x < 5)": "one pair at a time",
+    "I(x in weights)": "one pair at a time",
+    "I(x.mean())": "one value for each row",
+    "I(x[:5])": "one value for each row",
+    "I(2 ^ x)": "not a power",
+    "crossbasis(x, lag=[1, 2, 3])": "first and the last",
+    "crossbasis(x, lag=3661)": "lag",
+    "crossbasis(x, lag=500, argvar={'df': 2}, arglag={'fun': 'integer'})": "1,002 columns",
+    **{
+        f"crossbasis(x, lag=0, argvar={options})": message
+        for options, message in [
+            ({"fun": "poly", "scale": 0}, "is zero"),
+            ({"fun": "poly", "degree": 0}, "degree"),
+            ({"fun": "bs", "degree": 0}, "degree"),
+            ({"df": 0.5}, "df"),
+            ({"knots": [19.5]}, "upper end"),
+            ({"fun": "bs", "d": 4}, "no option 'd'"),
+            ({"fun": "strata", "breaks": []}, "needs a break"),
+            ({"fun": "strata", "breaks": [5], "ref": 3}, "ref"),
+            ({"fun": "strata", "breaks": [5], "ref": -1}, "ref"),
+            ({"fun": "thr", "thr_value": []}, "one threshold"),
+            ({"fun": "ps"}, "without a penalty"),
+            ({"fun": "cr"}, "without a penalty"),
+            ({"fun": "ps", "fx": True, "degree": 0}, "degree"),
+            ({"fun": "ps", "fx": True, "df": 2}, "df"),
+            ({"fun": "ps", "fx": True, "knots": list(range(7))}, "at least 8"),
+            ({"fun": "cr", "fx": True, "df": 2}, "df"),
+            ({"fun": "cr", "fx": True, "knots": [1, 2]}, "three or more"),
+            ({"fun": "cr", "fx": True, "knots": [1, 2, 2, 3]}, "all differ"),
+        ]
+    },
+}
+
+
+@pytest.mark.parametrize("term", REFUSED)
+def test_a_term_just_past_a_limit_is_refused(term):
+    with pytest.raises(DataError, match=REFUSED[term]):
+        columns(term)
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("crossbasis(x, lag=0, argvar={'fun': 'bs', 'df': 2})", "cannot have df=2. It has 3"),
+        ("crossbasis(x.clip(lower=15), lag=0, argvar={'fun': 'bs', 'df': 4})", "Place the knots"),
+        ("crossbasis(x, lag=0, argvar={'fun': 'cr', 'fx': True, 'knots': [-9, -1, 5, 21, 30]})", r"19.5: -1, 21\."),
+        ("crossbasis(x, lag=0, argvar={'fun': 'thr', 'thr_value': 20})", "threshold lies outside"),
+        ("ns(x.clip(upper=12), 4)", "leaves 3 of the 4"),
+    ],
+)
+def test_a_basis_that_the_data_cannot_fill_warns(term, message):
+    with pytest.warns(ModelWarning, match=message):
+        columns(term)
+
+
+def test_knot_functions_count_as_dlnm_does():
+    assert equalknots([0, 12], fun="bs", df=5).tolist() == approx([4, 8])
+    assert equalknots([0, 12], fun="strata").tolist() == approx([6])
+    assert equalknots(12, df=4, intercept=True).tolist() == approx([4, 8])
+    assert [len(logknots(9, fun=fun, df=6)) for fun in ("ns", "bs", "strata")] == [4, 2, 5]
+    assert logknots([2, 5, 23], 3) == approx(2 + logknots(21, 3))
+    for call in (
+        lambda: equalknots([3, 3], 1),
+        lambda: equalknots([np.nan], 1),
+        lambda: logknots(9),
+        lambda: logknots(9, 0),
+    ):
+        with pytest.raises((ValueError, DataError), match="knots"):
+            call()
+
+
+def test_columns_are_numbered_from_one_and_no_two_share_a_name():
+    assert columns("ns(x, 2)").columns.tolist() == ["ns(x, 2)[1]", "ns(x, 2)[2]"]
+    with pytest.raises(DataError, match="both be named"):
+        envcc.case_crossover("y ~ kind + `kind[T.b]`", DAYS.assign(**{"kind[T.b]": DAYS["x"]}))
+
+
+def test_the_groups_of_a_summary_are_read_from_its_call():
+    sources = ["x.groupby(a).transform('mean')", "x.groupby([a, b])", "x.mean()"]
+    assert [grouping_columns(source) for source in sources] == [["a"], ["a", "b"], []]
