@@ -1,6 +1,6 @@
 """One model under several designs or lags, each with its selection bias."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from envcc.engine.covariance import CovType
 from envcc.errors import DataError, EnvccError, LeftOutWarning, warn
 from envcc.formula.prepare import Prepared, Request, daily_tables, outline, prepare
 from envcc.formula.readings import readings
-from envcc.models import CaseCrossoverFit, SeriesFit
+from envcc.models import CaseCrossoverFit, Effect, SeriesFit
 from envcc.models.crossover import ADJUSTMENTS, DEFAULT_DESIGN, check_options, fit_design
 from envcc.models.fit import answers_of, contrasts_of
 from envcc.models.poisson import fit_poisson
@@ -26,8 +26,8 @@ from envcc.referents.design import named_designs
 from envcc.referents.spaced import read_spacings
 from envcc.series.calendar import Step, step_label
 from envcc.series.frames import Frame
-from envcc.series.shards import one_blas_thread
-from envcc.series.table import check_frame
+from envcc.series.shards import Shards, one_blas_thread
+from envcc.series.table import Table, check_frame
 
 COLUMNS = [
     "model",
@@ -98,9 +98,10 @@ def compare_designs(
     named = named_designs(designs)
     request = Request.parse(formula, data, date, site, offset, context, step)
     question = Question.read(per, at, center, given)
-    comparison = _Comparison(*prepare_question(request, data, question), cov_type, df_per_year)
+    prepared, asked = prepare_question(request, data, question)
+    comparison = Comparison(prepared, [asked], cov_type, df_per_year)
     with one_blas_thread():
-        return comparison.table([comparison.design_row(name, design) for name, design in named.items()])
+        return comparison.tables([comparison.design_rows(name, design) for name, design in named.items()])[0]
 
 
 def compare_spacings(
@@ -145,11 +146,14 @@ def compare_spacings(
     designs["pooled"] = SymmetricBidirectional(days)
     request = Request.parse(formula, data, date, site, offset, context, step)
     question = Question.read(per, at, center, given)
-    comparison = _Comparison(*prepare_question(request, data, question), cov_type, df_per_year)
+    prepared, asked = prepare_question(request, data, question)
+    comparison = Comparison(prepared, [asked], cov_type, df_per_year)
     with one_blas_thread():
-        rows = [comparison.design_row(name, design) for name, design in designs.items()]
-        stratified = _if_possible("time-stratified", lambda: comparison.design_row("time-stratified", TimeStratified()))
-        return comparison.table([*rows, stratified], with_poisson=True)
+        rows = [comparison.design_rows(name, design) for name, design in designs.items()]
+        rows.append(
+            comparison.if_possible("time-stratified", lambda name: comparison.design_rows(name, TimeStratified()))
+        )
+        return comparison.tables(rows, with_poisson=True)[0]
 
 
 def compare_lags(
@@ -200,18 +204,25 @@ def compare_lags(
     unmoved = Contrasts(*outline(request, tables[0]))
     as_written = replace(question, per=1).ask(unmoved).contrast
     announce([as_written])
-    moved = [request.formula.with_lagged(exposure_columns(unmoved, given), shift) for shift in shifts]
-    every_lag = tuple(dict.fromkeys(f for each in moved for f in each.factors if f not in request.formula.factors))
     with one_blas_thread():
-        for shift, each in zip(shifts, moved, strict=True):
-            shifted = replace(request, evaluator=replace(request.evaluator, formula=each), also_needed=every_lag)
-            prepared = prepare(shifted, *tables).persist()
+        for shift, prepared in lagged(request, tables, exposure_columns(unmoved, given), shifts):
             asked = question.ask(contrasts_of(prepared))
-            comparison, question = _Comparison(prepared, asked, cov_type, df_per_year), asked.question
-            parts.append(comparison.table([comparison.design_row(f"lag {shift}", design)]))
+            comparison, question = Comparison(prepared, [asked], cov_type, df_per_year), asked.question
+            parts += comparison.tables([comparison.design_rows(f"lag {shift}", design)])
     table = pd.concat(parts, ignore_index=True)
     table.insert(1, "lag", shifts)
     return labelled(table, Asked(question, as_written), cov_type=cov_type, **step_label(request.step))
+
+
+def lagged(
+    request: Request, tables: tuple[Shards[Table], int], columns: Sequence[str], shifts: Sequence[int]
+) -> Iterator[tuple[int, Prepared]]:
+    """The model with these columns moved by each lag in turn, on the days that have them at every lag."""
+    moved = [request.formula.with_lagged(columns, shift) for shift in shifts]
+    every_lag = tuple(dict.fromkeys(f for each in moved for f in each.factors if f not in request.formula.factors))
+    for shift, each in zip(shifts, moved, strict=True):
+        shifted = replace(request, evaluator=replace(request.evaluator, formula=each), also_needed=every_lag)
+        yield shift, prepare(shifted, *tables).persist()
 
 
 def exposure_columns(model: Contrasts, given: Mapping[str, Any] | None) -> list[str]:
@@ -222,51 +233,55 @@ def exposure_columns(model: Contrasts, given: Mapping[str, Any] | None) -> list[
     return [column for column in free if model.observed.profile(column).is_measurement] or free
 
 
-class _Comparison:
-    """Fits that share one set of prepared columns and one contrast of them."""
+Answered = list[dict[str, Any]]
 
-    def __init__(self, prepared: Prepared, asked: Asked, cov_type: str, df_per_year: float | None = None) -> None:
+
+class Comparison:
+    """Fits that share one set of prepared columns. Each fit gives a row for each of some contrasts of them."""
+
+    def __init__(self, prepared: Prepared, asked: Sequence[Asked], cov_type: str, df_per_year: float | None) -> None:
         check_options(cov_type)
         self.prepared, self.asked, self.cov_type, self.df_per_year = prepared, asked, cov_type, df_per_year
 
-    def design_row(self, name: str, design: Design) -> dict[str, Any]:
-        return self._row(name, fit_design(self.prepared, design, self.cov_type))
+    def design_rows(self, name: str, design: Design) -> Answered:
+        return self._rows(name, fit_design(self.prepared, design, self.cov_type))
 
-    def table(self, rows: list[dict[str, Any]], with_poisson: bool = False) -> pd.DataFrame:
-        poisson = _if_possible("poisson", lambda: self._row("poisson", fit_poisson(self.prepared, self.cov_type)))
-        rows = [{"n_days": 0, **row} for row in rows + [poisson] * with_poisson]
-        for row in rows:
-            row["efficiency"] = (poisson.get("se", np.nan) / row.get("se", np.nan)) ** 2
-        return labelled(
-            pd.DataFrame(rows, columns=COLUMNS),
-            self.asked,
-            cov_type=self.cov_type,
-            **step_label(self.prepared.request.step),
-        )
+    def tables(self, fits: Sequence[Answered], with_poisson: bool = False) -> list[pd.DataFrame]:
+        """One for each contrast."""
+        poissons = self.if_possible("poisson", lambda name: self._rows(name, fit_poisson(self.prepared, self.cov_type)))
+        tables, step = [], step_label(self.prepared.request.step)
+        for asked, poisson, *rows in zip(self.asked, poissons, *fits, strict=True):
+            rows = [{"n_days": 0, **row} for row in rows + [poisson] * with_poisson]
+            for row in rows:
+                row["efficiency"] = (poisson.get("se", np.nan) / row.get("se", np.nan)) ** 2
+            tables.append(labelled(pd.DataFrame(rows, columns=COLUMNS), asked, cov_type=self.cov_type, **step))
+        return tables
 
-    def _row(self, name: str, fit: SeriesFit) -> dict[str, Any]:
-        naive = adjusted = calibrated = answers_of(fit).answer(self.asked)
+    def if_possible(self, name: str, make_rows: Callable[[str], Answered]) -> Answered:
+        """A comparator that the user did not ask for must not cost them the rows that they did."""
+        try:
+            return make_rows(name)
+        except EnvccError as error:
+            warn(f"The {name} comparator could not be fitted, so its figures are missing. {error}", LeftOutWarning)
+            return [{"model": name}] * len(self.asked)
+
+    def _rows(self, name: str, fit: SeriesFit) -> Answered:
+        fits = [fit] * 3
         if isinstance(fit, CaseCrossoverFit):
-            fits = (fit.adjust(method, self.df_per_year) for method in ADJUSTMENTS)
-            adjusted, calibrated = (answers_of(each).answer(self.asked) for each in fits)
-        return {
-            "model": name,
-            "naive": naive.coef,
-            "bias": naive.coef - adjusted.coef,
-            "adjusted": adjusted.coef,
-            "se": adjusted.se,
-            "low": adjusted.low,
-            "high": adjusted.high,
-            "calibrated": calibrated.coef,
-            "calibrated_se": calibrated.se,
-            "n_days": fit.n_days,
-        }
+            fits[1:] = (fit.adjust(method, self.df_per_year) for method in ADJUSTMENTS)
+        return [_row(name, fit.n_days, *(answers_of(each).answer(asked) for each in fits)) for asked in self.asked]
 
 
-def _if_possible(name: str, make_row: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-    """A comparator that the user did not ask for must not cost them the rows that they did."""
-    try:
-        return make_row()
-    except EnvccError as error:
-        warn(f"The {name} comparator could not be fitted, so its figures are missing. {error}", LeftOutWarning)
-        return {"model": name}
+def _row(name: str, n_days: int, naive: Effect, adjusted: Effect, calibrated: Effect) -> dict[str, Any]:
+    return {
+        "model": name,
+        "naive": naive.coef,
+        "bias": naive.coef - adjusted.coef,
+        "adjusted": adjusted.coef,
+        "se": adjusted.se,
+        "low": adjusted.low,
+        "high": adjusted.high,
+        "calibrated": calibrated.coef,
+        "calibrated_se": calibrated.se,
+        "n_days": n_days,
+    }

@@ -57,6 +57,7 @@ class Analysis:
     names: Names = field(default_factory=Names)
     lost: tuple[Loss, ...] = ()
     max_lag: int | None = None
+    context: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def is_from_options(self) -> bool:
@@ -95,7 +96,7 @@ class Analysis:
     @property
     def keywords(self) -> dict[str, Any]:
         where = {"site": list(self.site) or None, "offset": self.offset, "step": self.step}
-        return {"cov_type": self.cov_type, **where, "context": {}}
+        return {"cov_type": self.cov_type, **where, "context": self.context}
 
     @property
     def record(self) -> dict[str, Any]:
