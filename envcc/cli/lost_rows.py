@@ -38,15 +38,15 @@ def lost_rows(tables: Sequence[FileTable], files: Files, formula: Formula) -> tu
 
 
 def unkept_cases(cases: FileTable, files: Files) -> tuple[Loss, ...]:
-    whole = _without_keep(files, 0) if cases.kept else None
+    whole = _without_keep(files, 0, cases=True) if cases.kept else None
     unkept = 0 if whole is None else len(whole) - len(cases.frame)
     return (Loss(UNKEPT, events=unkept),) if unkept else ()
 
 
-def _without_keep(files: Files, place: int) -> pd.DataFrame | None:
+def _without_keep(files: Files, place: int, cases: bool = False) -> pd.DataFrame | None:
     """None if the other rows cannot be read. The file's note has counted them all the same."""
     try:
         with collecting_warnings():
-            return load_files(replace(files, keep=None))[place].frame
+            return load_files(replace(files, keep=None), cases)[place].frame
     except DataError:
         return None

@@ -11,7 +11,7 @@ from envcc import io
 from envcc._arguments import finite_number
 from envcc.cli.cases import listed_cases, need_exposures
 from envcc.cli.lost_rows import lost_rows, unkept_cases
-from envcc.cli.modifiers import read_modifiers
+from envcc.cli.modifiers import Modifier, read_modifiers
 from envcc.cli.options import AdjustedModel, Files, FittedModel, Model
 from envcc.cli.sources import column_names, daily_table, joined_name, own_names, read_files, tell_notes
 from envcc.cli.terms import check_terms, lags_of, read_formula, written
@@ -50,9 +50,7 @@ def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) ->
     matched = [name for design in designs for name in as_design(design).matched_columns]
     used = {name: find_column(name, known) for name in [*formula.columns, *matched]}
     labels, units = read_texts(model.label, "--label", known), read_texts(model.unit, "--unit", known)
-    banded = {each.named: each.column for each in modifiers if each.named != each.column}
-    labels = {column: labels.get(named, named) for named, column in banded.items()} | labels
-    given = read_given(model.given, [*formula.columns, *(name for name in banded if name not in formula.columns)])
+    labels = {each.column: labels.get(each.named, each.named) for each in modifiers} | labels
     measured = [factor for factor in formula.factors if not _PLAIN_CATEGORY.match(factor)]
     numeric = [*(name for factor in measured for name in formula.placeholders(factor).values()), *matched]
     offset = None if model.offset is None else find_column(model.offset, known)
@@ -62,7 +60,7 @@ def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) ->
         per=per,
         has_per=model.per is not None,
         cov_type=cov_type,
-        given=given and {banded.get(name, name): value for name, value in given.items()},
+        given=_given(model, modifiers, formula),
         names=Names(_as_spelled(labels, used), _as_spelled(units, used)),
         df_per_year=model.df_per_year or None if isinstance(model, AdjustedModel) else None,
     )
@@ -137,6 +135,14 @@ def _of_cases(
         step=cases.step,
         lost=unkept_cases(cases, files),
     )
+
+
+def _given(model: Model, modifiers: Sequence[Modifier], formula: Formula) -> dict[str, str] | None:
+    """A band goes by the name of the column that was cut too."""
+    columns = {each.named: each.column for each in modifiers}
+    given = read_given(model.given, list(dict.fromkeys([*formula.columns, *columns]))) or {}
+    medians = {each.column: each.median for each in modifiers if each.median}
+    return medians | {columns.get(name, name): value for name, value in given.items()} or None
 
 
 def _with_spellings(frame: pd.DataFrame, used: Mapping[str, str]) -> pd.DataFrame:

@@ -25,7 +25,7 @@ def read_files(files: Files, *, cases: bool = False) -> list[FileTable]:
     `cases` says that the first is expected to be a list of cases.
     """
     options, daily = _options(files), daily_of(files)
-    tables = load_files(files)
+    tables = load_files(files, cases)
     io.check_options_served(tables, options, daily)
     if _given(files.sep) and not any(table.unit == "line" for table in tables):
         raise DataError("--sep is for text files, and none was given. Leave it out.")
@@ -46,8 +46,9 @@ def read_files(files: Files, *, cases: bool = False) -> list[FileTable]:
     return tables
 
 
-def load_files(files: Files) -> list[FileTable]:
+def load_files(files: Files, cases: bool) -> list[FileTable]:
     paths, options = [group[0] if len(group) == 1 else group for group in files.groups], _options(files)
+    options[0] = replace(options[0], lists_cases=cases)
     if files.join and len(files.date or ()) == 1:
         return _load_with_shared_date(paths, options)
     return [io.load(path, option) for path, option in zip(paths, options, strict=True)]

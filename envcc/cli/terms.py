@@ -43,7 +43,10 @@ def check_terms(model: Model) -> None:
             "in the formula."
         )
     if not model.formula and not ((model.outcome or model.cases) and model.exposure):
-        raise DataError('Name the columns with --outcome and --exposure, or give --formula "death ~ pm10".')
+        raise DataError(
+            'Name the columns with --outcome and --exposure, or give --formula "death ~ pm10". If each row of the '
+            "file is one case, give --cases in place of --outcome."
+        )
     if not all(term.strip() for term in model.adjust or ()):
         raise DataError('--covariate (--adjust) needs a column or a term, such as "ns(temp, 4)".')
     for first, second in _RIVALS:

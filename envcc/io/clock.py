@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from envcc.errors import DataError, DataWarning, warn
+from envcc.errors import DataError, DataWarning, counted, warn
 from envcc.io.dates import DAY, STAMP, Column, Written, offset_seconds
 from envcc.io.numbers import distinct, is_missing
 from envcc.io.options import Options
@@ -15,6 +15,7 @@ from envcc.io.spellings import clock_readings, zone_in_name
 from envcc.io.table import FileTable, quoted
 
 _UTC_ZONES = ("None", "UTC", "Etc/UTC", "GMT")
+_MOST_MINUTES_OF_A_SERIES = 12
 
 
 def with_hours(written: Written, column: Column, label: str, table: FileTable, options: Options) -> Written:
@@ -109,8 +110,10 @@ def _times(wall: pd.DatetimeIndex, offsets: np.ndarray, written: Written, where:
         times = _instants(times, offsets).tz_convert(zone or datetime.timezone(datetime.timedelta(seconds=known[0])))
     elif zone:
         stated = options.file_timezone or zone
+        # The order of a series tells the two runs of a repeated hour apart. That of a list of cases does not.
+        is_list = options.lists_cases or times.minute.nunique() > _MOST_MINUTES_OF_A_SERIES
         try:
-            times = times.tz_localize(stated, ambiguous="infer").tz_convert(zone)
+            times = times.tz_localize(stated, ambiguous=np.ones(len(times), bool) if is_list else "infer")
         except Exception as error:  # the class depends on the library of zones that pandas uses
             found = re.search(r"\d{4}-\d\d-\d\d \d\d:\d\d", str(error))
             raise DataError(
@@ -118,4 +121,18 @@ def _times(wall: pd.DatetimeIndex, offsets: np.ndarray, written: Written, where:
                 "If it keeps one time all year, name that with file_timezone='Etc/GMT-1' (--file-timezone "
                 "Etc/GMT-1), which is an hour ahead of UTC."
             ) from None
+        if is_list:
+            _warn_of_repeated_hours(times, where)
+        times = times.tz_convert(zone)
     return pd.Series(times)
+
+
+def _warn_of_repeated_hours(times: pd.DatetimeIndex, where: str) -> None:
+    is_open = times.notna() & times.tz_localize(None).tz_localize(times.tz, ambiguous="NaT").isna()
+    if is_open.any():
+        warn(
+            f"{where} has {counted(int(is_open.sum()), 'time')} in an hour that the clocks repeat, such as "
+            f"{times[is_open][0]:%Y-%m-%d %H:%M}. They were put in the first of the two hours. If it is known which "
+            "is meant, write the times with their offsets from UTC.",
+            DataWarning,
+        )

@@ -31,6 +31,7 @@ class Options:
     keep: Mapping[str, Any] | None = None
     file_timezone: str | None = None
     step: Literal["day", "hour"] = "day"
+    lists_cases: bool = False
 
     def __post_init__(self) -> None:
         check_option("step", self.step, ("day", "hour"))

@@ -8,7 +8,9 @@ from typing import Any, Self
 import pandas as pd
 
 from envcc.errors import counted
+from envcc.formula.parsing import Formula
 from envcc.formula.prepare import Prepared
+from envcc.formula.readings import argument_of
 from envcc.formula.rows import LARGEST_COUNT
 from envcc.series.absences import NO_ROW, OUTSIDE
 
@@ -64,7 +66,11 @@ class Account:
         if request.cases is not None:
             losses += [Loss(why, events=cases) for why, cases in request.cases.uncounted.items()]
         uncounted = (NO_ROW, OUTSIDE, f"without {prepared.outcome}")
-        losses += [Loss(why, days, None if why in uncounted else lost[why]) for why, days in prepared.left_out.items()]
+        briefly = _brief_reasons(request.formula)
+        losses += [
+            Loss(briefly.get(why, why), days, None if why in uncounted else lost[why])
+            for why, days in prepared.left_out.items()
+        ]
         later = [
             Loss("without a lagged residual", prepared.n_usable - tally["usable"], usable_events - tally["all events"]),
             Loss(NO_REFERENTS, tally["usable"] - tally["heading"], tally["all events"] - tally["events"]),
@@ -130,6 +136,15 @@ def data_facts(prepared: Prepared, tally: Counter[str], account: Account) -> lis
 
 def left_out_fact(account: Account) -> tuple[str, str]:
     return "Left out", "\n".join(account.lines) or "nothing"
+
+
+def _brief_reasons(formula: Formula) -> dict[str, str]:
+    """A cross-basis is too long to spell out again."""
+    return {
+        f"without {formula.name(factor)}": f"without a lag of {formula.name(argument_of(factor))}"
+        for factor in formula.factors
+        if factor.startswith("crossbasis(")
+    }
 
 
 def _listed_events(prepared: Prepared) -> int | None:
