@@ -41,7 +41,7 @@ def run(name: str, output: Output) -> None:
         ("Formula", FORMULA),
     ]
     model = Analysis(FORMULA, data).record
-    ours = spacing_result(table, heading, model, INCREASE, decimals=4)
+    ours = spacing_result(table, heading, model, f"per {INCREASE}", decimals=4)
     blocks = [*ours.blocks, terminal.table(_side_by_side(table, published)), terminal.prose(WHY_THEY_DIFFER)]
     picture = Picture([partial(_draw, table)])
     result = replace(ours, blocks=blocks, record={**ours.record, "published": published}, picture=lambda: picture)

@@ -10,16 +10,17 @@ from envcc._arguments import MAX_REPLICATES, whole_number
 from envcc.cli import terminal
 from envcc.cli.audit import figures, panels
 from envcc.cli.model import read_analysis
+from envcc.cli.naming import contrast
 from envcc.cli.options import Files, FittedModel, Output, Point, Replicates
 from envcc.cli.results import Destination, Result, contrast_record
 from envcc.cli.values import read_designs, read_point
-from envcc.report.cells import contrast_in_words, fixed
+from envcc.report.cells import fixed
 
 HOW_TO_READ = (
     "A placebo is the exposure of other years, added to the real model. It can have caused nothing, so about 5% should "
     "raise a false alarm (p < 0.05). Many more point to confounding by season or weekday, to selection bias or to "
     "standard errors that are too small. Bias is the placebos' mean estimate: read it against their mean SE, and do "
-    "not subtract it from the real estimate. Fixed-count is the adjusted estimate."
+    "not subtract it from the real estimate."
 )
 
 
@@ -34,12 +35,12 @@ def run(
     settings = contrast_record(table) | {name: table.attrs[name] for name in ("replicates", "seed", "years")}
     facts = [
         *analysis.facts,
-        ("Effects", f"on the log scale, {contrast_in_words(table.attrs)}"),
+        ("Effects", f"on the log scale, {contrast(analysis, table.attrs)}"),
         ("Placebos", f"{settings['replicates']:,} from {settings['years']} years, with --seed {settings['seed']}"),
     ]
     cells = figures(table, {"Real": "coef", "Bias": "bias", "Mean SE": "mean_se"}, {"False alarms": "false_alarms"})
     blocks = [terminal.facts(facts), terminal.table(cells), terminal.prose(f"{HOW_TO_READ} {_noise(table)}")]
-    picture = partial(panels, "placebo", table, ("bias", "false_alarms"))
+    picture = partial(panels, "placebo", analysis, table, ("bias", "false_alarms"))
     destination.deliver(Result(blocks, {**analysis.record, **settings, "rows": table}, table, picture))
 
 

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -94,3 +95,28 @@ def test_a_wide_table_goes_on_below_with_every_cell_whole():
         values[1] for values in list(cells.values())[1:]
     ]
     assert len(lines[2]) == len(lines[3]) - 2  # two characters of double width
+
+
+def test_a_design_without_a_selection_bias_has_one_row_and_is_not_called_naive():
+    line = f"{COMMANDS[-1]} --seed 1 --design time-stratified"
+    assert "naive" not in run(line).out
+    rows = [
+        row.split() for row in run(f"{line} --design symmetric:7").out.splitlines() if re.match("(time-s|symm)", row)
+    ]
+    assert [row[-6] for row in rows] == ["bias)", "naive", "fixed-count", "calibrated"]
+    assert len(run(f"{line} --json").json["rows"]) == 3
+
+
+def test_spacings_shows_the_librarys_figures_and_how_to_repeat_a_trimmed_row(data):
+    text = run(f"spacings city.csv {MODEL} --spacings 7,14 --per 10 --label pm10=PM --unit pm10=ppb").out
+    table = envcc.compare_spacings(WITH_WEEKDAY, data, [7, 14], per=10).set_index("model")
+    shown = {name: next(x for x in text.splitlines() if x.startswith(name)).removeprefix(name) for name in table.index}
+    numbers = {name: [float(number) for number in re.findall(r"-?\d\.\d+", line)] for name, line in shown.items()}
+    adjusted = table[["adjusted", "low", "high"]]
+    assert numbers["time-stratified"] == approx(adjusted.loc["time-stratified"].tolist(), abs=5e-5)
+    naive, _, _, *others = numbers["symmetric 7"]
+    assert [naive, *others] == approx([*table.loc["symmetric 7", ["naive", "bias"]], *adjusted.iloc[0]], abs=5e-5)
+    assert "per 10 ppb of PM on the same day" in text
+    design = re.search(r"symmetric:\S+", text)[0]
+    again = run(f"fit city.csv {MODEL} --per 10 --design {design} --json").json
+    assert again["adjusted"]["coef"] == approx(table.loc["symmetric 7", "adjusted"])
