@@ -1,7 +1,7 @@
 """The commands, their options and their help. Each loads its work only when it runs."""
 
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -186,6 +186,38 @@ def placebo(
     from envcc.cli.placebo import run
 
     run(files, model, point, runs, output, design)
+
+
+@command
+def sites(
+    files: Files,
+    model: AdjustedModel,
+    curve: Curve,
+    stages: TwoStage,
+    output: Output,
+    design: Annotated[str | None, flag("--design", "DESIGN", MODEL, DESIGNS)] = None,
+    scale: Annotated[
+        Literal["percent", "ratio"] | None,
+        flag("--scale", "SCALE", OUTPUT, "Show effects as percent change or as rate ratios: percent or ratio."),
+    ] = None,
+    save_sites: Annotated[
+        str | None,
+        flag("--save-sites", "FILE", POOLING, "Only fit the sites, and save them as .json, with no counts by day."),
+    ] = None,
+) -> None:
+    """Fit each site alone, and pool the sites.
+
+    Files that --save-sites wrote are pooled as they are, and need no model.
+
+    \b
+    Examples:
+      envcc sites cities.csv --site city --outcome death --exposure pm10 \\
+        --per 10 --season 3 --predictors places.csv -o forest.png
+      envcc sites leeds.json york.json hull.json
+    """
+    from envcc.cli.sites import run
+
+    run(files, model, curve, stages, output, design, scale, save_sites)
 
 
 @command

@@ -1,0 +1,118 @@
+"""The methods of a two-stage study, as prose that says only what was done."""
+
+from envcc import __version__
+from envcc.errors import counted, in_words
+from envcc.referents.design import as_design
+from envcc.report.two_stage_words import Words, label
+
+ERRORS = {
+    "model": "assumed independent Poisson counts",
+    "quasi": "allowed for a constant overdispersion (Armstrong, Gasparrini and Tobías 2014)",
+    "robust": "were sandwich estimates, which allow for an overdispersion that varies",
+    "hac": "were sandwich estimates that allow for overdispersion and autocorrelation (Newey and West 1987)",
+}
+VARIANCES = {
+    "reml": "restricted maximum likelihood",
+    "ml": "maximum likelihood",
+    "dl": "the method of DerSimonian and Laird (1986)",
+}
+ADJUSTMENTS = {
+    "fixed-count": "Each site's estimate is the fixed-count one: we subtracted what the same sets give for {counts} "
+    "(Bateson and Schwartz 2001).",
+    "calibrated": "Each site's estimate is the calibrated one: the effect whose expected counts, on a baseline of "
+    "{counts}, reproduce the unadjusted estimate (after Bateson and Schwartz 2001).",
+}
+
+
+def methods(words: Words, has_burden: bool) -> list[str]:
+    """Its paragraphs."""
+    return [_first_stage(words), _second_stage(words), _answers(words, has_burden)]
+
+
+def _first_stage(words: Words) -> str:
+    study, first, account = words.study, words.study.first, words.study.account
+    assert first is not None
+    assert account is not None
+    analysis, formula, often = first.analysis, first.analysis.parsed, {"day": "daily", "hour": "hourly"}[words.step]
+    others = [label(words, formula.name(*term)) for term in formula.terms[1:]]
+    exposure = analysis.exposure_in_words if analysis.lags else words.exposure
+    parts = [
+        f"We related {often} counts of {words.outcome} to {exposure} in a two-stage case-crossover analysis "
+        f"(Maclure 1991) of {counted(account.used_events, 'event')} on {counted(account.used_days, account.unit)}.",
+        f"In the first stage each {in_words([label(words, name) for name in analysis.site])} was fitted alone, by a "
+        f"conditional logistic regression weighted by the {often} count (Lu and Zeger 2007).",
+        f"The referents of a day were {as_design(first.design).describe_referents()}.",
+        "Each hour was compared with the same local hour of those days." * (words.step == "hour"),
+    ]
+    if words.lags:
+        parts.append(
+            f"The exposure entered as a distributed lag over lags {words.lags[0]} to {words.lags[-1]} (Gasparrini, "
+            f"Armstrong and Kenward 2010), written {analysis.exposure}, and each site's fit was reduced to its sum "
+            "over the lags (Gasparrini and Armstrong 2013)."
+        )
+    elif study.is_curve:
+        parts.append(f"The exposure entered as {analysis.exposure}.")
+    if study.pooling.knots == "site":
+        parts.append("Its knots were placed in each site's own distribution, so curves are pooled on a relative scale.")
+    elif study.is_curve:
+        parts.append("All sites shared the same basis, so curves are pooled at the same values of the exposure.")
+    parts.append(f"The model also had {in_words(others)}." if others else "The model had no other terms.")
+    parts.append(f"Its offset was {analysis.offset}." * bool(analysis.offset))
+    if first.adjust:
+        smooth = f"a smooth of time with {analysis.df_per_year or 0:g} degrees of freedom a year"
+        parts.append("The matched sets overlap, which gives the design a selection bias." * first.has_bias)
+        parts.append(ADJUSTMENTS[first.adjust].format(counts=smooth if analysis.df_per_year else "equal counts"))
+    parts.append(f"Standard errors {ERRORS.get(analysis.cov_type, ERRORS['hac'])}.")
+    parts.append(f"{words.step.capitalize()}s that lacked the outcome or any term were left out.")
+    return " ".join(filter(None, parts))
+
+
+def _second_stage(words: Words) -> str:
+    study, pooling = words.study, words.study.pooling
+    things = "curves" if study.is_curve else "log rate ratios"
+    model = f"{'multivariate ' * study.is_curve}{'fixed' if pooling.method == 'fixed' else 'random'}-effects"
+    model += " meta-regression" if pooling.predictors else " meta-analysis"
+    parts = [
+        f"In the second stage the sites' {things} were pooled by a {model} (Gasparrini, Armstrong and Kenward 2012)."
+    ]
+    if pooling.method != "fixed":
+        parts.append(f"The variance between sites was estimated by {VARIANCES[pooling.method]}.")
+    if pooling.within:
+        parts.append(f"Sites were nested in {label(words, pooling.within)}, which had a variance of its own.")
+    if pooling.predictors:
+        terms = [label(words, term) for term in study.groups[0].pooled.term_tests().index]
+        parts.append(
+            f"It had the predictor{'s' * (len(terms) > 1)} {in_words(terms)}, {'each ' * (len(terms) > 1)}with a Wald "
+            "test. The pooled estimate is the mean of the sites' predictions."
+        )
+    if pooling.interval != "normal":
+        scaled = "follow Knapp and Hartung (2003)" if pooling.within is None else "use the t distribution"
+        parts.append(f"The pooled intervals {scaled}.")
+    parts.append(
+        "Heterogeneity is described by Cochran's Q and by I² (Higgins and Thompson 2002), and each site's shrunken "
+        "estimate is its best linear unbiased prediction. The sites' errors were taken to be independent."
+    )
+    if len(study.groups) > 1:
+        parts.append(
+            "Each group was pooled apart. Groups were compared by pooling their differences within the sites, with an "
+            "interval that takes its width from the scatter of those differences (Knapp and Hartung 2003)."
+        )
+    return " ".join(parts)
+
+
+def _answers(words: Words, has_burden: bool) -> str:
+    parts = []
+    if words.study.is_curve:
+        parts.append(
+            "A curve's minimum was sought between the 1st and 99th percentiles, with limits from simulated "
+            "coefficients (Tobías, Armstrong and Gasparrini 2017)."
+        )
+    if words.lags:
+        parts.append("The sites' lag-responses were pooled by a meta-analysis of their own, with the same model.")
+    if has_burden:
+        parts.append(
+            "Attributable events come from each site's shrunken estimate, counted forward from each exposure "
+            "(Gasparrini and Leone 2014). Their limits are simulated, and those of the total allow for the error that "
+            "the sites share."
+        )
+    return " ".join([*parts, f"Intervals are at the 95% level. The analysis used envcc {__version__}."])

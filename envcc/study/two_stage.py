@@ -1,0 +1,286 @@
+"""A study of many sites, each fitted alone and then pooled, as plain results."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from envcc.answers.groups import grouping
+from envcc.answers.minimum import Center, read_center
+from envcc.answers.naming import Choice
+from envcc.answers.question import Question
+from envcc.answers.slopes import NoSingleEffectError
+from envcc.errors import DataError, InferenceWarning, collecting_warnings, counted, warn
+from envcc.formula.prepare import Request, prepare_series
+from envcc.formula.readings import basis_of
+from envcc.models.blocks import match
+from envcc.models.crossover import DEFAULT_DESIGN
+from envcc.models.fit import contrasts_of
+from envcc.models.left_out import Account, Loss
+from envcc.pooling import by_site, pool
+from envcc.referents import Design
+from envcc.referents.design import as_design
+from envcc.study.analysis import Analysis
+from envcc.study.two_stage_pooled import FIGURES, PooledSites, Pooling, site_name
+
+# With three to five sites that differ, normal intervals of 95% cover 84% to 88%.
+FEW_SITES = 5
+NOT_FITTED = "in sites that could not be fitted"
+
+
+@dataclass(frozen=True, eq=False)
+class FirstStage:
+    """How each site is fitted, as the formula and the design decide it.
+
+    Attributes:
+        is_curve: The exposure has no single effect.
+        levels: If it is a category, its reference and the level whose effect is pooled.
+        has_bias: The design's sets overlap.
+        modifiers: The levels of each category that modifies the exposure and is not given.
+    """
+
+    analysis: Analysis
+    design: Design
+    knots: Any
+    is_curve: bool
+    levels: Sequence[Any]
+    has_bias: bool
+    modifiers: Mapping[str, Sequence[Any]]
+    account: Account
+
+    @classmethod
+    def plan(cls, analysis: Analysis, design: Design, knots: str = "common", *, as_curve: bool = False) -> Self:
+        """`as_curve` asks that a basis which is a straight line be shown as a curve."""
+        if not analysis.site:
+            raise DataError("A two-stage study needs the column of the sites (--site). For stacked files it is 'file'.")
+        analysis = analysis.for_designs([design])
+        with collecting_warnings():  # each site's fit gives its own
+            where = {name: value for name, value in analysis.keywords.items() if name != "cov_type"}
+            prepared = prepare_series(Request.parse(analysis.formula, analysis.data, **where), analysis.data)
+            tally = match(prepared.rows, as_design(design), prepared.outcome).tally
+            model = contrasts_of(prepared)
+            exposure, given = Choice(model.layout.terms[0].name), model.read(analysis.given)
+            lead = model.lead(model.layout.terms[0], given)
+            try:
+                is_curve = Question(given=analysis.given).ask(model, [exposure]).contrast.bends
+            except NoSingleEffectError:
+                is_curve = True
+            except DataError:  # nothing at the modifiers' defaults, which the groups may yet have
+                is_curve = bool(basis_of(lead.factor))
+            is_curve = lead.levels is None and bool(is_curve or (as_curve and basis_of(lead.factor)))
+            found = grouping(model, exposure, given, not is_curve).values()
+        if lead.levels is not None and len(lead.levels) > 2:
+            raise DataError(
+                f"{exposure.term} has several effects, and one is pooled. Make a study of each, as 0 and 1."
+            )
+        if analysis.has_per and (is_curve or lead.levels is not None):
+            raise DataError(f"--per is for a slope, and {exposure.term} has none. Leave it out.")
+        if knots != "common" and not basis_of(lead.factor):
+            raise DataError(
+                f"--knots is for a spline or a cross-basis, and {exposure.term} has no knots. Leave it out."
+            )
+        modifiers = {each.name: each.groups for each in found if each.is_category and (each.name,) != analysis.site}
+        if len(modifiers) > 1:
+            first, second, *_ = modifiers
+            raise DataError(f"Both {first} and {second} modify the exposure. Hold one at a value with --given.")
+        has_bias, account = bool(tally["overlapping"] and not tally["split"]), Account.of(prepared, tally)
+        levels = sorted(lead.levels or (), key=lambda level: level != (lead.levels or ())[lead.reference or 0])
+        return cls(analysis, design, knots, is_curve, levels, has_bias, modifiers, account)
+
+    @property
+    def adjust(self) -> str | None:
+        """The fixed-count adjustment loses a part of an effect that is spread over a basis."""
+        if not (self.has_bias or self.analysis.df_per_year):
+            return None
+        return "calibrated" if self.is_curve or self.analysis.unit != self.analysis.exposure else "fixed-count"
+
+    @property
+    def splits_sites(self) -> bool:
+        """The groups are series of their own, as ages are and seasons are not."""
+        return any(name in self.analysis.site for name in self.modifiers)
+
+    def table(self, given: Mapping[str, Any] | None = None, **question: Any) -> pd.DataFrame:
+        """That of `by_site`."""
+        analysis = self.analysis
+        options = {"knots": self.knots, "adjust": self.adjust, "df_per_year": analysis.df_per_year}
+        options |= {"given": {**(analysis.given or {}), **(given or {})} or None, **(question or {"per": analysis.per})}
+        return by_site(analysis.formula, analysis.data, self.design, **options, **analysis.keywords)
+
+    def tables(self, pooling: Pooling, **question: Any) -> dict[str, tuple[pd.DataFrame, list[str]]]:
+        """Each group's table with its predictors, and its sites' names. Without groups, one under an empty name."""
+        site = self.analysis.site
+
+        def fitted(given: Mapping[str, Any] | None = None) -> tuple[pd.DataFrame, list[str]]:
+            table = pooling.joined(self.table(given, **question), site)
+            return table, [site_name(label) for label in table["site"]]
+
+        if not self.modifiers:
+            return {"": fitted()}
+        ((name, levels),) = self.modifiers.items()
+        titles = {level: f"{self.analysis.names.label(name)} = {level}" for level in levels}
+        if not self.splits_sites:
+            return {title: fitted({name: level}) for level, title in titles.items()}
+        (whole, _), place, groups = fitted(), site.index(name), {}
+        for level, title in titles.items():
+            table = whole[[label[place] == level for label in whole["site"]]].reset_index(drop=True)
+            groups[title] = table, [site_name(label[:place] + label[place + 1 :]) for label in table["site"]]
+        return groups
+
+    def days_of(self, sites: Sequence[Any]) -> pd.DataFrame:
+        """The rows of the data that lie in these sites."""
+        keys = self.analysis.frame[list(self.analysis.site)]
+        labels = pd.MultiIndex.from_frame(keys) if keys.shape[1] > 1 else pd.Index(keys.iloc[:, 0])
+        return self.analysis.frame[labels.isin(list(sites))]
+
+
+@dataclass(frozen=True, eq=False)
+class TwoStageStudy:
+    """The pooled sites of each group. A study without a modifier has one group, whose name is empty.
+
+    Attributes:
+        first: How the sites were fitted; None if their first stages came from files.
+    """
+
+    groups: Sequence[PooledSites]
+    first: FirstStage | None = None
+
+    @property
+    def is_curve(self) -> bool:
+        return self.groups[0].is_curve
+
+    @property
+    def pooling(self) -> Pooling:
+        return self.groups[0].pooling
+
+    @cached_property
+    def account(self) -> Account | None:
+        """The days and events that were used and left out, in all groups together."""
+        if (first := self.first) is None:
+            return None
+        sizes = pd.concat(group.table[["site", "n_days", "n_events"]] for group in self.groups)
+        days, events = map(int, sizes.groupby("site", sort=False, observed=True).max().sum())
+        whole = first.account.after(first.analysis.lost)
+        lost = Loss(NOT_FITTED, whole.used_days - days, whole.used_events - events)
+        return replace(whole, used_days=days, used_events=events, losses=(*whole.losses, *[lost] * bool(lost.days)))
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """Each later group's estimate less the first's, taken within each site and pooled; for a curve, at each end.
+
+        Two estimates of one site may be correlated. Their variances only weigh the sites, and the Hartung–Knapp
+        interval takes its width from how the differences scatter.
+        """
+        rows, first = [], self.groups[0]
+        for group in self.groups[1:]:
+            pairs = group.site_points.merge(first.site_points, on=["site", "end"], suffixes=("", "_first"))
+            pairs = pairs.assign(coef=pairs["coef"] - pairs["coef_first"], se=np.hypot(pairs["se"], pairs["se_first"]))
+            for end, own in pairs[pairs["se"] > 0].groupby("end"):
+                if len(own) > 1:
+                    found = pool(own[["site", "coef", "se"]], interval="hartung-knapp").to_dict()
+                    figures = {name: found[name] for name in (*FIGURES, "pvalue", "n_sites")}
+                    rows.append({"group": group.group, "against": first.group, "end": end, **figures})
+        return pd.DataFrame(rows, columns=["group", "against", "end", *FIGURES, "pvalue", "n_sites"])
+
+    def stacked(self, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+        """A table for each group as one, under a column `group` if there are groups."""
+        if not self.groups[0].group:
+            return tables[0]
+        named = {group.group: table for group, table in zip(self.groups, tables, strict=True)}
+        return pd.concat(named, names=["group"]).reset_index(level=0).reset_index(drop=True)
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        return self.stacked([group.rows for group in self.groups])
+
+    @property
+    def site_points(self) -> pd.DataFrame:
+        return self.stacked([group.site_points.drop(columns=["end", "row"], errors="ignore") for group in self.groups])
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """For JSON. With groups, `pooled` is null and `groups` has each one's."""
+        first, pooling, has_groups = self.first, self.pooling, bool(self.groups[0].group)
+        fitted = {} if first is None else first.analysis.record | {"design": str(first.design), "adjust": first.adjust}
+        return {
+            **fitted,
+            **{name: getattr(pooling, name) for name in ("knots", "method", "interval", "predictors", "within")},
+            "rows": self.rows,
+            "points": self.site_points if self.is_curve else [],
+            "pooled": None if has_groups else self.groups[0].record,
+            "groups": [{"group": group.group, **group.record} for group in self.groups if has_groups],
+            "differences": self.differences,
+            "left_out": self.account and self.account.record,
+        }
+
+
+def two_stage(
+    analysis: Analysis,
+    design: Design = DEFAULT_DESIGN,
+    pooling: Pooling | None = None,
+    *,
+    at: Sequence[float] | None = None,
+    center: Center | None = None,
+) -> TwoStageStudy:
+    """Fit each site of an analysis alone, remove any selection bias, and pool the sites in each group of a modifier.
+
+    Args:
+        analysis: The model and its data, with a `site`.
+        design: The rule that picks the referents.
+        pooling: The second stage; by default a random-effects model without predictors.
+        at: For a curve, the values to list; by default percentiles.
+        center: For a curve, its reference or `"min"`. For a slope, the exposure above which its burden is counted.
+
+    Examples:
+        >>> import envcc
+        >>> years = envcc.datasets.synthetic().assign(year=lambda days: days["date"].dt.year)
+        >>> analysis = Analysis("death ~ pm10", years, site=("year",))
+        >>> study = two_stage(analysis, pooling=Pooling(interval="hartung-knapp"))
+        >>> study.rows["site"].tolist(), study.groups[0].pooled.n_sites
+        (['2015', '2016', '2017', '2018'], 4)
+    """
+    pooling, center = pooling or Pooling(), None if center is None else read_center(center)
+    first = FirstStage.plan(analysis, design, pooling.knots, as_curve=at is not None or center == "min")
+    if not first.is_curve and (at is not None or center == "min" or (first.levels and center is not None)):
+        raise DataError(f"--at and --center min are for a curve, and {analysis.exposure} is not one. Leave them out.")
+    study = pooled_study(first, pooling, at, center)
+    warn_of_few_sites(study)
+    return study
+
+
+def pooled_study(
+    first: FirstStage, pooling: Pooling, at: Sequence[float] | None, center: Center | None
+) -> TwoStageStudy:
+    groups = list[PooledSites]()
+    for group, (table, names) in first.tables(pooling).items():
+        options: dict[str, Any] = {"at": at, "center": center, "group": group, "names": names}
+        groups.append(PooledSites.of(table, pooling, is_curve=first.is_curve, **options))
+        center = groups[0].center
+    return TwoStageStudy(groups, first)
+
+
+def saved_study(
+    table: pd.DataFrame, pooling: Pooling, *, at: Sequence[float] | None = None, center: Center | None = None
+) -> TwoStageStudy:
+    """Pool the table of `load_sites`. Predictors were saved with it, or are joined on the column `site`."""
+    has_slopes = "coef" in table.columns and table["coef"].notna().any()
+    is_curve = "curve" in table.columns and (not has_slopes or at is not None or center is not None)
+    if not is_curve and (at is not None or center is not None):
+        raise DataError("--at and --center are for a curve, and these files have none. Leave them out.")
+    table = pooling.joined(table, ["site"])
+    pooled = PooledSites.of(table, pooling, is_curve=is_curve, at=at, center=center)
+    warn_of_few_sites(study := TwoStageStudy([pooled]))
+    return study
+
+
+def warn_of_few_sites(study: TwoStageStudy) -> None:
+    sites, pooling = min(group.pooled.n_sites for group in study.groups), study.pooling
+    if sites <= FEW_SITES and pooling.method != "fixed" and pooling.interval == "normal":
+        advice = "" if study.is_curve else " The Hartung–Knapp interval (--interval hartung-knapp) allows for that."
+        warn(
+            f"With only {counted(sites, 'site')}, the variance between them is poorly known, and the pooled interval "
+            f"may be too narrow.{advice}",
+            InferenceWarning,
+        )
