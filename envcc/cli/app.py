@@ -90,12 +90,16 @@ def fit(
         int, flag("--autocorrelation", "N", MODEL, "Refit with the residuals of this many earlier days, or hours.")
     ] = 0,
 ) -> None:
-    """Estimate the effect: naive, adjusted and calibrated.
+    """Estimate the effect, free of the design's selection bias.
 
     \b
-    Example:
+    Examples, for a pollutant, for heat and cold, and for a list of cases:
       envcc fit deaths.csv --join air.xlsx --outcome death --exposure pm10 \\
         --lags 0-1 --covariate "ns(temp, 4)" --season 3 --cov-type hac --per 10
+      envcc fit city.csv --outcome death --exposure temp --exposure-df 4 \\
+        --max-lag 21 --lag-logknots 3 --center min
+      envcc fit cases.csv --cases --join air.csv --site city --exposure pm10 \\
+        --modifier age:65,75 --per 10
     """
     from envcc.cli.fit import run
 
@@ -113,6 +117,7 @@ def spacings(
     """Compare referent spacings and their selection bias.
 
     One row for each symmetric spacing, then all of them pooled, the time-stratified design and a Poisson regression.
+    Every spacing leaves out as many days at each end of the series as the largest does.
 
     \b
     Example:
@@ -267,11 +272,11 @@ def count(
     """Turn a list of cases into daily counts.
 
     FILE has one row for each case, and --join names the exposures. The result has every day of the exposures, with
-    its count in the column 'events', zeros included.
+    its count in the column 'events', zeros included. To fit the list as it is, give the other commands --cases.
 
     \b
     Example:
-      envcc count cases.csv --join air.csv --site city --by age:65,75 -o counts.csv
+      envcc count cases.csv --join air.csv --by age:65,75 -o counts.csv
     """
     from envcc.cli.count import run
 

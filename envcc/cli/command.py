@@ -23,13 +23,16 @@ class Command(TyperCommand):
                 raise DataError(f"{names} is given {times} times, and envcc {self.name} takes it once.")
         return rest
 
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        return ["[OPTIONS]", *(str(each.metavar) for each in self.params if each.param_type_name == "argument")]
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {name: [] for name in SECTIONS}
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
                 is_argument = parameter.param_type_name == "argument"
                 section = ARGUMENT if is_argument else getattr(parameter, "rich_help_panel", None) or OUTPUT
-                sections[section].append(record)
+                sections[section].append((str(parameter.metavar), record[1]) if is_argument else record)
         for section, records in sections.items():
             if records:
                 with formatter.section(section):

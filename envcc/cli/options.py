@@ -74,7 +74,9 @@ class Files:
     dayfirst: Annotated[
         bool | None, flag("--dayfirst/--no-dayfirst", None, READING, "Whether 01/02/2020 is 1 February.")
     ] = None
-    timezone: Annotated[Several, flag("--timezone", "ZONE", READING, "The zone whose calendar day counts.")] = None
+    timezone: Annotated[
+        Several, flag("--timezone", "ZONE", READING, "The place's own zone, such as Europe/Madrid.")
+    ] = None
     file_timezone: Annotated[
         Several, flag("--file-timezone", "ZONE", READING, "The zone of times that state none, such as UTC.")
     ] = None
@@ -166,7 +168,9 @@ class Model:
     given: Annotated[
         Several, flag("--given", "NAME=VALUE", MODEL, "A modifier's value, such as age=65+. Repeatable.")
     ] = None
-    offset: Annotated[str | None, flag("--offset", "NAME", MODEL, "A column on the log scale.")] = None
+    offset: Annotated[
+        str | None, flag("--offset", "NAME", MODEL, "A column on the log scale, such as the log of the population.")
+    ] = None
     exposure_df: Annotated[
         int | None,
         flag("--exposure-df", "N", CURVE, "Fit a curve: a natural spline with N degrees of freedom, such as 4."),
