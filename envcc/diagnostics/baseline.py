@@ -46,6 +46,7 @@ class Baseline:
 
     @classmethod
     def fit(cls, prepared: Prepared, df_per_year: float) -> Self:
+        prepared.request.check_smooth_of_time(df_per_year)
         (table,), width = prepared.tables.gather(), len(prepared.layout.names)
         rows = Rows.join(prepared.rows.gather(), table)
         weekly, offset = _with_weekday(prepared, rows)

@@ -128,7 +128,7 @@ def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepar
             "if a variable is not measured daily, use a single lag of it."
         )
     layout = Layout.build(evaluator, [survey.shapes for survey in surveys if survey.n_usable])
-    observed = Observed.of(evaluated.map(observed_rows, read), [survey.profiles for survey in surveys])
+    observed = Observed.of(evaluated.map(observed_rows, read, request.site), [survey.profiles for survey in surveys])
     observed, lost = replace(observed, once=_once(request)), sum((each.lost for each in surveys), Counter[str]())
     report_lost_cases(request, lost)
     evaluated = evaluated.keep([survey.n_usable > 0 for survey in surveys])
@@ -194,7 +194,7 @@ def _blocks(whole: Evaluated, width: int) -> list[Evaluated]:
 
 
 def _survey(evaluated: Evaluated, roles: Roles, is_whole: bool, profiled: Sequence[str]) -> _Survey:
-    profiles = observed_rows(evaluated, profiled).profiles(profiled) if profiled else {}
+    profiles = observed_rows(evaluated, profiled, roles.site).profiles(profiled) if profiled else {}
     signs = Signs.of(evaluated.table, evaluated.counts, evaluated.offset, roles, is_whole)
     shapes = {factor: shape_of(value, evaluated.usable) for factor, value in evaluated.values.items()}
     calendar, n_usable = evaluated.table.days, int(evaluated.usable.sum())

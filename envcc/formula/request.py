@@ -76,6 +76,10 @@ class Request:
         table = LocalShards([Table.plain(groups.values)])
         return replace(self, evaluator=self.evaluator.learn(factors, table, copies=groups.exposure_rows))
 
+    def check_smooth_of_time(self, df_per_year: float) -> None:
+        if self.cases is not None and df_per_year:
+            self.cases.check_smooth_of_time()
+
     def reads_cases(self, factor: str) -> bool:
         return self.cases is not None and not set(self.formula.placeholders(factor).values()).isdisjoint(self.cases.own)
 

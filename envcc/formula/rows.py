@@ -117,8 +117,13 @@ def check_counts(table: Table, counts: Array, name: str) -> None:
             )
 
 
-def observed_rows(evaluated: Evaluated, columns: Sequence[str]) -> ObservedRows:
-    return ObservedRows.of(evaluated.table, columns, ~np.isnan(evaluated.counts), evaluated.usable, evaluated.counts)
+def observed_rows(evaluated: Evaluated, columns: Sequence[str], site: Sequence[Hashable]) -> ObservedRows:
+    """The subgroups of linked cases are labelled by their `site` alone, so that an answer by site joins them."""
+    table, counts = evaluated.table, evaluated.counts
+    if table.days is not None and (labels := table.days.sites) is not None and labels.nlevels > len(site):
+        places = labels.droplevel(list(range(len(site), labels.nlevels))) if site else None
+        table = replace(table, days=replace(table.days, sites=places))
+    return ObservedRows.of(table, columns, ~np.isnan(counts), evaluated.usable, counts)
 
 
 def assemble(evaluated: Evaluated, layout: Layout) -> Rows:

@@ -20,7 +20,7 @@ from envcc.models.adjustment import adjusted
 from envcc.models.blocks import Matching, match
 from envcc.models.checks.more_terms import DateTerm
 from envcc.models.checks.trials import Subject
-from envcc.models.estimation import Columns, estimate
+from envcc.models.estimation import Columns, Estimate, estimate
 from envcc.models.few_events import prepare_matched
 from envcc.models.fit import Description, contrasts_of
 from envcc.models.inference import COV_TYPES, Inference
@@ -92,7 +92,7 @@ class CaseCrossoverFit(SeriesFit):
         if df_per_year is not None and (df_per_year := finite_number("df_per_year", df_per_year, 0, MAX_DF_PER_YEAR)):
             if as_design(self.design).spans_series:
                 warn(FULL_STRATUM_WARNING, InferenceWarning)
-            baseline, note = seasonal_baseline(inference.estimate, self._dated, df_per_year), SHORT_CYCLES_NOTE
+            baseline, note = self._baseline(inference.estimate, df_per_year), SHORT_CYCLES_NOTE
             facts.append(("Baseline", f"a smooth of time with {df_per_year:g} df a year"))
         beta, covariance = adjusted(inference, method, baseline)
         changed = {
@@ -124,10 +124,14 @@ class CaseCrossoverFit(SeriesFit):
         """
         return long_table(self._inference.estimate, self._offset)
 
+    def _baseline(self, fitted: Estimate, df_per_year: float) -> Shards[Array]:
+        self._fitted("adjust")[1].check_smooth_of_time(df_per_year)
+        return seasonal_baseline(fitted, self._dated, df_per_year)
+
     def _subject(self) -> Subject:
         refit = None if self._lagged is None else self._lagged.with_term
         matches = as_design(self.design).matches_weekday
-        return replace(super()._subject(), matches_weekday=matches, dated=self._dated, refit=refit)
+        return replace(super()._subject(), matches_weekday=matches, smooth=self._baseline, refit=refit)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -145,7 +145,9 @@ def _find(
     seen = wholes.map(_observed, usable, of_exposures)
     observed = Observed.of(seen, [{}] if seen.is_local else seen.collect(ObservedRows.profiles, of_exposures))
     if groups is not None:
-        observed = ObservedExposures(evaluated.map(observed_rows, read), exposures=observed, groups=groups)
+        observed = ObservedExposures(
+            evaluated.map(observed_rows, read, request.site), exposures=observed, groups=groups
+        )
     tables, rows_of_all = evaluated.map(attrgetter("table")), evaluated.keep(has_days).map(assemble, layout)
     sizes = tally["usable"], sum(n_sites), max(spans), undated
     prepared = Prepared(request, layout, tables, rows_of_all, left_out, *sizes, observed, lost)

@@ -124,7 +124,9 @@ def data_facts(prepared: Prepared, tally: Counter[str], account: Account) -> lis
     """The lines of a summary on the events and days used, and on those left out."""
     request, unit = prepared.request, account.unit
     used = f"{counted(tally['events'], 'event')} on {counted(tally['heading'], unit)}"
-    if request.series:
+    if request.cases is not None and request.cases.is_continuous:
+        used += f", in {prepared.n_sites:,} series: one for each {' and '.join(map(str, request.series))} with a case"
+    elif request.series:
         used += f" in {counted(prepared.n_sites, 'site')} ({', '.join(map(str, request.series))})"
     if tally["idle"]:
         used += f"\n{counted(tally['idle'], unit)} of those lie in strata without events, and add nothing"

@@ -89,6 +89,7 @@ def fit_poisson(
     prepared: Prepared, cov_type: str, df_per_year: float = 4, smoother: str = "natural", robust: bool = False
 ) -> SeriesFit:
     """`poisson_gam` on data that are already prepared."""
+    prepared.request.check_smooth_of_time(df_per_year)
     rows, time = _with_time(prepared, df_per_year, smoother)
     matching = match(LocalShards([rows]), FullStratum(), prepared.outcome)
     fitted = estimate(matching.blocks, Columns.of(prepared.layout).plus(time), within="the sites")

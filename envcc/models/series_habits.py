@@ -1,5 +1,6 @@
 """statsmodels' names for a fit to a series: the deviance, the information criteria and predicted counts."""
 
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from envcc._arguments import check_option
 from envcc.engine.residuals import deviance, pearson
 from envcc.errors import DataError, InferenceWarning, warn
-from envcc.models.goodness import poisson_likelihood
+from envcc.models.goodness import Goodness, poisson_likelihood
 from envcc.models.habits import Habits
 from envcc.models.inference import Inference
 from envcc.models.prediction import fitted_predictor, in_order_given, linear_predictor, table_of
@@ -30,6 +31,8 @@ class SeriesHabits(Habits):
         """
         if isinstance(self._inference, RobustInference):
             return poisson_likelihood(*self._counts_and_means())
+        if (fitted := self._inference.estimate).eventful is not None:  # the other sets add nothing
+            return Goodness.of(replace(fitted, pieces=fitted.eventful)).conditional
         return self._goodness.conditional if self._is_conditional else self._goodness.poisson
 
     @property

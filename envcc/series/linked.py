@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from envcc.errors import DataError, DataWarning, LeftOutWarning, counted, warn
+from envcc.errors import DataError, DataWarning, LeftOutWarning, counted, first_few, warn
 from envcc.series.calendar import Array, Calendar, Step
 from envcc.series.frames import StandIn, as_pandas, column_names, is_dask_frame, own_copy
 from envcc.series.listed import NO_ROW, OUTCOME, Onsets, refuse_taken_names
@@ -26,17 +26,27 @@ class Linkage:
         own: The cases' own columns that the model reads.
         uncounted: The numbers of cases that are in no count, by reason.
         is_crossed: Every site has a series for every subgroup, and not only for those of its own cases.
+        is_continuous: A series is little more than one case.
     """
 
     series: tuple[Hashable, ...]
     own: tuple[Hashable, ...]
     uncounted: Mapping[str, int]
     is_crossed: bool
+    is_continuous: bool
+
+    def check_smooth_of_time(self) -> None:
+        if self.is_continuous:
+            raise DataError(
+                f"Each series gets its own smooth of time, and the many values of {first_few(map(repr, self.own))} "
+                "leave a series about one case to fit it to. Group those values, or use df_per_year=0 and put "
+                "harmonic(date, 3) in the formula."
+            )
 
     def first_series(self, table: Table) -> Array:
         """Whether each row lies in its site's first series. Those rows are the exposures, once each."""
-        labels = table.calendar.sites
-        assert labels is not None
+        if (labels := table.calendar.sites) is None:
+            return table.calendar.site == 0
         sites = labels.to_frame(index=False).drop(columns=list(self.own), errors="ignore")
         is_first = ~sites.duplicated().to_numpy() if sites.shape[1] else np.arange(len(sites)) == 0
         return is_first[table.calendar.site]
@@ -153,7 +163,7 @@ def linkage_of(linked: LinkedCases, read: Sequence[Hashable]) -> Linkage:
             raise DataError(f"Every case is {reason}. Fill it in, or leave it out of the model.")
         warn(f"Left out {counted(lacking, 'case')} {reason}.", LeftOutWarning)
         uncounted[reason] = lacking
-    return Linkage((*linked.site, *own), own, uncounted, groups.is_crossed)
+    return Linkage((*linked.site, *own), own, uncounted, groups.is_crossed, groups.is_continuous)
 
 
 def subgroups_of(linked: LinkedCases, own: tuple[Hashable, ...]) -> Subgroups:

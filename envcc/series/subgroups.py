@@ -15,6 +15,7 @@ from envcc.series.table import Table
 
 MOST_CROSSED_ROWS = 30_000_000
 ALWAYS_CROSSED = 4
+MOST_GROUPS = 128  # ages in whole years still count as groups
 SETTLED: dict[Hashable, bool] = {"fill_zeros": False, NAMES_CHECKED: True}  # what no fit need ask again
 
 
@@ -48,7 +49,12 @@ class Subgroups:
         Where those would be too many, as for a continuous column, it gets one for each subgroup of its own cases. The
         others add nothing to a fit.
         """
-        return len(self) <= max(ALWAYS_CROSSED, MOST_CROSSED_ROWS // self.exposure_rows)
+        return not self.is_continuous and len(self) <= max(ALWAYS_CROSSED, MOST_CROSSED_ROWS // self.exposure_rows)
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the values are so many that a series is little more than one case."""
+        return len(self) > MOST_GROUPS
 
     def __len__(self) -> int:
         return len(self.values)

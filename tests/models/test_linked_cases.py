@@ -56,7 +56,7 @@ def assert_same(fit, right):
 @pytest.mark.parametrize(
     ("terms", "by"),
     [
-        (f"{CURVE} + ns(lag_mean(z, 0, 2), 3) + C(date.dt.dayofweek)", ()),
+        (f"{CURVE} + ns(lag_mean(z, 0, 2), 3) + C(date.dt.day_of_week)", ()),
         ("lag(x, -2) + lag(lag(z, 1), 2) + lag(ns(z, 2), 1) + harmonic(date, 1) + lag(C(z > 3), 1)", ()),
         ("x + x:old + x:C(sex) + ns(z, 3) + poly(size, 2)", ("old", "sex")),
         ("scale(x) + scale(x):scale(old) + z.fillna(0)", ("old",)),
@@ -96,7 +96,7 @@ def test_designs_and_errors(study, design, cov_type):
 
 @pytest.mark.parametrize("design", [STRATIFIED, envcc.SymmetricBidirectional(7)], ids=str)
 def test_what_needs_every_day(study, design):
-    fit, right = both(study, "events ~ x + x:old + ns(z, 3) + C(date.dt.dayofweek)", design, ["old"])
+    fit, right = both(study, "events ~ x + x:old + ns(z, 3) + C(date.dt.day_of_week)", design, ["old"])
     fit, given = pickle.loads(pickle.dumps(fit)), {"old": 1}
     assert_same(fit.adjust("calibrated", 2), right.adjust("calibrated", 2))
     pd.testing.assert_series_equal(fit.fittedvalues, right.fittedvalues, rtol=1e-5)
@@ -113,22 +113,45 @@ def test_curves_and_burdens(study):
     assert (fit.aic, fit.deviance, fit.df_resid) == pytest.approx((right.aic, right.deviance, right.df_resid))
 
 
-@pytest.mark.parametrize("crossed_rows", [10**8, 0])
-def test_a_continuous_modifier_is_a_set_for_each_case(study, monkeypatch, crossed_rows):
-    monkeypatch.setattr(subgroups, "MOST_CROSSED_ROWS", crossed_rows)
+@pytest.mark.parametrize("most_groups", [1000, 100])
+def test_a_continuous_modifier_is_a_set_for_each_case(study, monkeypatch, most_groups):
+    monkeypatch.setattr(subgroups, "MOST_GROUPS", most_groups)
     cases, days = study
     sets = cases.assign(id=range(len(cases))).merge(days, on="area", suffixes=("_case", ""))
     onset, day = sets["date_case"].dt, sets["date"].dt
-    sets = sets.loc[(onset.month == day.month) & (onset.dayofweek == day.dayofweek)]
+    sets = sets.loc[(onset.month == day.month) & (onset.day_of_week == day.day_of_week)]
     right = envcc.conditional_logit("case ~ x + x:age", sets.assign(case=1 * (sets["date"] == sets["date_case"])), "id")
     fit = envcc.case_crossover("events ~ x + x:age", envcc.link_cases(*study, site="area"))
     ours, theirs = (each.effect(given={"age": 70}) for each in (fit, right))
     assert (ours.coef, ours.se) == pytest.approx((theirs.coef, theirs.se))
-    assert "Checks" in str(fit.summary())
+    assert fit.llf == pytest.approx(right.llf)
+    assert ("one for each area and age with a case" in str(fit.summary())) == (most_groups == 100)
 
 
-def test_many_subgroups_keep_the_knots_and_range_of_the_exposures(study, monkeypatch):
-    monkeypatch.setattr(subgroups, "MOST_CROSSED_ROWS", 0)
+def test_one_case_is_too_few_for_a_smooth_of_time(study):
+    linked, formula = envcc.link_cases(study[0][:140], study[1], site="area"), "events ~ x + x:age"
+    fit = envcc.case_crossover(formula, linked, envcc.SymmetricBidirectional(7))
+    for job in (
+        lambda: fit.adjust("calibrated", df_per_year=2),
+        lambda: envcc.poisson_gam(formula, linked),
+        lambda: envcc.audit(formula, linked, [STRATIFIED], given={"age": 70}),
+    ):
+        with pytest.raises(envcc.DataError, match="many values of 'age'"):
+            job()
+    assert "many values of 'age'" in fit.adjust().checks(given={"age": 70}).set_index("check")["message"]["baseline"]
+
+
+@pytest.mark.parametrize("terms", ["x + x:old", "x + I(x * old)", "x + x:age"])
+def test_a_burden_by_site_joins_the_subgroups(study, terms):
+    cases, days = study[0][:150], study[1].dropna()
+    fit = envcc.case_crossover(f"events ~ {terms}", envcc.link_cases(cases, days, site="area"))
+    own, rows = terms[-4:].strip(" :)"), cases.merge(days)
+    averted = 1 - np.exp(-rows["x"] * (fit.params.iloc[0] + fit.params.iloc[1] * rows[own]))
+    table = fit.attributable(center=0, by="site", draws=100).set_index("site")
+    assert table["number"].drop("a").to_dict() == pytest.approx(averted.groupby(rows["area"]).sum().to_dict())
+
+
+def test_many_subgroups_keep_the_knots_and_range_of_the_exposures(study):
     linked, formula = envcc.link_cases(*study, site="area"), "events ~ x + x:age + ns(z, 3)"
     fit, given = envcc.case_crossover(formula, linked), {"age": 60}
     row = envcc.compare_designs(formula, linked, [STRATIFIED], per="iqr", given=given).iloc[0]

@@ -19,10 +19,9 @@ from envcc.models.checks.more_terms import (
     weekday_term,
     widen,
 )
+from envcc.models.estimation import Estimate
 from envcc.models.inference import EXACT_FIT, Inference
 from envcc.models.robust_poisson import RobustInference
-from envcc.models.seasons import seasonal_baseline
-from envcc.series.calendar import Calendar
 from envcc.series.shards import Shards, one_blas_thread
 
 BASELINE_DF = 4
@@ -42,7 +41,7 @@ class Subject:
     Attributes:
         date: The date column, as a formula spells it.
         method: The adjustment, if there is one; `df_per_year` its seasonal baseline.
-        dated: The calendars that place a baseline's knots.
+        smooth: Fits the seasonal baseline of an estimate, with so many df a year.
         refit: Fits the model anew with one more term, where its other columns depend on the fit.
     """
 
@@ -54,13 +53,13 @@ class Subject:
     matches_weekday: bool = False
     method: str | None = None
     df_per_year: float | None = None
-    dated: Shards[Calendar] | None = None
+    smooth: Callable[[Estimate, float], Shards[Array]] | None = None
     refit: Callable[[DateTerm], Inference] | None = None
 
     def baseline(self, inference: Inference, df_per_year: float | None) -> Shards[Array] | None:
-        if not df_per_year or self.dated is None:
+        if not df_per_year or self.smooth is None:
             return None
-        return seasonal_baseline(inference.estimate, self.dated, df_per_year)
+        return self.smooth(inference.estimate, df_per_year)
 
     def finish(self, inference: Inference, baseline: Shards[Array] | None) -> tuple[Array, Array]:
         """Another fit's coefficients and covariance, adjusted as this one was."""
