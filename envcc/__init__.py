@@ -42,7 +42,9 @@ if TYPE_CHECKING:
         TimeStratified,
         Unidirectional,
     )
+    from envcc.report.sections import write_report
     from envcc.series import count_events, link_cases
+    from envcc.study.whole import run_study
 
 __version__ = "0.2.0"
 
@@ -69,6 +71,8 @@ _HOMES = {
         "TimeStratified",
         "Unidirectional",
     ),
+    "report.sections": ("write_report",),
+    "study.whole": ("run_study",),
     "series": ("count_events", "link_cases"),
 }
 
@@ -110,9 +114,11 @@ __all__ = [
     "pool",
     "pool_curves",
     "read_table",
+    "run_study",
     "save_sites",
     "simulate",
     "subjects",
+    "write_report",
 ]
 
 

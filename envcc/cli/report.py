@@ -9,12 +9,12 @@ from envcc.cli.model import read_analysis
 from envcc.cli.options import Curve, Files, Manuscript, Model, Output, TwoStage
 from envcc.cli.results import Destination, as_json, saved
 from envcc.cli.values import read_designs
-from envcc.errors import DataError
-from envcc.formula.prepare import Request, prepare_series
 from envcc.io import write_output
-from envcc.report.page import Page, Provenance
-from envcc.report.sections import build
-from envcc.study.analysis import Analysis
+from envcc.report.manuscript import check_folder, save_manuscript
+from envcc.report.page import Provenance
+from envcc.report.sections import page_of
+from envcc.study.progress import steps_shown
+from envcc.study.whole import conduct
 
 
 def run(
@@ -33,30 +33,22 @@ def run(
     path = f"{Path(files.file).name.partition('.')[0] or 'envcc'}-report.html" if output is None else output
     rules, points = read_designs(designs), read_curve(curve)
     Destination.of(Output(json, [path]), files.paths, (".html", ".htm"))
+    if manuscript.save is not None:
+        check_folder(manuscript.save)
     analysis = read_analysis(files, model, rules)
-    _refuse_bad_data(analysis)
-    on_files = list(warned)
-    findings, sections, rows = build(analysis, rules, **points)
-    for caution in on_files:
-        sections[1].say(caution, "caution")
-    title = f"{analysis.outcome_in_words} and {' and '.join(analysis.exposure_columns)}"
-    page = Page(title, sections, Provenance.of(analysis.formula, arguments, files.paths))
+    provenance, on_files = Provenance.of(analysis.formula, arguments, files.paths), list(warned)
+    with steps_shown(True) as begin:
+        study = conduct(analysis, rules, points["at"], points["center"], begin)
+        begin("Drawing the figures")
+        page = page_of(study, manuscript.scale, provenance, on_files)
     page.announce()
     write_output(path, page.html(), files.paths)
+    if manuscript.save is not None:
+        save_manuscript(page, manuscript.save, manuscript.figure_format, files.paths)
     if json:
-        record = {"estimate": findings and findings.record}
-        record |= {key: rows.get(key) for key in ("designs", "lags", "periodogram")}
-        terminal.show(as_json(record | {"not_computed": page.not_computed}))
+        terminal.show(as_json(study.to_dict() | {"not_computed": page.not_computed}))
     else:
-        for lead in sections[0].texts("lead"):
+        for lead in page.sections[0].texts("lead"):
             terminal.show(terminal.prose(lead))
-    terminal.tell(saved(path))
-
-
-def _refuse_bad_data(analysis: Analysis) -> None:
-    """A fault that no choice of design can mend is an error, not a page of missing parts."""
-    request = Request.parse(
-        analysis.formula, analysis.data, site=analysis.site, offset=analysis.offset, context={}, step=analysis.step
-    )
-    if not prepare_series(request, analysis.data).rows.total(lambda rows: rows.counts.sum()):
-        raise DataError(f"The outcome {analysis.outcome_in_words!r} has no events on the days that have every term.")
+    for written in filter(None, [path, manuscript.save]):
+        terminal.tell(saved(written))

@@ -1,135 +1,148 @@
-"""What the data hold and where their gaps are."""
+"""The report's part on the data: what they hold, where their gaps are, and what was left out."""
 
+import calendar
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from pandas.api.types import is_numeric_dtype
 
-from envcc.errors import counted, one
+from envcc.errors import counted, first_few, in_words, one
+from envcc.report.blocks import Section
 from envcc.report.cells import ABSENT, Cells
 from envcc.report.pictures import Picture
-from envcc.series.calendar import as_dates
-from envcc.series.table import Table
-from envcc.study.analysis import Analysis
+from envcc.report.words import Words
+from envcc.study.coverage import Coverage
+from envcc.study.left_out import left_out
 
-MOST_GAPS, MOST_SITES = 6, 30
+MOST_GAPS, MOST_SITES, MOST_NAMED = 6, 30, 12
 AXES_POINTS = 540  # the width of a panel, over which the marks of missing days are spread
+MEASURES = {
+    "Mean": "mean",
+    "Lowest": "lowest",
+    "25th": "lower_quartile",
+    "Median": "median",
+    "75th": "upper_quartile",
+    "Highest": "highest",
+}
 
 
-class Coverage:
-    """The model's columns from each site's first count to its last. Its `date` counts the calendar's steps."""
-
-    def __init__(self, analysis: Analysis) -> None:
-        formula, frame = analysis.parsed, analysis.frame.dropna(subset="date")
-        table = Table.daily(frame, "date", analysis.site, analysis.step)
-        self._step, self._calendar = analysis.step, (calendar := table.calendar)
-        frame = table.to_frame().assign(date=calendar.tick.astype(int))
-        self._counts = analysis.columns_of(formula.response)
-        self._shown = list(dict.fromkeys([*self._counts, *analysis.exposure_columns]))
-        self._columns = [
-            name for name in dict.fromkeys([*formula.columns, analysis.offset]) if name not in (None, "date")
-        ]
-        self._has_sites = bool(analysis.site)
-        site = pd.Series(0, frame.index)
-        if analysis.site:
-            site = frame.groupby(list(analysis.site), observed=True).ngroup()
-        observed = frame["date"].where(frame[self._counts].notna().all(axis=1)).groupby(site)
-        inside = frame["date"].between(observed.transform("min"), observed.transform("max"))
-        self._frame, self._site, self._days = frame[inside], site[inside], as_dates(calendar.day[inside])
-        self._spans = observed.agg(["min", "max"]).dropna()
-        self._spans["days"] = self._spans["max"] - self._spans["min"] + 1
-        first_rows = frame.loc[site.drop_duplicates().index, list(analysis.site)]
-        self._names = {site[row]: ", ".join(map(str, labels)) for row, *labels in first_rows.itertuples()}
-
-    def sentence(self) -> str:
-        days, spans = int(self._spans["days"].sum()), self._spans
-        where = f" in {counted(len(spans), 'site')}" if self._has_sites else ""
-        absent, (first, last) = days - len(self._frame), self._named([spans["min"].min(), spans["max"].max()])
-        return (
-            f"The counts run from {first} to {last}{where}: "
-            f"{counted(days, 'site-' * self._has_sites + self._step)}"
-            + (f", of which {absent:,} {'has' if absent == 1 else 'have'} no row." if absent else ", each with a row.")
-        )
-
-    def tables(self) -> list[Cells]:
-        return [cells for cells in (self._summary(), self._gaps(), self._sites()) if cells is not None]
-
-    def picture(self) -> Picture:
-        return Picture([partial(self._draw, name) for name in self._shown if self._is_numeric(name)], 1.7)
-
-    def _named(self, ticks: Any) -> list[str]:
-        return self._calendar.name_ticks(np.asarray(ticks, dtype=int))
-
-    def _is_numeric(self, name: str) -> bool:
-        return bool(is_numeric_dtype(self._frame[name]))
-
-    def _summary(self) -> Cells:
-        days, present = int(self._spans["days"].sum()), self._frame[self._columns].count()
+def data_section(section: Section, words: Words, coverage: Coverage) -> None:
+    analysis, step = words.analysis, words.analysis.step
+    unit = f"site-{step}" if len(coverage.sites) > 1 else step
+    absent = f"of which {coverage.absent:,} {'has' if coverage.absent == 1 else 'have'} no row"
+    section.say(
+        f"The counts run {period(coverage)}{series_in_words(words, coverage)}: {counted(coverage.steps, unit)}, "
+        f"{absent if coverage.absent else 'each with a row'}."
+    )
+    for note in analysis.notes:
+        section.say(note)
+    section.table("data", _summary(words, coverage, unit), "25th and 75th are percentiles.")
+    if len(coverage.sites) > 1:
+        section.table("sites", _sites(words, coverage))
+    if len(coverage.groups):
+        rows = coverage.groups
         columns = {
-            "Column": self._columns,
-            "With a value": [f"{number:,}" for number in present],
-            "Missing": [f"{days - number:,} ({1 - number / days:.1%})" for number in present],
+            "Group": list(map(words.group, rows.to_dict("records"))),
+            f"{unit.capitalize()}s": _whole(rows["steps"]),
         }
-        for heading, measure in {"Lowest": "min", "Median": "median", "Mean": "mean", "Highest": "max"}.items():
-            columns[heading] = [
-                _rounded(self._frame[name].astype(float).agg(measure)) if self._is_numeric(name) else ABSENT
-                for name in self._columns
-            ]
-        return Cells(f"The model's columns, by {self._step}:", columns)
-
-    def _gaps(self) -> Cells | None:
-        """Runs of days on which some column is missing or there is no row."""
-        complete = self._frame[self._columns].notna().all(axis=1)
-        marks = [
-            self._frame["date"].set_axis(self._site)[complete.to_numpy()],
-            self._spans["min"] - 1,
-            self._spans["max"] + 1,
-        ]
-        known = pd.concat(marks).rename_axis("site").rename("date").reset_index().sort_values(["site", "date"])
-        known["days"] = known.groupby("site")["date"].diff() - 1
-        gaps = known[known["days"] > 0]
-        if gaps.empty:
-            return None
-        longest = gaps.nlargest(MOST_GAPS, "days")
-        columns = {"Site": [self._names[site] for site in longest["site"]]} if self._has_sites else {}
-        columns["From"] = self._named(longest["date"] - longest["days"])
-        columns["To"] = self._named(longest["date"] - 1)
-        which = f"The {len(longest)} longest of {len(gaps):,} gaps" if len(gaps) > len(longest) else "The gaps"
-        days = {f"{self._step.capitalize()}s": [f"{days:,.0f}" for days in longest["days"]]}
-        return Cells(f"{which}, in which {one(self._step)} lacks a row or a value:", columns | days, len(columns))
-
-    def _sites(self) -> Cells | None:
-        if not self._has_sites:
-            return None
-        spans, complete = self._spans.iloc[:MOST_SITES], self._frame[self._columns].notna().all(axis=1)
-        return Cells(
-            "The sites:"
-            if len(spans) == len(self._spans)
-            else f"The first {len(spans)} of {len(self._spans):,} sites:",
-            {
-                "Site": [self._names[site] for site in spans.index],
-                "From": self._named(spans["min"]),
-                "To": self._named(spans["max"]),
-                f"Complete {self._step}s": [f"{days:,}" for days in complete.groupby(self._site).sum()[spans.index]],
-            },
-            labels=3,
+        section.table("groups", Cells("The data in each group", columns | _events(words, rows)))
+    if words.findings and (account := left_out(analysis, words.findings.fit)).losses:
+        rows = account.table
+        columns = {
+            "Reason": list(map(words.reason, rows["reason"])),
+            f"{account.unit.capitalize()}s": _whole(rows["days"]),
+            "Events": _whole(rows["events"]),
+        }
+        section.table(
+            "left-out", Cells(f"What was left out: {account.total}", columns), "Each stands under its first reason."
         )
+    if len(coverage.gaps):
+        section.table("gaps", _gaps(coverage, step))
+    if len(coverage.daily.columns):
+        shown = "The daily series" if step == "day" else "Each day's mean"
+        marks = " Orange marks along the foot are days without a value." * bool(coverage.is_missing.any(axis=None))
+        panels = [partial(_draw, words, coverage, name) for name in coverage.daily.columns]
+        section.figure("series", Picture(panels, 1.7), f"{shown}{', averaged over the sites' * (unit != step)}.{marks}")
 
-    def _draw(self, name: str, ax: Any) -> None:
-        from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-        from envcc.plot import style
+def period(coverage: Coverage) -> str:
+    """`from 2006-06-01 to 2013-08-31, in June, July and August only`."""
+    months = in_words([calendar.month_name[month] for month in coverage.months] or [""])
+    return f"from {coverage.first} to {coverage.last}" + f", in {months} only" * (0 < len(coverage.months) < 12)
 
-        daily = self._frame[name].astype(float).groupby(self._days).mean().asfreq("D")
-        ax.plot(daily.index, daily.to_numpy(), color=style.BLUE, linewidth=0.5, marker=".", markersize=1.5)
-        missing, mark = daily.index[daily.isna()], min(max(0.6, AXES_POINTS / len(daily)), 8)
-        ax.vlines(missing, 0, 0.07, color=style.ORANGE, linewidth=mark, transform=ax.get_xaxis_transform())
-        ax.margins(x=0.01, y=0.12)
-        ax.xaxis.set_major_locator(locator := AutoDateLocator())
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-        ax.set_title(name + ", mean of the sites" * self._has_sites, loc="left", fontsize="medium", **style.LITERAL)
+
+def series_in_words(words: Words, coverage: Coverage) -> str:
+    """`, in 3 series, one for each city (A, B and C)`; empty without sites."""
+    if not coverage.series:
+        return ""
+    names, columns = list(coverage.sites["site"]), in_words(list(map(words.label, coverage.series)))
+    if len(names) == 1:
+        return f", in one series ({columns}: {names[0]})"
+    names = [f"{name};" for name in names[:-1]] + names[-1:] if len(coverage.series) > 1 else names
+    listed = in_words(names).replace(";,", ";") if len(names) <= MOST_NAMED else first_few(names).replace(";,", ";")
+    return f", in {len(names):,} series, one for each {columns} ({listed})"
+
+
+def _summary(words: Words, coverage: Coverage, unit: str) -> Cells:
+    table = coverage.columns
+    columns = {
+        "Variable": [words.heading(words.analysis.names.axis(name)) for name in table["column"]],
+        "With a value": _whole(table["present"]),
+        "Missing": [f"{number:,} ({number / coverage.steps:.1%})" for number in table["missing"]],
+    }
+    columns |= {heading: list(map(_rounded, table[name])) for heading, name in MEASURES.items()}
+    return Cells(f"The model's variables, by {unit}", columns)
+
+
+def _sites(words: Words, coverage: Coverage) -> Cells:
+    every, rows = (
+        len(coverage.sites),
+        coverage.sites.head(MOST_SITES if len(coverage.sites) <= MOST_SITES else MOST_NAMED),
+    )
+    columns = {
+        words.heading(", ".join(map(words.label, coverage.series))): list(rows["site"]),
+        "From": list(rows["first"]),
+        "To": list(rows["last"]),
+        f"Complete {words.analysis.step}s": _whole(rows["complete"]),
+    }
+    caption = "The series" if len(rows) == every else f"The first {len(rows)} of {every:,} series"
+    return Cells(caption, columns | _events(words, rows))
+
+
+def _events(words: Words, rows: pd.DataFrame) -> dict[str, list[str]]:
+    columns = {"Events": _whole(rows["events"])}
+    if words.column and rows["exposure"].notna().any():
+        columns[f"Mean {words.analysis.names.axis(words.column)}"] = list(map(_rounded, rows["exposure"]))
+    return columns
+
+
+def _gaps(coverage: Coverage, step: str) -> Cells:
+    rows = coverage.gaps.head(MOST_GAPS)
+    columns = {"Site": list(rows["site"])} if len(coverage.sites) > 1 else {}
+    columns |= {"From": list(rows["first"]), "To": list(rows["last"])}
+    which = f"The {len(rows)} longest of {len(coverage.gaps):,} gaps" if len(coverage.gaps) > len(rows) else "The gaps"
+    steps = {f"{step.capitalize()}s": _whole(rows["steps"])}
+    return Cells(f"{which}, in which {one(step)} lacks a row or a value", columns | steps, len(columns))
+
+
+def _draw(words: Words, coverage: Coverage, name: str, ax: Any) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    from envcc.plot import style
+
+    daily, title = coverage.daily[name], words.heading(words.analysis.names.axis(name))
+    ax.plot(daily.index, daily.to_numpy(), color=style.BLUE, linewidth=0.5, marker=".", markersize=1.5)
+    missing, mark = daily.index[coverage.is_missing[name]], min(max(0.6, AXES_POINTS / len(daily)), 8)
+    ax.vlines(missing, 0, 0.07, color=style.ORANGE, linewidth=mark, transform=ax.get_xaxis_transform())
+    ax.margins(x=0.01, y=0.12)
+    ax.xaxis.set_major_locator(locator := AutoDateLocator())
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    ax.set_title(title, loc="left", fontsize="medium", **style.literal(title))
+
+
+def _whole(numbers: Iterable[Any]) -> list[str]:
+    return ["" if pd.isna(number) else f"{number:,.0f}" for number in numbers]
 
 
 def _rounded(value: float) -> str:

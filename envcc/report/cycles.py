@@ -8,11 +8,14 @@ import pandas as pd
 import envcc
 from envcc.report.cells import Cells, percentage
 from envcc.report.pictures import Picture
+from envcc.study.names import Names
+
+NO_NAMES = Names()
 
 
-def peak_cells(table: pd.DataFrame) -> Cells:
+def peak_cells(table: pd.DataFrame, names: Names = NO_NAMES) -> Cells:
     columns = {
-        "Column": list(table["column"]),
+        "Column": list(map(names.label, table["column"])),
         "Period (days)": [f"{period:.{2 if period < 2 else 1}f}" for period in table["period"]],
         "Share of variance": list(map(percentage, table["power"])),
     }
@@ -21,6 +24,9 @@ def peak_cells(table: pd.DataFrame) -> Cells:
     return Cells("The strongest cycles, after taking out a straight-line trend:", columns)
 
 
-def cycles_picture(spectra: Sequence[pd.DataFrame], spacings: Sequence[int]) -> Picture:
-    panels = [partial(envcc.plot.periodogram, spectrum, spacings=spacings) for spectrum in spectra]
+def cycles_picture(spectra: Sequence[pd.DataFrame], spacings: Sequence[int], names: Names = NO_NAMES) -> Picture:
+    panels = [
+        partial(envcc.plot.periodogram, each, spacings=spacings, variable=names.label(each.attrs["column"]))
+        for each in spectra
+    ]
     return Picture(panels, 2.8 + 0.4 * bool(spacings) + 0.12 * min(len(spacings), 12))

@@ -1,134 +1,162 @@
-"""The parts of the report. One that cannot be computed says why, and does not cost the others."""
+"""A study as a page. A part that could not be computed says why."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from pathlib import Path
 
 import pandas as pd
 
 from envcc import plot
-from envcc.errors import DataError
-from envcc.referents import Design
+from envcc._arguments import check_option
+from envcc.errors import DataError, counted, in_words
+from envcc.io import check_output, write_output
 from envcc.report.blocks import Section
-from envcc.report.cells import HOW_TO_READ, comparison
-from envcc.report.coverage import Coverage
+from envcc.report.comparisons import designs_section, lags_section, sensitivity_section
+from envcc.report.coverage import data_section
 from envcc.report.cycles import cycles_picture, peak_cells
-from envcc.report.estimate_picture import estimate_picture
+from envcc.report.estimate import attributable_section, estimate_section
+from envcc.report.flags import with_flags
+from envcc.report.manuscript import FigureFormat, check_folder, save_manuscript
 from envcc.report.methods import methods
+from envcc.report.page import Page, Provenance
 from envcc.report.pictures import Picture
-from envcc.report.wording import doubts, estimates, limits_of_adjustment, sentence
-from envcc.study.analysis import Analysis
-from envcc.study.comparisons import USUAL_DESIGNS, designs_table, lags_table, question_of
-from envcc.study.cycles import peaks, short_spectra, symmetric_spacings
-from envcc.study.findings import Findings, UselessOptionError, find
+from envcc.report.words import Scale, Words
+from envcc.study.cycles import symmetric_spacings
+from envcc.study.results import Study
+
+MOST_SITES_IN_TITLE = 4
 
 
-def build(
-    analysis: Analysis, designs: Sequence[Design], **curve: Any
-) -> tuple[Findings | None, list[Section], dict[str, Any]]:
-    """Every section, in the order of the page. The first design gives the estimate."""
-    estimate, findings, rows, useless = Section("estimate", "Estimate"), None, dict[str, Any](), None
-    with estimate.attempt():
-        try:
-            findings = find(analysis, designs[0], **curve)
-        except UselessOptionError as error:
-            useless = error
-            raise
-        estimate.say(sentence(findings), "lead")
-        for doubt in doubts(findings):
-            estimate.say(doubt, "caution")
-        estimate.table("estimate", estimates(findings))
-        if findings.kind != "slope":
-            shown = f"{findings.headline} curve" if findings.kind == "curve" else "rate ratios"
-            estimate.figure("estimate", estimate_picture(findings), f"The {shown}, with 95% intervals.")
-        estimate.facts(findings.facts)
-    if useless:
-        raise useless
-    others = {
-        ("data", "The data and their gaps"): partial(_data, analysis),
-        ("designs", "Designs and their bias"): partial(_designs, analysis, findings, designs),
-        ("lags", "Lags"): partial(_lags, analysis, findings, designs[0]),
-        ("periodogram", "Periodogram"): partial(_cycles, analysis, designs[0]),
-        ("residuals", "Residuals"): partial(_residuals, findings),
-        ("methods", "Methods"): partial(_methods, findings),
+def write_report(
+    study: Study,
+    path: str | os.PathLike[str],
+    *,
+    scale: Scale | None = None,
+    save: str | os.PathLike[str] | None = None,
+    figure_format: FigureFormat = "pdf",
+) -> Path:
+    """Write a study as the page of `envcc report`: one HTML file that needs no other, and runs no script.
+
+    Args:
+        study: From `run_study`.
+        path: A name that ends in `.html`. An earlier file of that name is replaced.
+        scale: `"percent"` or `"ratio"`. By default a slope is a percent change, and anything else a rate ratio.
+        save: A folder for a manuscript's files: the whole draft for Word, each table as LaTeX and CSV, and each figure.
+        figure_format: Of those figures: `"pdf"`, `"svg"` or `"png"`.
+
+    Returns:
+        The page's path.
+
+    Examples:
+        >>> import tempfile, envcc
+        >>> study = envcc.run_study("death ~ pm10 + ns(temp, 4)", envcc.datasets.synthetic().head(365), per=10)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     "Sensitivity" in envcc.write_report(study, f"{folder}/city.html").read_text(encoding="utf-8")
+        True
+    """
+    if not isinstance(study, Study):
+        raise DataError(f"write_report needs the result of run_study, not {type(study).__name__}.")
+    if scale is not None:
+        check_option("scale", scale, ("percent", "ratio"))
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise DataError(f"Cannot write {os.fspath(path)!r}: a report's name ends in .html. For Word, use save=.")
+    check_output(path)
+    if save is not None:
+        check_folder(save, figure_format)
+    page = page_of(study, scale, Provenance.of(study.workings.analysis.formula))
+    write_output(path, page.html())
+    if save is not None:
+        save_manuscript(page, save, figure_format)
+    return Path(path)
+
+
+def page_of(study: Study, scale: Scale | None, provenance: Provenance, on_files: Sequence[str] = ()) -> Page:
+    """`on_files` are the warnings that were given when the files were read."""
+    workings, findings = study.workings, study.workings.findings
+    words = Words(findings.analysis if findings else workings.analysis, findings, scale)
+    parts: dict[tuple[str, str], Callable[..., None]] = {
+        ("estimate", "Main result"): partial(estimate_section, findings=findings, is_command=bool(provenance.command)),  # type: ignore[arg-type]
+        ("attributable", "Attributable events"): partial(attributable_section, study=study),
+        ("lags", "Lags"): partial(lags_section, study=study),
+        ("sensitivity", "Sensitivity"): partial(sensitivity_section, study=study),
+        ("designs", "Designs and their bias"): partial(designs_section, study=study),
+        ("data", "The data"): partial(data_section, coverage=workings.coverage),  # type: ignore[arg-type]
+        ("periodogram", "Cycles"): partial(_cycles, study=study),
+        ("residuals", "Residuals"): _residuals,
+        ("methods", "Methods"): partial(_methods, study=study),
     }
-    sections = [estimate]
-    for heading, fill in others.items():
-        sections.append(section := Section(*heading))
+    sections = []
+    for (key, title), fill in parts.items():
+        if key == "attributable" and not (findings and findings.curve):
+            continue
+        sections.append(section := Section(key, title))
         with section.attempt():
-            rows[section.key] = fill(section)
-    return findings, sections, rows
+            if key in workings.errors:
+                section.say(with_flags(workings.errors[key]), "failure")
+            else:
+                fill(section, words)
+            for caution in [*(on_files if key == "data" else ()), *map(str, workings.warnings.get(key, ()))]:
+                section.say(caution, "caution")
+    return Page(_title(words, study), sections, provenance)
 
 
-def _data(analysis: Analysis, section: Section) -> None:
-    coverage = Coverage(analysis)
-    for text in (coverage.sentence(), *analysis.notes):
-        section.say(text)
-    for number, cells in enumerate(coverage.tables(), 1):
-        section.table(f"data-{number}", cells)
-    if (picture := coverage.picture()).panels:
-        series = "The daily series" if analysis.step == "day" else "Each day's mean"
-        section.figure("data", picture, f"{series}. Orange marks along the foot are days without a value.")
+def _title(words: Words, study: Study) -> str:
+    """A name without a label is quoted, so that a column called `all` reads as a name."""
+    analysis, coverage, findings = words.analysis, study.workings.coverage, words.findings
+
+    def named(text: str) -> str:
+        return text if words.is_label(text) else f"“{text}”"
+
+    modifiers = list(dict.fromkeys(group.modifier for group in findings.groups if group.modifier)) if findings else []
+    title = f"Short-term association of {named(words.exposure)} with "
+    outcome = analysis.outcome_in_words
+    title += "counts of " * (not words.is_label(outcome)) + named(outcome)
+    if modifiers:
+        title += f", by {in_words([named(words.label(name)) for name in modifiers])}"
+    if coverage is None:
+        return title
+    if coverage.series and not set(coverage.series) & set(modifiers):
+        names = list(coverage.sites["site"])
+        are_words = len(names) <= MOST_SITES_IN_TITLE and all(name[:1].isalpha() for name in names)
+        title += f", in {in_words(names) if are_words else counted(len(names), 'site')}"
+    return f"{title}, {'–'.join(dict.fromkeys([coverage.first[:4], coverage.last[:4]]))}"
 
 
-def _designs(analysis: Analysis, findings: Findings | None, asked: Sequence[Design], section: Section) -> pd.DataFrame:
-    table = designs_table(analysis, question_of(analysis, findings), asked)
-    has_weekday = analysis.for_designs([*asked, *USUAL_DESIGNS]).has_added_weekday
-    weekday = " The weekday was added as a term for the designs that do not match on it." * has_weekday
-    section.say(
-        f"The same model with other choices of referent days.{weekday} {HOW_TO_READ} {limits_of_adjustment(analysis)}"
-    )
-    section.table("designs", comparison(table, label="Design"))
-    picture = Picture([partial(plot.designs, table)], 1.1 + 0.42 * len(table))
-    section.figure(
-        "designs", picture, "Each design's estimates, with 95% intervals. Fixed-count is the adjusted estimate."
-    )
-    return table
-
-
-def _lags(analysis: Analysis, findings: Findings | None, design: Design, section: Section) -> pd.DataFrame:
-    table = lags_table(analysis, question_of(analysis, findings), design)
-    section.say(
-        f"The {design} design with {table.attrs['exposure']} moved by each lag in turn, on the {analysis.step}s that "
-        "have it at every lag. Where a negative lag puts the whole exposure after the event, it is a negative control: "
-        "an effect there points to confounding, or to the exposure's own autocorrelation."
-    )
-    section.table("lags", comparison(table, label="Lag"))
-    section.figure("lags", Picture([partial(plot.lags, table)], 3.2), "The estimate at each lag, with 95% intervals.")
-    return table
-
-
-def _cycles(analysis: Analysis, design: Design, section: Section) -> pd.DataFrame:
-    spectra, spacings = short_spectra(analysis), symmetric_spacings(design)
+def _cycles(section: Section, words: Words, study: Study) -> None:
+    spectra, spacings = study.workings.spectra, symmetric_spacings(study.workings.designs[0])
+    assert spectra is not None
+    assert study.periodogram is not None
     section.say(
         "A short cycle in the exposure biases designs whose sets overlap. A cycle that the exposure and the counts "
         "share can confound any design. Every series has some peaks by chance."
+        + " Referents share the hour of the day, so the daily cycle confounds none of them."
+        * (words.analysis.step == "hour")
     )
-    if analysis.step == "hour":
-        section.say("Referents share the hour of the day, so the daily cycle confounds none of them.")
-    section.table("cycles", peak_cells(table := peaks(spectra, spacings)))
+    section.table("cycles", peak_cells(study.periodogram, words.analysis.names))
     longest = max(spectrum["period"].max() for spectrum in spectra)
     caption = f"Lomb–Scargle periodograms, up to a period of {longest:.0f} days."
-    section.figure("cycles", cycles_picture(spectra, spacings), caption)
-    return table
+    section.figure("cycles", cycles_picture(spectra, spacings, words.analysis.names), caption)
 
 
-def _residuals(findings: Findings | None, section: Section) -> None:
-    fit = _fitted(findings).fit
+def _residuals(section: Section, words: Words) -> None:
+    assert words.findings is not None
+    fit = words.findings.fit
     section.say(
         "A sound model leaves a level band. Spikes are outbreaks, heat waves or faulty records; waves are a cycle "
         "that the model misses."
         + f" The dispersion is {fit.dispersion:.2f}, where Poisson counts have 1."
         * pd.notna(fit.dispersion)
     )
-    section.figure("residuals", Picture([partial(plot.residuals, fit)], 2.8), "Deviance residuals by date.")
+    together = ", of all series together" * bool(words.findings.series)
+    section.figure("residuals", Picture([partial(plot.residuals, fit)], 2.8), f"Deviance residuals by date{together}.")
 
 
-def _methods(findings: Findings | None, section: Section) -> None:
-    section.say(methods(_fitted(findings)))
-
-
-def _fitted(findings: Findings | None) -> Findings:
-    if findings is None:
-        raise DataError("It needs the estimate, which could not be computed.")
-    return findings
+def _methods(section: Section, words: Words, study: Study) -> None:
+    assert words.findings is not None
+    for paragraph in methods(words, study):
+        section.say(paragraph)
+    flagged = words.findings.checks.loc[words.findings.checks["flagged"], "check"]
+    checks = f"{in_words(list(flagged))} flagged" if len(flagged) else "none flagged"
+    facts = [pair for pair in words.findings.facts if pair[0] not in ("Used", "Left out")]
+    section.facts([*facts, ("Checks", checks)])

@@ -1,16 +1,19 @@
-"""The tables that set a study's answer beside that of other designs and other lags."""
+"""The tables that set a study's answers beside those of other designs and other lags."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 
 import pandas as pd
 
-from envcc.answers.question import Question
-from envcc.diagnostics import compare_designs, compare_lags
-from envcc.errors import DataError, EnvccError, LeftOutWarning, warn
+from envcc.diagnostics.compare import Answered, Comparison, exposure_columns, lagged
+from envcc.errors import DataError, EnvccError, LeftOutWarning, collecting_warnings, warn
+from envcc.formula.prepare import Prepared, Request, daily_tables, prepare_series
+from envcc.models.fit import contrasts_of
 from envcc.referents import Design, SemiSymmetric, SymmetricBidirectional, TimeStratified
+from envcc.referents.design import named_designs
+from envcc.series.shards import one_blas_thread
 from envcc.study.analysis import Analysis
 from envcc.study.findings import Findings
+from envcc.study.targets import Group, Target, keyed
 
 USUAL_DESIGNS = (
     TimeStratified(),
@@ -23,52 +26,112 @@ USUAL_DESIGNS = (
 FIRST_LAG, LAST_LAG, FARTHEST_LAG = -2, 3, 7
 
 
-def question_of(analysis: Analysis, findings: Findings | None) -> Question:
-    """The findings' own, so that one interquartile range serves the whole study."""
+def request_of(analysis: Analysis, formula: str | None = None) -> Request:
+    where = {name: value for name, value in analysis.keywords.items() if name != "cov_type"}
+    return Request.parse(formula or analysis.formula, analysis.data, **where)
+
+
+def targets_of(analysis: Analysis, findings: Findings | None) -> Sequence[Target]:
+    """Where the chosen design could not be fitted, others may still give a slope."""
     if findings is None:
-        return Question.read(analysis.per, given=analysis.given)
-    if findings.question is None:
-        raise DataError(f"It compares one effect, and {analysis.exposure} has several. Make a report for each instead.")
-    return findings.question
+        return [Target(Group(analysis.given), analysis.per)]
+    if not findings.targets:
+        raise DataError("It compares estimates, and none of those listed differs from the centre or can be estimated.")
+    return findings.targets
 
 
-def designs_table(analysis: Analysis, question: Question, asked: Sequence[Design]) -> pd.DataFrame:
+def with_usual(asked: Sequence[Design]) -> list[Design]:
+    """A user's own design need not be hashable."""
+    every = [*asked, *USUAL_DESIGNS]
+    return [design for place, design in enumerate(every) if design not in every[:place]]
+
+
+def designs_table(analysis: Analysis, targets: Sequence[Target], asked: Sequence[Design]) -> pd.DataFrame:
     """The designs that were asked for and the usual ones, without those that cannot be fitted."""
-
-    keywords = {**asdict(question), **analysis.keywords, "df_per_year": analysis.df_per_year}
-
-    def compare(designs: Sequence[Design]) -> pd.DataFrame:
-        return compare_designs(analysis.for_designs(designs).formula, analysis.data, designs, **keywords)
-
-    designs = list(dict.fromkeys([*asked, *USUAL_DESIGNS]))
-    try:
-        return compare(designs)
-    except EnvccError:
-        # Where the weekday leaves no referents, as with a reading every sixth day, the month alone may.
-        fitted, failed = [], {}
-        for design in dict.fromkeys([*designs, TimeStratified(match_weekday=False)]):
+    named = named_designs(with_usual(asked))
+    request = request_of(analysis.for_designs(named.values()))
+    comparison = _comparison(analysis, prepare_series(request, analysis.data, None).persist(), targets)
+    rows, failed = [], dict[str, EnvccError]()
+    # Where the weekday leaves no referents, as with a reading every sixth day, the month alone may.
+    spare = {
+        name: each for name, each in named_designs(TimeStratified(match_weekday=False)).items() if name not in named
+    }
+    with one_blas_thread():
+        for name, design in (named | spare).items():
             try:
-                fitted.append(compare([design]))
+                rows += [comparison.design_rows(name, design)] if failed or name in named else []
             except EnvccError as error:
-                failed[design] = error
-        if not fitted:
-            raise failed[designs[0]] from None
-        for design, reason in failed.items():
-            warn(f"No row for {design}. {reason}", LeftOutWarning)
-        table = pd.concat(fitted, ignore_index=True)
-        table.attrs = fitted[0].attrs
-        return table
+                failed[name] = error
+        if not rows:
+            raise next(iter(failed.values()))
+        for name, reason in failed.items():
+            warn(f"No row for {name}. {reason}", LeftOutWarning)
+        return _stacked(targets, _tables(comparison, rows))
 
 
-def lags_table(analysis: Analysis, question: Question, design: Design) -> pd.DataFrame:
+def lags_table(analysis: Analysis, targets: Sequence[Target], design: Design) -> pd.DataFrame:
     # With the lags of the options, a lead of a mean would overlap the event's own day and be no control.
     analysis = analysis.for_designs([design])
-    formula, keywords = analysis.same_day or analysis.formula, {**asdict(question), **analysis.keywords}
+    request = request_of(analysis, analysis.same_day)
     lags = range(FIRST_LAG, min(max(LAST_LAG, analysis.lags[-1] if analysis.lags else 0), FARTHEST_LAG) + 1)
+    tables = daily_tables(request, analysis.data, None)
+    columns = exposure_columns(contrasts_of(prepare_series(request, analysis.data)), targets[0].group.given)
+    by_lag = []
     try:
-        return compare_lags(formula, analysis.data, lags, design, df_per_year=analysis.df_per_year, **keywords)
+        with one_blas_thread():
+            for lag, prepared in lagged(request, tables, columns, lags):
+                comparison = _comparison(analysis, prepared, targets)
+                by_lag.append(_tables(comparison, [comparison.design_rows(f"lag {lag}", design)]))
     except DataError as error:
         raise DataError(
             f"It needs days that have the exposure at every lag from {lags[0]} to {lags[-1]}. {error}",
             remedies=error.remedies,
         ) from None
+    parts = [pd.concat(rows, ignore_index=True) for rows in zip(*by_lag, strict=True)]
+    for part in parts:
+        part.insert(1, "lag", list(lags))
+    return _stacked(targets, parts)
+
+
+def lag_responses(findings: Findings) -> pd.DataFrame:
+    """Of a distributed lag: each target's part at each lag."""
+    model, tables = findings.model, []
+    with collecting_warnings():  # the estimates give them
+        for target in targets_of(findings.analysis, findings):
+            at, center, given = target.at, target.center, target.group.given
+            if at is None or center is None:  # a straight line is as steep at the median as anywhere
+                center = float(model.axis_values(model.layout.terms[0], model.read(given)).quantiles([0.5])[0])
+                at = center + target.per
+            tables.append(findings.best.lag_response(at, center=center, given=given))
+    return keyed((target.keys for target in findings.targets), tables)
+
+
+def is_biased(table: pd.DataFrame) -> pd.Series:
+    """Of a comparison's rows. A semi-symmetric design's bias is zero but for rounding."""
+    return table["bias"].abs() > 1e-6 * (table["high"] - table["low"])
+
+
+def quoted(table: pd.DataFrame, is_curve: bool) -> pd.DataFrame:
+    """A comparison's rows, with the `coef` and `se` of the estimator that would be the headline in each."""
+    return (
+        table.assign(coef=table["calibrated"], se=table["calibrated_se"])
+        if is_curve
+        else table.assign(coef=table["adjusted"])
+    )
+
+
+def _comparison(analysis: Analysis, prepared: Prepared, targets: Sequence[Target]) -> Comparison:
+    model = contrasts_of(prepared)
+    return Comparison(prepared, [target.ask(model) for target in targets], analysis.cov_type, analysis.df_per_year)
+
+
+def _tables(comparison: Comparison, rows: Sequence[Answered]) -> list[pd.DataFrame]:
+    """Many small areas are too many for the Poisson model, and then only the efficiency is missing."""
+    with collecting_warnings():
+        return comparison.tables(rows)
+
+
+def _stacked(targets: Sequence[Target], tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    table = keyed((target.keys for target in targets), tables)
+    table.attrs = {"per": tables[0].attrs.get("per")}
+    return table

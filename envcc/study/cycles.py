@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from envcc.diagnostics.spectrum import periodogram, share_let_through, strongest_periods
 from envcc.errors import DataError, LeftOutWarning, warn
@@ -22,6 +23,8 @@ def short_spectra(analysis: Analysis) -> list[pd.DataFrame]:
     """The periodograms of the exposure and the outcome, up to the periods that matter to a design."""
     spectra, reasons = [], []
     for column in dict.fromkeys([*analysis.exposure_columns, *analysis.columns_of(analysis.parsed.response)]):
+        if not is_numeric_dtype(analysis.frame[column]):  # a category has no cycles of its own
+            continue
         try:
             whole = periodogram(analysis.data, column, site=analysis.keywords["site"], step=analysis.step)
         except DataError as error:

@@ -56,8 +56,14 @@ def test_the_page_is_whole_and_fits_a_desk_a_phone_and_paper(data):
     Path("probe.html").write_text(PROBE.format(frames=frames), encoding="utf-8")
     measured = re.search(r'<pre id="result">(.*?)</pre>', chromium("probe.html", "--dump-dom"))[1]
     desk, paper, phone = json.loads(html.unescape(measured))
-    whole = {"heading": f"death and {NAME}", "foreign": 0, "images": [True] * 5, "links": [True] * 9, "overflow": 0}
+    whole = {
+        "heading": f"Short-term association of “{NAME}” with counts of “death”, 2015–2016",
+        "foreign": 0,
+        "images": [True] * 6,
+        "links": [True] * 10,
+        "overflow": 0,
+    }
     assert desk == paper == phone == whole | {"cut": 0}
 
     chromium("page.html", f"--print-to-pdf={Path('page.pdf').absolute()}")
-    assert 3 <= len(re.findall(rb"/Type\s*/Page\b", Path("page.pdf").read_bytes())) <= 7
+    assert 3 <= len(re.findall(rb"/Type\s*/Page\b", Path("page.pdf").read_bytes())) <= 9
