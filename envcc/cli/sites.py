@@ -1,4 +1,4 @@
-"""`envcc sites`, and `envcc report --two-stage`."""
+"""`envcc sites`."""
 
 from dataclasses import replace
 from functools import partial
@@ -18,8 +18,9 @@ from envcc.io import check_output
 from envcc.pooling import load_sites, save_sites
 from envcc.referents import Design
 from envcc.report import two_stage_tables as tables
-from envcc.report.two_stage import sites_picture, study_facts
-from envcc.report.two_stage_words import Scale, Words, heterogeneity, leads
+from envcc.report.two_stage_pictures import sites_picture
+from envcc.report.two_stage_words import Words, heterogeneity, leads
+from envcc.report.words import Scale
 from envcc.study.analysis import Analysis
 from envcc.study.two_stage import FirstStage, TwoStageStudy, saved_study, two_stage
 from envcc.study.two_stage_pooled import Pooling
@@ -103,10 +104,12 @@ def _blocks(words: Words) -> list[str]:
     shown += [tables.predictor_tests(words)] if study.pooling.predictors else []
     shown += [tables.predictor_slopes(words)] if study.pooling.predictors and not study.is_curve else []
     shown += [] if study.differences.empty else [tables.differences(words)]
-    blocks = [terminal.facts(study_facts(words)), *map(terminal.table, shown)]
+    blocks = [terminal.facts(tables.study_facts(words)), *map(terminal.table, shown)]
     if study.is_curve and tables.has_edge(words):
         blocks.insert(2, terminal.prose(tables.EDGE))
     if failed := [f"{', '.join(row[:-1])}: {row[-1]}" for row in tables.failed(words).rows]:
         blocks.append(terminal.facts([("Not fitted", "\n".join(failed))]))
     sentences = zip(leads(words), study.groups, strict=True)
-    return blocks + [terminal.prose(f"{lead} {heterogeneity(words, group)}") for lead, group in sentences]
+    return blocks + [
+        terminal.prose(f"{lead} {heterogeneity(words, group, names_group=False)}") for lead, group in sentences
+    ]

@@ -1,124 +1,104 @@
 """The sections of the report on a two-stage study, and its pictures."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
 import envcc
+from envcc.answers.minimum import Center
 from envcc.errors import collecting_warnings, counted
-from envcc.pooling import PooledCurve
 from envcc.referents import Design
 from envcc.report import two_stage_tables as tables
 from envcc.report.blocks import Section
 from envcc.report.cells import decimals_for, fixed
+from envcc.report.page import Page, Provenance
 from envcc.report.pictures import Picture
 from envcc.report.two_stage_methods import methods
-from envcc.report.two_stage_words import Words, change, equals, heterogeneity, leads
+from envcc.report.two_stage_pictures import TALLEST_INCHES, draw_rows, sites_picture
+from envcc.report.two_stage_words import Words, change, heterogeneity, label, leads
+from envcc.report.words import Scale, p_is
+from envcc.report.words import Words as SeriesWords
 from envcc.study import two_stage_parts as parts
-from envcc.study.two_stage_pooled import PooledSites
+from envcc.study.analysis import Analysis
+from envcc.study.progress import Begin
+from envcc.study.two_stage import two_stage
+from envcc.study.two_stage_pooled import PooledSites, Pooling
 
 KIND = "Two-stage case-crossover analysis"
-MOST_NAMED, TALLEST_INCHES = 60, 9.0
 
 
-def sites_picture(words: Words) -> Picture:
-    """For each group, the forest plot or the sites' curves."""
-    groups = words.study.groups
-    height = (
-        4.4 if words.study.is_curve else min(1.6 + 0.22 * max(len(group.names) for group in groups), TALLEST_INCHES)
-    )
-    return Picture([partial(_draw_sites, words, group) for group in groups], height)
-
-
-def _draw_sites(words: Words, group: PooledSites, ax: Any) -> None:
-    if isinstance(group.pooled, PooledCurve):
-        assert group.center is not None
-        with collecting_warnings():  # the tables give them
-            envcc.plot.site_curves(group.pooled, center=group.center, ax=ax, **words.for_plots)
-    else:
-        table = group.table.assign(site=group.names, given=words.held.removeprefix(", at ") or None)
-        envcc.plot.forest(table, group.pooled, ax, **words.for_plots)
-    _title(ax, group.group)
-
-
-def _title(ax: Any, text: str) -> None:
-    from envcc.plot import style
-
-    ax.set_title(text, loc="left", fontsize="medium", fontweight="bold", **style.literal(text))
-
-
-def study_facts(words: Words) -> list[tuple[str, str]]:
-    """The model, and the days and events that it used and left out."""
-    study, pooling, facts = words.study, words.study.pooling, []
-    if (first := study.first) is not None and (account := study.account) is not None:
-        facts = [*first.analysis.facts, ("Design", str(first.design)), ("Adjustment", first.adjust or "")]
-        used = f"{counted(account.used_events, 'event')} on {counted(account.used_days, account.unit)}"
-        facts += [("Used", used), ("Left out", "\n".join(account.lines) or "nothing")]
-    how = [parts.METHODS[pooling.method], parts.INTERVALS[pooling.interval] * (not study.is_curve)]
-    facts += [("Pooling", ". ".join(filter(None, how))), ("Knots", "each site's own" * (pooling.knots == "site"))]
-    facts += [("Predictors", pooling.predictors or ""), ("Within", pooling.within or "")]
-    return [(name, text) for name, text in facts if text]
-
-
-@dataclass
-class Report:
-    """The page's sections, and for JSON the tables that only a report computes."""
-
-    words: Words
-    starting: Callable[[str], None]
-    sections: list[Section] = field(default_factory=list)
-    record: dict[str, Any] = field(default_factory=lambda: {"lag_response": [], "attributable": [], "sensitivity": []})
+def two_stage_page(
+    analysis: Analysis,
+    designs: Sequence[Design],
+    pooling: Pooling,
+    scale: Scale | None,
+    provenance: Provenance,
+    on_files: Sequence[str],
+    begin: Begin,
+    at: Sequence[float] | None = None,
+    center: Center | None = None,
+) -> tuple[Page, dict[str, Any]]:
+    """The page, and its figures for JSON. The first design gives the estimate, and the others are varied."""
+    begin("Fitting the sites")
+    with collecting_warnings() as warned:
+        study = two_stage(analysis, designs[0], pooling, at=at, center=center, progress=False)
+        words, record = (
+            Words(study, scale),
+            study.record | {"lag_response": None, "attributable": None, "sensitivity": None},
+        )
+    sections: list[Section] = []
 
     @contextmanager
-    def part(self, key: str, title: str) -> Iterator[Section]:
-        self.starting(title)
-        self.sections.append(section := Section(key, title))
+    def part(key: str, title: str) -> Iterator[Section]:
+        begin(title)
+        sections.append(section := Section(key, title))
         with section.attempt():
             yield section
 
-
-def build(
-    words: Words,
-    cautions: Sequence[str] = (),
-    designs: Sequence[Design] = (),
-    starting: Callable[[str], None] = lambda _: None,
-) -> Report:
-    """`cautions` are the warnings so far, `designs` join the sensitivity table, and `starting` is told of each part."""
-    report, study = Report(words, starting), words.study
-    with report.part("summary", "Summary") as summary:
+    with part("estimate", "Main result") as summary:
         for lead in leads(words):
             summary.say(lead, "lead")
         summary.say(" ".join([*(heterogeneity(words, group) for group in study.groups), *_on_differences(words)]))
     if study.is_curve:
-        with report.part("curve", "The pooled curve") as section:
+        with part("curve", "The pooled curve") as section:
             _curve(words, section)
-    with report.part("sites", "The sites") as section:
+    with part("sites", "The sites") as section:
         _sites(words, section)
     if len(study.groups) > 1:
-        with report.part("groups", "Differences between the groups") as section:
+        with part("groups", "Differences between the groups") as section:
             _groups(words, section)
-    with report.part("heterogeneity", "Heterogeneity" + " and predictors" * bool(study.pooling.predictors)) as section:
+    with part("heterogeneity", "Heterogeneity" + " and predictors" * bool(pooling.predictors)) as section:
         _heterogeneity(words, section)
     if words.lags:
-        with report.part("lags", "The effect by lag") as section:
-            report.record["lag_response"] = _lags(words, section)
+        with part("lags", "Lags") as section:
+            record["lag_response"] = _lags(words, section)
     if parts.has_burden(study):
-        with report.part("attributable", "Attributable events") as section:
-            report.record["attributable"] = _burden(words, section, summary)
-    with report.part("sensitivity", "Sensitivity") as section:
-        report.record["sensitivity"] = _sensitivity(words, section, summary, designs, starting)
-    with report.part("data", "Data and model") as section:
-        _data(words, section)
-    with report.part("methods", "Methods") as section:
-        for paragraph in methods(words, len(report.record["attributable"]) > 0):
+        with part("attributable", "Attributable events") as section:
+            record["attributable"] = _burden(words, section, summary)
+    with part("sensitivity", "Sensitivity") as section:
+        record["sensitivity"] = _sensitivity(words, section, summary, designs, begin)
+    with part("data", "The data and the model") as section:
+        _data(words, section, on_files)
+    with part("methods", "Methods") as section:
+        for paragraph in methods(words, record["attributable"] is not None):
             section.say(paragraph)
-    for caution in cautions:
-        summary.say(caution, "caution")
-    return report
+    for warning in warned:
+        summary.say(str(warning), "caution")
+    return Page(_page_title(words), sections, provenance, KIND), record
+
+
+def _page_title(words: Words) -> str:
+    first = words.study.first
+    assert first is not None
+    is_label = SeriesWords(first.analysis, None).is_label
+    exposure, outcome = (text if is_label(text) else f"“{text}”" for text in (words.exposure, words.outcome))
+    outcome = "counts of " * (not is_label(words.outcome)) + outcome
+    groups = "".join(f", by {label(words, name)}" for name in first.modifiers)
+    sites = counted(max(group.pooled.n_sites for group in words.study.groups), "site")
+    return f"Short-term association of {exposure} with {outcome}{groups}, in {sites}"
 
 
 def _on_differences(words: Words) -> Iterator[str]:
@@ -126,7 +106,7 @@ def _on_differences(words: Words) -> Iterator[str]:
     for row in words.study.differences.itertuples():
         at = f" at {'the ' * (first.at is None)}{words.end(first, row.end, is_sites=True)}" if first.is_curve else ""
         verdict = "differs" if row.pvalue < 0.05 else "does not clearly differ"
-        yield f"The effect{at} in {row.group} {verdict} from that in {row.against} (p {equals(row.pvalue)})."
+        yield f"The effect{at} in {row.group} {verdict} from that in {row.against} ({p_is(row.pvalue)})."
 
 
 def _curve(words: Words, section: Section) -> None:
@@ -158,21 +138,12 @@ def _groups(words: Words, section: Section) -> None:
         picture = Picture([partial(envcc.plot.curve, curves, **words.for_plots)], 4)
     else:
         rows = study.stacked([group.points for group in study.groups])
-        picture = Picture([partial(_draw_rows, words, study.groups[0], rows, "")], 1.2 + 0.3 * len(rows))
+        picture = Picture([partial(draw_rows, words, study.groups[0], rows, "")], 1.2 + 0.3 * len(rows))
     section.figure("groups", picture, "The pooled estimate of each group, with its 95% interval.")
     if study.differences.empty:
         section.say("Fewer than two sites have an estimate in the first group and in another, so none was compared.")
     else:
         section.table("differences", tables.differences(words), "A ratio of 1 is the same effect in both groups.")
-
-
-def _draw_rows(words: Words, group: PooledSites, rows: pd.DataFrame, title: str, ax: Any, **options: Any) -> None:
-    rows = rows.copy()
-    is_point = "center" in rows.columns
-    rows.attrs = {"at": rows["value"].iloc[0], "center": rows["center"].iloc[0]} if is_point else {}
-    rows.attrs |= {"per": group.table["per"].iloc[0] if not words.study.first or not words.study.first.levels else None}
-    envcc.plot.estimates(rows, ax, **options, **words.for_plots)
-    _title(ax, title)
 
 
 def _heterogeneity(words: Words, section: Section) -> None:
@@ -204,7 +175,7 @@ def _lags(words: Words, section: Section) -> pd.DataFrame:
 def _lag_contrast(words: Words, group: PooledSites, end: int) -> str:
     if not group.is_curve:
         return words.increase.rpartition(" in ")[0]
-    return f"{'the ' * (group.at is None)}{words.end(group, end, is_sites=True)} against {words.reference}"
+    return f"{'the ' * (group.at is None)}{words.end(group, end, is_sites=True)} against {words.reference()}"
 
 
 def _burden(words: Words, section: Section, summary: Section) -> pd.DataFrame:
@@ -219,7 +190,7 @@ def _burden(words: Words, section: Section, summary: Section) -> pd.DataFrame:
 
 
 def _on_burden(words: Words, group: PooledSites, totals: pd.DataFrame) -> str:
-    row, reference = totals.iloc[0], words.reference.replace("the minimum", "each site's minimum")
+    row, reference = totals.iloc[0], words.reference("each site's minimum")
     places = decimals_for([50 * (row["fraction_high"] - row["fraction_low"])], 1)
     share, low, high = (f"{fixed(100 * row[name], places)}%" for name in ("fraction", "fraction_low", "fraction_high"))
     text = (
@@ -232,10 +203,10 @@ def _on_burden(words: Words, group: PooledSites, totals: pd.DataFrame) -> str:
 
 
 def _sensitivity(
-    words: Words, section: Section, summary: Section, designs: Sequence[Design], starting: Callable[[str], None]
+    words: Words, section: Section, summary: Section, designs: Sequence[Design], begin: Begin
 ) -> pd.DataFrame:
-    study, panels = words.study, []
-    table = parts.sensitivity(study, designs, lambda choice: starting(f"Sensitivity: {choice}"))
+    study, panels, shifts = words.study, [], []
+    table = parts.sensitivity(study, designs, lambda choice: begin(f"Sensitivity: {choice}"))
     joint = " The one model for all sites has errors that allow for shocks which they share (Driscoll and Kraay 1998)."
     note = "A harmonic is a pair of sine and cosine terms." + joint * (not study.is_curve)
     section.table("sensitivity", tables.sensitivity(words, table), note)
@@ -243,24 +214,25 @@ def _sensitivity(
         for end, rows in (table[table["group"] == group.group] if group.group else table).groupby("end"):
             options = {"label": "choice", "heading": "heading", "main": rows["coef"].iloc[0]}
             named = rows.assign(heading=rows["part"].mask(rows["part"] == parts.MAIN))
-            panels.append(partial(_draw_rows, words, group, named, group.group, **options))
+            panels.append(partial(draw_rows, words, group, named, group.group, **options))
             if (moved := parts.moved_by_season(rows)) is not None:
-                where = f" at {words.end(group, end)}" * group.is_curve if group.is_curve else ""
-                summary.say(
-                    f"The estimate{where}{f' in {group.group}' * bool(group.group)} depends on the control of season. "
-                    f"With {moved['choice']} it shows {change(moved)}.",
-                    "caution",
-                )
+                where = f" at {words.end(group, end)}" if group.is_curve else ""
+                where += f" in the group {group.group}" * bool(group.group)
+                shifts.append(f"With {moved['choice']}, the estimate{where} becomes {change(moved)}.")
+    if shifts:
+        summary.say(f"The result depends on the control of season. {' '.join(shifts)}", "caution")
     height = 1.1 + 0.22 * (table["choice"].nunique() + table["part"].nunique())
     if len(panels) * height <= TALLEST_INCHES:  # beyond a page, the table must serve
         section.figure("sensitivity", Picture(panels, height), "The same estimates. The dashed line is the main one.")
     return table
 
 
-def _data(words: Words, section: Section) -> None:
-    section.facts(study_facts(words))
+def _data(words: Words, section: Section, on_files: Sequence[str]) -> None:
+    section.facts(tables.study_facts(words))
     if words.analysis is not None:
         for note in words.analysis.notes:
             section.say(note)
     if any(group.failed for group in words.study.groups):
         section.table("failed", tables.failed(words))
+    for caution in on_files:
+        section.say(caution, "caution")

@@ -1,16 +1,17 @@
 """The methods of a two-stage study, as prose that says only what was done."""
 
+import re
+
 from envcc import __version__
 from envcc.errors import counted, in_words
 from envcc.referents.design import as_design
+from envcc.report.methods import STANDARD_ERRORS
+from envcc.report.terms import factor_in_words, term_in_words
 from envcc.report.two_stage_words import Words, label
+from envcc.report.words import Words as SeriesWords
 
-ERRORS = {
-    "model": "assumed independent Poisson counts",
-    "quasi": "allowed for a constant overdispersion (Armstrong, Gasparrini and Tobías 2014)",
-    "robust": "were sandwich estimates, which allow for an overdispersion that varies",
-    "hac": "were sandwich estimates that allow for overdispersion and autocorrelation (Newey and West 1987)",
-}
+# The places in the words for a term are those of all sites together, which only a shared basis has.
+KNOTS = re.compile(r"; (?:knot|break)s? at [^)]*")
 VARIANCES = {
     "reml": "restricted maximum likelihood",
     "ml": "maximum likelihood",
@@ -33,8 +34,11 @@ def _first_stage(words: Words) -> str:
     study, first, account = words.study, words.study.first, words.study.account
     assert first is not None
     assert account is not None
-    analysis, formula, often = first.analysis, first.analysis.parsed, {"day": "daily", "hour": "hourly"}[words.step]
-    others = [label(words, formula.name(*term)) for term in formula.terms[1:]]
+    analysis, layout, often = first.analysis, first.layout, {"day": "daily", "hour": "hourly"}[words.step]
+    series, is_common = SeriesWords(analysis, None), study.pooling.knots == "common"
+    shape = factor_in_words(series, layout.evaluator, first.exposure.lead)
+    shape = shape if is_common else KNOTS.sub("", shape, count=1)
+    others = [KNOTS.sub("", term_in_words(series, layout.evaluator, term)) for term in layout.terms[1:]]
     exposure = analysis.exposure_in_words if analysis.lags else words.exposure
     parts = [
         f"We related {often} counts of {words.outcome} to {exposure} in a two-stage case-crossover analysis "
@@ -44,25 +48,22 @@ def _first_stage(words: Words) -> str:
         f"The referents of a day were {as_design(first.design).describe_referents()}.",
         "Each hour was compared with the same local hour of those days." * (words.step == "hour"),
     ]
-    if words.lags:
-        parts.append(
-            f"The exposure entered as a distributed lag over lags {words.lags[0]} to {words.lags[-1]} (Gasparrini, "
-            f"Armstrong and Kenward 2010), written {analysis.exposure}, and each site's fit was reduced to its sum "
-            "over the lags (Gasparrini and Armstrong 2013)."
-        )
-    elif study.is_curve:
-        parts.append(f"The exposure entered as {analysis.exposure}.")
-    if study.pooling.knots == "site":
-        parts.append("Its knots were placed in each site's own distribution, so curves are pooled on a relative scale.")
+    parts.append(f"The exposure entered as {shape}.")
+    if not is_common:
+        parts.append("Its knots lay in each site's own distribution, so the curves are pooled on a relative scale.")
     elif study.is_curve:
         parts.append("All sites shared the same basis, so curves are pooled at the same values of the exposure.")
+    if words.lags:
+        parts.append("Each site's fit was reduced to its sum over the lags (Gasparrini and Armstrong 2013).")
     parts.append(f"The model also had {in_words(others)}." if others else "The model had no other terms.")
     parts.append(f"Its offset was {analysis.offset}." * bool(analysis.offset))
+    if first.splits_sites:
+        parts.append("Each group had coefficients of its own for every term.")
     if first.adjust:
         smooth = f"a smooth of time with {analysis.df_per_year or 0:g} degrees of freedom a year"
         parts.append("The matched sets overlap, which gives the design a selection bias." * first.has_bias)
         parts.append(ADJUSTMENTS[first.adjust].format(counts=smooth if analysis.df_per_year else "equal counts"))
-    parts.append(f"Standard errors {ERRORS.get(analysis.cov_type, ERRORS['hac'])}.")
+    parts.append(STANDARD_ERRORS["hac" if analysis.cov_type == "driscoll-kraay" else analysis.cov_type])
     parts.append(f"{words.step.capitalize()}s that lacked the outcome or any term were left out.")
     return " ".join(filter(None, parts))
 

@@ -4,9 +4,12 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from envcc.errors import counted
 from envcc.pooling import PooledEffect
-from envcc.report.cells import ABSENT, Cells, decimals_for, fixed, interval, pvalue
-from envcc.report.two_stage_words import Words, label, ordinal
+from envcc.report.cells import ABSENT, Cells, decimals_for, fixed, interval
+from envcc.report.two_stage_words import Words, label
+from envcc.report.words import ordinal, short_pvalue
+from envcc.study.two_stage_parts import INTERVALS, METHODS
 from envcc.study.two_stage_pooled import PooledSites
 
 Columns = dict[str, list[str]]
@@ -14,12 +17,25 @@ SHRUNKEN = "A shrunken estimate borrows from the other sites, the more so where 
 EDGE = "* On the edge of the search, between the 1st and 99th percentiles, so no turning point."
 
 
+def study_facts(words: Words) -> list[tuple[str, str]]:
+    """The model, and the days and events that it used and left out."""
+    study, pooling, facts = words.study, words.study.pooling, []
+    if (first := study.first) is not None and (account := study.account) is not None:
+        facts = [*first.analysis.facts, ("Design", str(first.design)), ("Adjustment", first.adjust or "")]
+        used = f"{counted(account.used_events, 'event')} on {counted(account.used_days, account.unit)}"
+        facts += [("Used", used), ("Left out", "\n".join(account.lines) or "nothing")]
+    how = [METHODS[pooling.method], INTERVALS[pooling.interval] * (not study.is_curve)]
+    facts += [("Pooling", ". ".join(filter(None, how))), ("Knots", "each site's own" * (pooling.knots == "site"))]
+    facts += [("Predictors", pooling.predictors or ""), ("Within", pooling.within or "")]
+    return [(name, text) for name, text in facts if text]
+
+
 def sites(words: Words) -> Cells:
     """Each site's slope, alone and shrunken, above the pooled one. For curves, each shrunken curve's ends."""
     groups = words.study.groups
     if not words.study.is_curve:
-        return _by_group(words, f"{words.caption}, by site", [_slopes(words, group) for group in groups])
-    caption = f"{words.caption}, from each site's shrunken curve".replace("the minimum", "its own minimum", 1)
+        return _by_group(words, f"{words.caption()}, by site", [_slopes(words, group) for group in groups])
+    caption = words.caption("each site's minimum") + ", from the shrunken curves"
     return _by_group(words, caption, [_ends(words, group, "shrunken_") for group in groups])
 
 
@@ -90,7 +106,7 @@ def pooled_curve(words: Words) -> Cells:
             place = {"Percentile": list(map(ordinal, rows["percentile"])), axis: list(map(words.value, rows["value"]))}
         return place | {f"{words.quantity} (95% CI)": words.estimates(rows)}
 
-    return _by_group(words, f"{words.caption}, pooled over the sites", list(map(columns, words.study.groups)))
+    return _by_group(words, f"{words.caption()}, pooled over the sites", list(map(columns, words.study.groups)))
 
 
 def heterogeneity(words: Words) -> Cells:
@@ -102,7 +118,7 @@ def heterogeneity(words: Words) -> Cells:
             "Sites": [f"{each.n_sites:,}" for each in models.values()],
             "I²": [f"{each.i2:.0%}" for each in models.values()],
             "Cochran's Q": [fixed(each.q, 1) for each in models.values()],
-            "p": [pvalue(each.q_pvalue) for each in models.values()],
+            "p": [short_pvalue(each.q_pvalue) for each in models.values()],
         }
         if slopes := [each for each in models.values() if isinstance(each, PooledEffect)]:
             found["τ² between sites"] = [f"{each.tau2:.3g}" for each in slopes]
@@ -120,7 +136,7 @@ def predictor_tests(words: Words) -> Cells:
             "Predictor": [label(words, term) for term in tests.index],
             "Wald statistic": [fixed(value, 2) for value in tests["statistic"]],
             "Degrees of freedom": [f"{df:g}" for df in tests["df"]],
-            "p": list(map(pvalue, tests["pvalue"])),
+            "p": list(map(short_pvalue, tests["pvalue"])),
         }
 
     caption = f"Tests that a predictor does not change the {'curve' if words.study.is_curve else 'effect'}"
@@ -136,7 +152,7 @@ def predictor_slopes(words: Words) -> Cells:
             "Coefficient (95% CI)": [
                 interval(r.coef, r.low, r.high, decimals_for([r.se], 2)) for r in rows.itertuples()
             ],
-            "p": list(map(pvalue, rows["pvalue"])),
+            "p": list(map(short_pvalue, rows["pvalue"])),
         }
 
     caption = "The meta-regression: the change in the log rate ratio for one unit of each term"
@@ -151,13 +167,13 @@ def differences(words: Words) -> Cells:
     labels = len(columns)
     columns["Sites"] = [f"{number:,}" for number in rows["n_sites"]]
     columns["Ratio of rate ratios (95% CI)"] = Words(words.study, "ratio").estimates(rows)
-    columns["p"] = list(map(pvalue, rows["pvalue"]))
-    return Cells(f"Each group against {first.group}, compared within the sites", columns, labels)
+    columns["p"] = list(map(short_pvalue, rows["pvalue"]))
+    return Cells(f"Each group against {first.group}, compared within the sites:", columns, labels)
 
 
 def burden(words: Words, table: pd.DataFrame, quantity: str) -> Cells:
     """The `"fraction"` or the `"number"` of `two_stage_parts.burden`."""
-    reference, scale = words.reference, 100 if quantity == "fraction" else 1
+    reference, scale = words.reference(), 100 if quantity == "fraction" else 1
     headings = {"total": "In all", "below": f"Below {reference}", "above": f"Above {reference}"}
     places = decimals_for(50 * (table["fraction_high"] - table["fraction_low"]).dropna().quantile([0.5]), 1)
 
@@ -178,9 +194,7 @@ def burden(words: Words, table: pd.DataFrame, quantity: str) -> Cells:
         return found
 
     size = f"Percentage of {words.outcome}" if quantity == "fraction" else f"Number of {words.outcome}"
-    caption = f"{size} attributable to {words.exposure}, against {reference}".replace(
-        "the minimum", "each site's minimum"
-    )
+    caption = f"{size} attributable to {words.exposure}, against " + words.reference("each site's minimum")
     return _by_group(words, caption, list(map(columns, words.study.groups)))
 
 
@@ -199,9 +213,7 @@ def sensitivity(words: Words, table: pd.DataFrame) -> Cells:
             found[f"{words.quantity}{at} (95% CI)"] = words.estimates(each)
         return found
 
-    caption = f"{words.caption}, with one choice changed at a time".replace(
-        "the minimum", "the main analysis's minimum", 1
-    )
+    caption = words.caption("the main analysis's minimum") + ", with one choice changed at a time"
     return _by_group(words, caption, list(map(columns, words.study.groups)))
 
 

@@ -1,21 +1,21 @@
 """A two-stage study in words: the names of things, its numbers as text, and its opening sentences."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from envcc.errors import counted, in_words
-from envcc.report.cells import decimals_for, fixed, interval, pvalue
+from envcc.report.cells import decimals_for, fixed, interval
+from envcc.report.words import Scale, ordinal, p_is
 from envcc.study.analysis import Analysis
 from envcc.study.two_stage import TwoStageStudy
 from envcc.study.two_stage_parts import distributed_lags
 from envcc.study.two_stage_pooled import PooledSites
-
-Scale = Literal["percent", "ratio"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,13 @@ class Words:
 
     @property
     def scale(self) -> Scale:
-        return self.chosen_scale or ("ratio" if self.study.is_curve else "percent")
+        return self.chosen_scale or ("ratio" if self.study.is_curve or self.contrasted_levels else "percent")
+
+    @property
+    def contrasted_levels(self) -> str:
+        """`yes against no`, if the exposure is a category."""
+        first = self.study.first
+        return first.exposure.levels[0] if first and first.exposure.kind == "columns" else ""
 
     @property
     def analysis(self) -> Analysis | None:
@@ -75,42 +81,30 @@ class Words:
         """`, at imd = 14`: the modifiers that do not make the groups."""
         first, given = self.study.first, self.study.groups[0].table.reindex(columns=["given"])["given"].dropna()
         grouping = tuple(f"{name} = " for name in (first.modifiers if first else ()))
-        if given.empty or not grouping:
-            return "" if given.empty else f", at {given.iloc[0]}"
-        others = str(given.iloc[0])
-        for name, levels in first.modifiers.items() if first else ():
-            level = levels[0]
-            others = others.replace(f"{name} = {level:g}" if isinstance(level, float) else f"{name} = {level}", "", 1)
-        others = ", ".join(filter(None, others.split(", ")))
+        settings = re.split(r", (?=[^,=]+ = )", str(given.iloc[0])) if len(given) else []
+        others = ", ".join(setting for setting in settings if not setting.startswith(grouping))
         return f", at {others}" * bool(others)
 
     @property
     def increase(self) -> str:
         """What a slope is the effect of: `an increase of 10 µg/m³ in PM10 on the same day`."""
-        first, per = self.study.first, self.study.groups[0].table["per"].dropna()
+        per = self.study.groups[0].table.reindex(columns=["per"])["per"].dropna()
         exposure = self.analysis.exposure_in_words if self.analysis and not self.lags else self.exposure
-        if per.empty or (first and first.levels):
-            return f"{exposure} at {first.levels[1]} against {first.levels[0]}" if first else exposure
+        if per.empty or self.contrasted_levels:
+            return exposure + f" ({self.contrasted_levels})" * bool(self.contrasted_levels)
         size = self.amount(per.iloc[0]) if self.unit else f"{per.iloc[0]:g} unit{'s' * int(per.iloc[0] != 1)}"
         is_range = self.analysis is not None and self.analysis.per == "iqr"
         return f"an increase of {size}{' (the interquartile range)' * is_range} in {exposure}"
 
-    @property
-    def contrast(self) -> str:
-        """What a table's figures are, to follow its quantity."""
-        if not self.study.is_curve:
-            return f"in {self.outcome} for {self.increase}{self.summed}{self.held}"
-        return f"of {self.outcome} by {self.exposure}, against {self.reference}{self.summed}{self.held}"
+    def caption(self, minimum: str = "the minimum") -> str:
+        """What a table's figures are. `minimum` says whose, if that is the reference."""
+        quantity = f"{'Percent change in the rate' if self.scale == 'percent' else 'Rate ratio'} of {self.outcome}"
+        of = f"by {self.exposure}, against {self.reference(minimum)}" if self.study.is_curve else f"for {self.increase}"
+        return f"{quantity} {of}{self.summed}{self.held}"
 
-    @property
-    def caption(self) -> str:
-        """`Percent change in deaths for ...` or `Rate ratio of deaths for ...`."""
-        return f"{self.quantity} {'in' if self.scale == 'percent' else 'of'} {self.contrast[3:]}"
-
-    @property
-    def reference(self) -> str:
+    def reference(self, minimum: str = "the minimum") -> str:
         center = self.study.groups[0].center
-        return "the minimum" if center is None or isinstance(center, str) else self.amount(center)
+        return minimum if center is None or isinstance(center, str) else self.amount(center)
 
     @cached_property
     def value_places(self) -> int:
@@ -189,37 +183,28 @@ def _lead(words: Words, group: PooledSites) -> str:
         lowest += f", the {minimum.edge} end of the range that was searched, so it may fall further"
     else:
         lowest += f" (95% CI {words.value(minimum.low)} to {words.value(minimum.high)})"
-    against = "that" if group.center == "min" else words.reference
+    against = words.reference("that")
     effects = [
         f"{words.point(row)} {'was associated ' * (not place)}with {change(row)}" for place, row in enumerate(ends)
     ]
     return f"{where}, {lowest}." + f" Against {against}, {', and '.join(effects)}{more}." * bool(effects)
 
 
-def heterogeneity(words: Words, group: PooledSites) -> str:
+def heterogeneity(words: Words, group: PooledSites, names_group: bool = True) -> str:
     """Whether the sites differ, and what the predictors explain."""
     pooled, things = group.pooled, "curves" if group.is_curve else "effects"
-    start = f"In the group {group.group}, the" if group.group else "The"
+    start = f"In the group {group.group}, the" if group.group and names_group else "The"
     plain = group.without_predictors if group.pooling.predictors else pooled
     verdict = "differ by more than" if plain.q_pvalue < 0.05 else "do not clearly differ by more than"
-    text = f"{start} sites' {things} {verdict} chance explains (I² = {plain.i2:.0%}, p {equals(plain.q_pvalue)})."
+    text = f"{start} sites' {things} {verdict} chance explains (I² = {plain.i2:.0%}, {p_is(plain.q_pvalue)})."
     if not group.pooling.predictors:
         return text
-    tests = [f"{label(words, term)} (p {equals(p)})" for term, p in pooled.term_tests()["pvalue"].items()]
+    tests = [f"{label(words, term)} ({p_is(p)})" for term, p in pooled.term_tests()["pvalue"].items()]
     return f"{text} With the predictor{'s' * (len(tests) > 1)} {in_words(tests)}, I² is {pooled.i2:.0%}."
 
 
 def label(words: Words, term: object) -> str:
     return words.analysis.names.label(str(term)) if words.analysis else str(term)
-
-
-def equals(p: float) -> str:
-    return f"< {text[1:]}" if (text := pvalue(p)).startswith("<") else f"= {text}"
-
-
-def ordinal(number: float) -> str:
-    whole = round(number)
-    return f"{whole}{'th' if 10 <= whole % 100 <= 20 else {1: 'st', 2: 'nd', 3: 'rd'}.get(whole % 10, 'th')}"
 
 
 def _limits(rows: pd.DataFrame, prefix: str) -> list[pd.Series]:

@@ -1,5 +1,6 @@
 """A study of many sites, each fitted alone and then pooled, as plain results."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,10 +12,9 @@ import pandas as pd
 from envcc.answers.groups import grouping
 from envcc.answers.minimum import Center, read_center
 from envcc.answers.naming import Choice
-from envcc.answers.question import Question
-from envcc.answers.slopes import NoSingleEffectError
-from envcc.errors import DataError, InferenceWarning, collecting_warnings, counted, warn
-from envcc.formula.prepare import Request, prepare_series
+from envcc.errors import DataError, InferenceWarning, LeftOutWarning, collecting_warnings, counted, first_few, warn
+from envcc.formula.layout import Layout
+from envcc.formula.prepare import prepare_series
 from envcc.formula.readings import basis_of
 from envcc.models.blocks import match
 from envcc.models.crossover import DEFAULT_DESIGN
@@ -24,11 +24,15 @@ from envcc.pooling import by_site, pool
 from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.study.analysis import Analysis
+from envcc.study.comparisons import request_of
+from envcc.study.exposure import Exposure
 from envcc.study.two_stage_pooled import FIGURES, PooledSites, Pooling, site_name
+from envcc.study.variants import formula_text
 
 # With three to five sites that differ, normal intervals of 95% cover 84% to 88%.
 FEW_SITES = 5
 NOT_FITTED = "in sites that could not be fitted"
+_ON_FAILED_SITES = re.compile(r"[\d,]+ sites? could not be fitted|Pooled without ")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +40,7 @@ class FirstStage:
     """How each site is fitted, as the formula and the design decide it.
 
     Attributes:
-        is_curve: The exposure has no single effect.
-        levels: If it is a category, its reference and the level whose effect is pooled.
+        layout: The terms, as they are on all sites together.
         has_bias: The design's sets overlap.
         modifiers: The levels of each category that modifies the exposure and is not given.
     """
@@ -45,11 +48,12 @@ class FirstStage:
     analysis: Analysis
     design: Design
     knots: Any
-    is_curve: bool
-    levels: Sequence[Any]
+    exposure: Exposure
+    layout: Layout
     has_bias: bool
     modifiers: Mapping[str, Sequence[Any]]
     account: Account
+    progress: bool = True
 
     @classmethod
     def plan(cls, analysis: Analysis, design: Design, knots: str = "common", *, as_curve: bool = False) -> Self:
@@ -58,44 +62,42 @@ class FirstStage:
             raise DataError("A two-stage study needs the column of the sites (--site). For stacked files it is 'file'.")
         analysis = analysis.for_designs([design])
         with collecting_warnings():  # each site's fit gives its own
-            where = {name: value for name, value in analysis.keywords.items() if name != "cov_type"}
-            prepared = prepare_series(Request.parse(analysis.formula, analysis.data, **where), analysis.data)
+            prepared = prepare_series(request_of(analysis), analysis.data)
             tally = match(prepared.rows, as_design(design), prepared.outcome).tally
             model = contrasts_of(prepared)
-            exposure, given = Choice(model.layout.terms[0].name), model.read(analysis.given)
-            lead = model.lead(model.layout.terms[0], given)
-            try:
-                is_curve = Question(given=analysis.given).ask(model, [exposure]).contrast.bends
-            except NoSingleEffectError:
-                is_curve = True
-            except DataError:  # nothing at the modifiers' defaults, which the groups may yet have
-                is_curve = bool(basis_of(lead.factor))
-            is_curve = lead.levels is None and bool(is_curve or (as_curve and basis_of(lead.factor)))
-            found = grouping(model, exposure, given, not is_curve).values()
-        if lead.levels is not None and len(lead.levels) > 2:
-            raise DataError(
-                f"{exposure.term} has several effects, and one is pooled. Make a study of each, as 0 and 1."
-            )
-        if analysis.has_per and (is_curve or lead.levels is not None):
-            raise DataError(f"--per is for a slope, and {exposure.term} has none. Leave it out.")
-        if knots != "common" and not basis_of(lead.factor):
-            raise DataError(
-                f"--knots is for a spline or a cross-basis, and {exposure.term} has no knots. Leave it out."
-            )
+            exposure, term = Exposure.of(analysis, model, as_curve), model.layout.terms[0].name
+            found = grouping(model, Choice(term), model.read(analysis.given), exposure.kind != "curve").values()
+        if exposure.kind == "columns" and len(exposure.lead.names) > 1:
+            raise DataError(f"{term} has several effects, and one is pooled. Make a study of each, coded as 0 and 1.")
+        if knots != "common" and not basis_of(exposure.lead.factor):
+            raise DataError(f"--knots is for a spline or a cross-basis, and {term} has no knots. Leave it out.")
         modifiers = {each.name: each.groups for each in found if each.is_category and (each.name,) != analysis.site}
         if len(modifiers) > 1:
             first, second, *_ = modifiers
             raise DataError(f"Both {first} and {second} modify the exposure. Hold one at a value with --given.")
+        for name in (name for name in modifiers if name not in analysis.site and name in analysis.frame.columns):
+            if analysis.frame.groupby(list(analysis.site), observed=True)[name].nunique().max() == 1:
+                raise DataError(
+                    f"{name} has one value in each site, so no site alone can tell how it modifies the effect. Leave "
+                    "it out of the model, and give it as a predictor (--predictor)."
+                )
         has_bias, account = bool(tally["overlapping"] and not tally["split"]), Account.of(prepared, tally)
-        levels = sorted(lead.levels or (), key=lambda level: level != (lead.levels or ())[lead.reference or 0])
-        return cls(analysis, design, knots, is_curve, levels, has_bias, modifiers, account)
+        return cls(analysis, design, knots, exposure, model.layout, has_bias, modifiers, account)
+
+    @property
+    def is_curve(self) -> bool:
+        return self.exposure.kind == "curve"
+
+    @property
+    def is_slope(self) -> bool:
+        return self.exposure.kind == "slope"
 
     @property
     def adjust(self) -> str | None:
         """The fixed-count adjustment loses a part of an effect that is spread over a basis."""
         if not (self.has_bias or self.analysis.df_per_year):
             return None
-        return "calibrated" if self.is_curve or self.analysis.unit != self.analysis.exposure else "fixed-count"
+        return "calibrated" if self.is_curve or self.exposure.is_distributed else "fixed-count"
 
     @property
     def splits_sites(self) -> bool:
@@ -106,8 +108,18 @@ class FirstStage:
         """That of `by_site`."""
         analysis = self.analysis
         options = {"knots": self.knots, "adjust": self.adjust, "df_per_year": analysis.df_per_year}
+        options["progress"] = self.progress
         options |= {"given": {**(analysis.given or {}), **(given or {})} or None, **(question or {"per": analysis.per})}
-        return by_site(analysis.formula, analysis.data, self.design, **options, **analysis.keywords)
+        return by_site(self._formula, analysis.data, self.design, **options, **analysis.keywords)
+
+    @property
+    def _formula(self) -> str:
+        """Without a modifier that names the series, which has one value in each."""
+        if not self.splits_sites:
+            return self.analysis.formula
+        formula, columns = self.analysis.parsed, self.analysis.columns_of
+        terms = (tuple(each for each in term if columns(each) != list(self.modifiers)) for term in formula.terms)
+        return formula_text(formula, {frozenset(term): term for term in terms if term}.values())
 
     def tables(self, pooling: Pooling, **question: Any) -> dict[str, tuple[pd.DataFrame, list[str]]]:
         """Each group's table with its predictors, and its sites' names. Without groups, one under an empty name."""
@@ -223,6 +235,7 @@ def two_stage(
     *,
     at: Sequence[float] | None = None,
     center: Center | None = None,
+    progress: bool = True,
 ) -> TwoStageStudy:
     """Fit each site of an analysis alone, remove any selection bias, and pool the sites in each group of a modifier.
 
@@ -232,6 +245,7 @@ def two_stage(
         pooling: The second stage; by default a random-effects model without predictors.
         at: For a curve, the values to list; by default percentiles.
         center: For a curve, its reference or `"min"`. For a slope, the exposure above which its burden is counted.
+        progress: As in `by_site`.
 
     Examples:
         >>> import envcc
@@ -243,10 +257,15 @@ def two_stage(
     """
     pooling, center = pooling or Pooling(), None if center is None else read_center(center)
     first = FirstStage.plan(analysis, design, pooling.knots, as_curve=at is not None or center == "min")
-    if not first.is_curve and (at is not None or center == "min" or (first.levels and center is not None)):
-        raise DataError(f"--at and --center min are for a curve, and {analysis.exposure} is not one. Leave them out.")
-    study = pooled_study(first, pooling, at, center)
-    warn_of_few_sites(study)
+    if first.exposure.kind == "columns" and center is not None:
+        raise DataError(f"--center is a value of the exposure, and {analysis.exposure} is a category. Leave it out.")
+    with collecting_warnings() as warned:
+        study = pooled_study(replace(first, progress=progress), pooling, at, center)
+    for warning in warned:
+        if not _ON_FAILED_SITES.match(str(warning)):
+            warn(str(warning), type(warning))
+    _warn_of_failed_sites(study)
+    _warn_of_few_sites(study)
     return study
 
 
@@ -271,11 +290,19 @@ def saved_study(
         raise DataError("--at and --center are for a curve, and these files have none. Leave them out.")
     table = pooling.joined(table, ["site"])
     pooled = PooledSites.of(table, pooling, is_curve=is_curve, at=at, center=center)
-    warn_of_few_sites(study := TwoStageStudy([pooled]))
+    _warn_of_few_sites(study := TwoStageStudy([pooled]))
     return study
 
 
-def warn_of_few_sites(study: TwoStageStudy) -> None:
+def _warn_of_failed_sites(study: TwoStageStudy) -> None:
+    """Once for all groups, and with a reason."""
+    failed = [(name + f" ({g.group})" * bool(g.group), why) for g in study.groups for name, why in g.failed]
+    if failed:
+        names, (first, why) = first_few(name for name, _ in failed), failed[0]
+        warn(f"Pooled without {names}, which could not be fitted. In {first}: {why}", LeftOutWarning)
+
+
+def _warn_of_few_sites(study: TwoStageStudy) -> None:
     sites, pooling = min(group.pooled.n_sites for group in study.groups), study.pooling
     if sites <= FEW_SITES and pooling.method != "fixed" and pooling.interval == "normal":
         advice = "" if study.is_curve else " The Hartung–Knapp interval (--interval hartung-knapp) allows for that."

@@ -1,6 +1,5 @@
 """What a report adds to a two-stage study: the lags, the burden, and the answer under other choices."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,12 +8,15 @@ from typing import Any
 import pandas as pd
 
 from envcc.errors import DataError, EnvccError, LeftOutWarning, collecting_warnings, warn
+from envcc.formula.expressions import called, parse
 from envcc.models import case_crossover
 from envcc.models.checks.more_terms import HARMONICS, season_term
 from envcc.pooling import PooledCurve, PooledEffect
 from envcc.referents import Design
+from envcc.study.curves import SEED
 from envcc.study.two_stage import FirstStage, TwoStageStudy, pooled_study
-from envcc.study.two_stage_pooled import FIGURES, SEED, PooledSites, Pooling, curve_rows
+from envcc.study.two_stage_pooled import FIGURES, PooledSites, Pooling, curve_rows
+from envcc.study.variants import formula_text
 
 RANGES: dict[str, Any] = {"total": None, "below": (None, "center"), "above": ("center", None)}
 METHODS = {
@@ -26,7 +28,6 @@ METHODS = {
 INTERVALS = {"normal": "Normal interval", "hartung-knapp": "Hartung–Knapp interval"}
 MAIN, LESS_SEASON, MORE_SEASON = "Main analysis", "Less seasonal control", "More seasonal control"
 NOTABLE_SHIFT = 1.0  # standard errors
-_SEASON_TERM = re.compile(r"\s*\+\s*harmonic\(\s*date\s*,\s*(\d+)\s*\)(?=\s*(?:\+|$))")
 
 Variant = tuple[str, str, Callable[[], list[pd.DataFrame]]]
 
@@ -82,16 +83,16 @@ def burden(study: TwoStageStudy) -> pd.DataFrame:
 
 
 def sensitivity(
-    study: TwoStageStudy, designs: Sequence[Design] = (), starting: Callable[[str], None] | None = None
+    study: TwoStageStudy, designs: Sequence[Design] = (), begin: Callable[[str], None] | None = None
 ) -> pd.DataFrame:
     """The pooled answer with one choice changed at a time: rows by `part`, `choice`, group and `end` of a curve.
 
-    A curve is read at the main analysis's values and centre throughout. `starting` is told of each row.
+    A curve is read at the main analysis's values and centre throughout. `begin` is told of each row.
     """
     rows = []
     for part, choice, answer in _variants(study, designs):
-        if starting is not None:
-            starting(choice)
+        if begin is not None:
+            begin(choice)
         try:
             with collecting_warnings():  # they repeat those of the main analysis
                 found = answer()
@@ -116,16 +117,13 @@ def _variants(study: TwoStageStudy, designs: Sequence[Design]) -> Iterator[Varia
     assert first is not None
     analysis, refit, repool = first.analysis, partial(_refitted, study), partial(_repooled, study)
     yield MAIN, MAIN, lambda: [_answers(group, group.pooled) for group in study.groups]
-    without, own = _SEASON_TERM.sub("", analysis.formula), _SEASON_TERM.findall(analysis.formula)
-    for pairs in () if "harmonic(" in without else (0, HARMONICS, 2 * HARMONICS):
-        if pairs != (own_pairs := int(own[0]) if own else 0):
-            changed = replace(analysis, formula=without + f" + {season_term(pairs=pairs)}" * bool(pairs))
-            choice = f"{pairs or 'No'} harmonics of the year"
-            yield (
-                MORE_SEASON if pairs > own_pairs else LESS_SEASON,
-                choice,
-                partial(refit, replace(first, analysis=changed)),
-            )
+    harmonics = [term for term in first.layout.terms[1:] if [called(parse(f)) for f in term.factors] == ["harmonic"]]
+    own, formula = sum(len(term.names) // 2 for term in harmonics), analysis.parsed
+    without = formula_text(formula, (term.factors for term in first.layout.terms if term not in harmonics))
+    for pairs in (pairs for pairs in (0, HARMONICS, 2 * HARMONICS) if pairs != own):
+        changed = replace(analysis, formula=without + f" + {season_term(pairs=pairs)}" * bool(pairs))
+        part, choice = MORE_SEASON if pairs > own else LESS_SEASON, f"{pairs or 'No'} harmonics of the year"
+        yield part, choice, partial(refit, replace(first, analysis=changed))
     for design in (design for design in designs if design != first.design):
         yield "Design", str(design).capitalize(), partial(_under_design, study, design)
     cov_type = "hac" if analysis.cov_type in ("model", "quasi", "robust") else "model"
@@ -153,9 +151,9 @@ def _answers(main: PooledSites, pooled: PooledEffect | PooledCurve) -> pd.DataFr
 
 
 def _refitted(study: TwoStageStudy, first: FirstStage) -> list[pd.DataFrame]:
-    if not (study.is_curve or first.levels):  # one interquartile range serves every row
+    if first.is_slope:  # one interquartile range serves every row
         first = replace(first, analysis=replace(first.analysis, per=study.groups[0].table["per"].iloc[0]))
-    other = pooled_study(first, study.pooling, None, study.groups[0].center)
+    other = pooled_study(replace(first, progress=False), study.pooling, None, study.groups[0].center)
     return [_answers(main, group.pooled) for main, group in zip(study.groups, other.groups, strict=True)]
 
 

@@ -14,10 +14,10 @@ from envcc.errors import DataError, collecting_warnings, counted, first_few, mis
 from envcc.pooling import PooledCurve, PooledEffect, pool, pool_curves
 from envcc.pooling.second_stage import naming_sites
 from envcc.pooling.site_curve import SiteCurve
+from envcc.study.curves import CURVE_POINTS, PERCENTILES, SEED
 
-PERCENTILES, SITE_PERCENTILES = (1, 10, 25, 75, 90, 99), (1, 99)
+SITE_PERCENTILES = (1, 99)
 FIGURES = ["coef", "se", "low", "high", "rr", "rr_low", "rr_high"]
-SEED = 1  # of every simulated limit, so that a study gives the same figures each time
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +143,7 @@ class PooledSites:
         assert isinstance(self.pooled, PooledCurve)
         assert self.center is not None
         low, high = self.pooled.percentiles([0.1, 99.9])
-        return self.pooled.curve(np.linspace(low, high, 200), center=self.center)
+        return self.pooled.curve(np.linspace(low, high, CURVE_POINTS), center=self.center)
 
     @cached_property
     def shrunken(self) -> pd.DataFrame:

@@ -41,7 +41,7 @@ def other_season(formula: Formula) -> tuple[str, str]:
     """The words and the formula of the model with harmonics of the year or, if it has some, without them."""
     rest = [term for term in formula.terms[1:] if not all(_calls(factor, "harmonic") for factor in term)]
     if len(rest) < len(formula.terms) - 1:
-        return "without the harmonics of the year", _text(formula, [formula.terms[0], *rest])
+        return "without the harmonics of the year", formula_text(formula, [formula.terms[0], *rest])
     return "with three harmonics of the year", f"{formula.text} + {season_term()}"
 
 
@@ -90,10 +90,10 @@ def _rewritten(formula: Formula, change: Change) -> str:
             return (change(node) if isinstance(node, ast.expr) else None) or self.generic_visit(node)
 
     terms = [tuple(ast.unparse(Rewriter().visit(ast.parse(f, mode="eval"))) for f in term) for term in formula.terms]
-    return "" if tuple(terms) == formula.terms else _text(formula, terms)
+    return "" if tuple(terms) == formula.terms else formula_text(formula, terms)
 
 
-def _text(formula: Formula, terms: Iterable[Sequence[str]]) -> str:
+def formula_text(formula: Formula, terms: Iterable[Sequence[str]]) -> str:
     def written(factor: str) -> str:
         is_whole = isinstance(ast.parse(factor, mode="eval").body, ast.Name | ast.Call)
         return formula.name(f" {factor}" if is_whole else f"I({factor})").strip()  # the space has a name quoted
