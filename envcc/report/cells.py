@@ -7,8 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from envcc.models import Effect
-
 ABSENT = "n/a"
 LEAST_DECIMALS, MOST_DECIMALS = 4, 12
 
@@ -63,31 +61,3 @@ def contrast_in_words(labels: Mapping[Any, Any]) -> str:
     if "at" in labels:
         return f"for {labels['exposure']} at {labels['at']:g} against {labels['center']:g}{given}"
     return f"per {increase(labels['per'], labels['exposure'])}{given}"
-
-
-def comparison(table: pd.DataFrame, per: str | None = None, decimals: int | None = None, label: str = "Model") -> Cells:
-    """A table of `compare_designs`, `compare_spacings` or `compare_lags`."""
-    places = decimals or decimals_for(table["se"])
-
-    def with_intervals(coef: str, se: str) -> list[str]:
-        effects = (Effect._wald("", 1, *row, alpha=0.05) for row in zip(table[coef], table[se], strict=True))
-        return [interval(effect.coef, effect.low, effect.high, places) for effect in effects]
-
-    return Cells(
-        f"Log rate ratio {f'per {per}' if per else contrast_in_words(table.attrs)}:",
-        {
-            label: list(table["model"]),
-            "Naive (95% CI)": with_intervals("naive", "se"),
-            "Bias": [fixed(bias, places) for bias in table["bias"]],
-            "Adjusted (95% CI)": with_intervals("adjusted", "se"),
-            "Calibrated (95% CI)": with_intervals("calibrated", "calibrated_se"),
-            "Efficiency": list(map(percentage, table["efficiency"])),
-            f"{table.attrs.get('step', 'day').capitalize()}s": [f"{days:,}" for days in table["n_days"]],
-        },
-    )
-
-
-HOW_TO_READ = (
-    "Naive is the conditional logistic estimate. Bias is what the same sets give when every day has the same count. "
-    "Adjusted is naive less bias; calibrated also holds for large effects. Efficiency is against a Poisson regression."
-)

@@ -24,7 +24,7 @@ def estimate_section(section: Section, words: Words, findings: Findings, is_comm
     section.say(f"{_basis(words, findings)} {on_bias(findings)}")
     section.table("estimates", _estimates(words, findings), _note(words, findings))
     if findings.curve and findings.curve.minima:
-        _minima(section, words, findings)
+        minima_section(section, words, findings)
     if len(findings.differences):
         section.table("differences", _differences(words, findings))
     if findings.curve:
@@ -134,7 +134,7 @@ def _note(words: Words, findings: Findings) -> str:
     return " ".join(filter(None, [quoted * (findings.headline != "naive"), words.held()]))
 
 
-def _minima(section: Section, words: Words, findings: Findings) -> None:
+def minima_section(section: Section, words: Words, findings: Findings) -> None:
     assert findings.curve is not None
     minima = findings.curve.minima
     if not findings.has_groups:

@@ -86,7 +86,8 @@ def _kind(analysis: Analysis, model: Contrasts, has_points: bool) -> Kind:
     lead = model.lead(model.layout.terms[0], model.read(analysis.given))
     try:
         is_slope = not Question(given=analysis.given).ask(model).contrast.bends
-        if basis_of(lead.factor) and (has_points or (len(lead.names) > 1 and not analysis.has_per)):
+        wants_slope = analysis.has_per or analysis.is_from_options
+        if basis_of(lead.factor) and (has_points or (len(lead.names) > 1 and not wants_slope)):
             is_slope = False  # a straight line, which either form can show
     except NoSingleEffectError:
         is_slope = False

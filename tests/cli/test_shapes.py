@@ -33,7 +33,7 @@ def test_a_straight_exposure_has_an_effect_at_each_lag_and_gets_the_weekday(data
     terms = ["temp", "lag(temp, 1)", "lag(temp, 2)"]
     formula = f"death ~ {' + '.join(terms)} + C(date.dt.day_of_week)"
     right = envcc.case_crossover(formula, data, envcc.SymmetricBidirectional(5)).params[terms].sum()
-    done = run(f"fit city.csv {HEAT} --max-lag 2 --per 1 --design symmetric:5 --json")
+    done = run(f"fit city.csv {HEAT} --max-lag 2 --design symmetric:5 --json")
     assert done.json["naive"]["coef"] == approx(right)
     assert "crossbasis(temp, lag=2" in run(f"fit city.csv {HEAT} --max-lag 2").out
 
@@ -75,3 +75,29 @@ def test_modifiers(data):
     warm = data.assign(warm=(data["temp"] >= 20).astype(float).where(data["temp"].notna()))
     right = envcc.case_crossover("death ~ pm10 * warm + temp", warm).effect(given={"warm": 1})
     assert built("--modifier temp:20 --covariate temp --given temp=20+")["naive"]["coef"] == approx(right.coef)
+
+
+def test_a_curve_gets_its_minimum_and_burden_and_keeps_the_median_as_its_centre(data):
+    rate = 30 * np.exp(((data["temp"].fillna(15) - 15) / 30) ** 2)
+    data = save(data.assign(death=np.random.default_rng(0).poisson(rate)))
+    fit = envcc.case_crossover("death ~ ns(temp, 3)", data)
+    minimum, burden = fit.minimum(seed=1), fit.attributable(center="min", seed=1)
+    line = f"fit city.csv {HEAT} --exposure-df 3"
+    got, text = run(f"{line} --json").json, " ".join(run(line).out.split())
+    assert (got["center"], got["minimum"]["value"]) == approx((data["temp"].median(), minimum.value))
+    assert (got["attributable"]["fraction"], got["attributable"]["number"]) == approx((burden.fraction, burden.number))
+    assert f"lowest with temp on the same day at {minimum.value:.1f}" in text
+    assert f"attributes {100 * burden.fraction:.2f}%" in text
+    assert "naive" not in text
+    assert run(f"{line} --center min --json").json["center"] == approx(minimum.value)
+    assert run(f"{line} --center 5 --json").json["attributable"]["number"] == approx(fit.attributable(center=5).number)
+
+
+def test_every_group_is_named_and_their_difference_tested(data):
+    data = save(pd.concat([data.head(365).assign(age="old"), data.tail(365).assign(age="young")]))
+    line = f"fit city.csv {MODEL} --site age --modifier age"
+    pvalue = envcc.case_crossover("death ~ pm10 + pm10:C(age)", data, site="age").pvalues.iloc[1]
+    assert run(f"{line} --json").json["differences"][0]["pvalue"] == approx(pvalue)
+    done = run(line)
+    assert all(part in " ".join(done.out.split()) for part in ("age: old", "age: young", "test of a difference"))
+    assert "whole effect" not in done.err
