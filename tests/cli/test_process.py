@@ -33,10 +33,13 @@ def test_the_example_in_each_help_runs(command, data):
     save(data[["date", "death"]], "deaths.csv")
     data[["date", "pm10", "temp"]].head(90).to_excel("air.xlsx", index=False)
     save(data[["date", "pm10"]].assign(city="A"), "air.csv")
-    save(data[["date"]].assign(city="A", sex="f"), "cases.csv")
-    example = run(f"{command} --help").out.partition("Example:")[2].partition("\n\n")[0].replace("\\\n", " ")
-    assert example.split()[:2] == ["envcc", command]
-    assert run("", *shlex.split(example)[1:]).code == 0
+    save(
+        data[["date"]].assign(city="A", age=60 + data.index % 20).sample(900, replace=True, random_state=0), "cases.csv"
+    )
+    text = re.split(r"Example.*:\n", run(f"{command} --help").out)[1].partition("\n\n")[0].replace("\\\n", " ")
+    for example in map(shlex.split, text.splitlines()):
+        assert example[:2] == ["envcc", command]
+        assert run("", *example[1:]).code == 0
 
 
 def test_bad_input_exits_with_2_and_one_line():
@@ -62,7 +65,8 @@ def test_a_closed_pipe_gives_no_traceback_and_keeps_the_file():
 def test_the_manuals_commands_run():
     manual = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text(encoding="utf-8")
     lines = manual.partition("```sh\n")[2].partition("```")[0].replace("data/synthetic.csv", "city.csv").splitlines()
-    assert [run(line.removeprefix("envcc")).code for line in lines] == [0] * 5
+    save(envcc.datasets.synthetic())  # placebos need four years
+    assert [run(line.removeprefix("envcc")).code for line in lines] == [0] * 7
     designs = re.findall(r"^\| `([a-z-]+(?::\S+)?)`.* \| `([A-Z]\w+\(.*\))` \|$", manual, re.M)
     assert len(designs) == 9
     for text, python in designs:
