@@ -214,6 +214,9 @@ def test_a_year_without_events_has_no_burden_and_one_without_exposures_an_unknow
     with pytest.warns(LeftOutWarning, match="1 of the groups"):
         table = envcc.case_crossover("y ~ x", broken).attributable(center=5, by="year", draws=2)
     assert table["number"].isna().tolist() == [False, True]
+    model = envcc.case_crossover("y ~ x", broken.assign(x=days["x"]))
+    single = -np.expm1(-model.params["x"] * (days["x"][500] - 5))
+    assert model.attributable(center=5, by="year", draws=2)["fraction"][1] == approx(single)
 
 
 def test_a_range_includes_its_ends_and_single_events_count(days):
@@ -293,3 +296,122 @@ def test_a_curve_by_group_is_labelled_and_equals_the_one_given_that_group(fit):
 def test_the_numbers_of_draws_are_the_documented_ones(fit):
     model = fit("ns(temp, 3)")
     assert model.attributable(center=15, seed=1) == model.attributable(center=15, seed=1, draws=1000)
+    assert model.minimum(seed=1) == model.minimum(seed=1, draws=5000)
+
+
+def test_the_limits_of_a_minimum_lie_on_a_grid_of_1001_points(fit):
+    minimum = fit("ns(temp, 3)").minimum(seed=0, draws=41)
+    steps = 1000 * (np.array([minimum.low, minimum.high]) - minimum.searched[0]) / np.ptp(minimum.searched)
+    assert steps == approx(steps.round(), abs=1e-6)
+
+
+@pytest.mark.parametrize("modifier", ["rare", "C(rare)", "C(flag == 1)"])
+def test_a_truth_value_may_be_given_in_any_spelling(modifier, fit):
+    model, name = fit(f"x + x:{modifier}"), modifier.removeprefix("C(").removesuffix(")")
+    for spellings, expected in zip(
+        [(False, "False", "false", 0), (True, "True", "true", 1)], model.params.cumsum(), strict=True
+    ):
+        assert [model.effect(given={name: each}).coef for each in spellings] == approx([expected] * 4)
+    for stranger in ("all", "yes"):
+        with pytest.raises(DataError, match=stranger):
+            model.effect(given={name: stranger})
+
+
+def test_a_number_that_is_a_level_may_be_given_as_text_and_a_name_without_its_spaces(fit):
+    model = fit("x + x:C(date.dt.year) + x:I(w / 2)")
+    effect = model.effect(given={"date.dt.year": "2020", "w/2": 1.25})
+    assert (effect.coef, effect.given) == (approx(model.params @ [1, 1, 1.25]), "date.dt.year = 2020, w / 2 = 1.25")
+    assert model.effect("x:I(w/2)", given={"date": "2019-05-01", "w": 2}).coef == approx(model.params @ [1, 0, 1])
+    assert fit("kind + x").effect("kind[ T.c ]").coef == approx(fit("kind + x").params["kind[T.c]"])
+
+
+def test_a_category_of_the_exposure_is_a_group_of_its_slope_and_a_part_of_its_curve(fit):
+    model = fit("x + x:C(x > 8)")
+    low, more = model.params
+    assert model.group_effects()["coef"].tolist() == approx([low, low + more])
+    assert "Effect per unit in each group" in model.summary()
+    assert model.curve([6, 10], center=5)["coef"].tolist() == approx([low, 5 * low + 10 * more])
+    for ask in (lambda: model.curve([6], center=5, by="C(x > 8)"), lambda: model.group_effects(at=6, center=5)):
+        with pytest.raises(DataError, match="No category modifies"):
+            ask()
+    levels = fit("C(flag) + C(flag):kind + kind")
+    assert levels.group_effects()["coef"].tolist() == approx(
+        (levels.params.iloc[0] + np.r_[0, levels.params[1:3]]).tolist()
+    )
+    with pytest.raises(DataError, match="has levels"):
+        levels.minimum()
+
+
+@pytest.mark.parametrize(
+    ("terms", "weights"),
+    [
+        ("I(x / 10) + x:w", [1, 20]),
+        ("I(x / 10) + I(x * 2):w", [1, 40]),
+        ("np.negative(x) + x:w", [1, -2]),
+        ("I(flag / 4) + flag:w", [1, 8]),
+        ("I(x + temp) + I(x + temp):w", [1, 2]),
+        ("I(x * w) + temp", [2, 0]),
+    ],
+)
+def test_a_term_takes_part_in_whatever_unit_it_has_the_variable(terms, weights, fit):
+    assert fit(terms).effect(given={"w": 2}).coef == approx(fit(terms).params @ weights)
+
+
+@pytest.mark.parametrize("other", ["lag_mean(x, 0, 2)", "x"])
+def test_a_term_that_reads_more_days_or_fewer_stays_out_of_a_curve(other, fit):
+    model = fit(f"lag_mean(x, 0, 1) + {other}")
+    with pytest.warns(ModifierWarning, match="held fixed"):
+        assert model.curve([7], center=5)["coef"][0] == approx(2 * model.params.iloc[0])
+
+
+def test_bands_have_a_curve_unless_they_depend_on_the_other_days(fit):
+    model = fit("C(pd.cut(temp, [-1, 10, 20, 31]))")
+    assert model.curve([15, 25], center=5)["coef"].tolist() == approx(model.params.tolist())
+    for terms in (
+        "C(pd.qcut(temp, 3))",
+        "C(pd.cut(temp, 3, labels=False))",
+        "I(temp.rank())",
+        "I(temp.cummax() * temp)",
+    ):
+        with pytest.raises(DataError, match="whole column"):
+            fit(terms).curve([15], center=5)
+
+
+@pytest.mark.parametrize(
+    ("term", "label"),
+    [
+        ("ns(lag(temp, 1), 2)", "lag(temp, 1)"),
+        ("lag(ns(temp, 2), 1)", "temp"),
+        ("np.log(lag_mean(temp, 0, 2))", "lag_mean(temp, 0, 2)"),
+        ("ns(lag(lag(temp)), 2)", "lag(lag(temp))"),
+        ("ns((temp + lag(temp)) / 2, 2)", "(temp + lag(temp)) / 2"),
+        ("ns(np.sqrt(temp), 2)", "temp"),
+        ("ns(temp * w, 2)", "temp * w"),
+    ],
+)
+def test_an_axis_is_named_with_its_lags(term, label, fit):
+    assert fit(term).curve([15], center=12).attrs["variable"] == label
+
+
+@pytest.mark.parametrize(
+    ("term", "values"),
+    [
+        ("ns(temp * w, 2)", "temp * w"),
+        ("I(temp * w)", "temp * w"),
+        ("ns(lag_mean(temp, 0, 1), 2)", "(temp + temp.shift()) / 2"),
+    ],
+)
+def test_an_axis_that_is_an_expression_has_that_ones_range(term, values, fit, days):
+    low, high = days.eval(values, engine="python").agg(["min", "max"])
+    with pytest.warns(ExtrapolationWarning, match=f"^-5, 99 lie outside .* from {low:g} to {high:g}"):
+        fit(term).curve([-5, 99, 15], center=12)
+
+
+def test_a_burden_holds_other_lags_of_a_named_term_and_names_its_modifiers(fit, days):
+    model = fit("x + x:flag + lag_mean(x, 0, 1)")
+    with pytest.warns(ModifierWarning, match="held fixed"):
+        burden = model.attributable(center=5, term="x", given={"flag": 1}, draws=2)
+    assert burden.number == approx(days["y"] @ -np.expm1(-model.params[:2].sum() * (days["x"] - 5)))
+    assert (burden.given, burden.variable, burden.between) == ("flag = 1", "x", (-np.inf, np.inf))
+    with pytest.warns(ExtrapolationWarning):
+        fit("x + temp").attributable(center=-1, draws=2)

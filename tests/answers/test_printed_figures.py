@@ -14,7 +14,7 @@ from envcc.answers.burden import Attributable
 from envcc.answers.draws import with_draws, with_limits
 from envcc.answers.effect import Effect
 from envcc.answers.minimum import Minimum
-from envcc.answers.summary import number
+from envcc.answers.summary import Summary, number
 
 MINIMUM = Minimum(18.25, 15.5, 21.75, 71.26, None, (-4.0, 29.0), "temp", 0.1)
 BURDEN = Attributable(0.0712, 0.0501, 0.0934, 7120, 5010, 9340, 1e5, "temp", 18.0, (-np.inf, np.inf), "forward", 0.1)
@@ -114,3 +114,57 @@ def test_draws_have_the_covariance_at_any_scale_and_rank():
 
 def test_limits_are_quantiles_of_the_draws_alone():
     assert with_limits(np.array([[500.0, *range(101)]]), 0.1)[:, 0] == approx([500, 5, 95])
+
+
+def test_a_summary_lays_out_its_facts_tables_and_notes():
+    table = pd.DataFrame({"coef": [0.5]}, ["x"])
+    summary = Summary.build("Title", [("Used", "one\ntwo"), ("Left out", "none")], {"Caption": table}, ["a " * 56])
+    lines = [
+        "Title",
+        "=====",
+        "Used      one",
+        "          two",
+        "Left out  none",
+        "",
+        "Caption",
+        "     coef",
+        "x  0.5000",
+    ]
+    assert repr(summary).split("\n") == [*lines, "", "a " * 54 + "a", "a"]
+    assert [table.data for table in summary.tables] == [
+        [["Used", "one"], ["", "two"], ["Left out", "none"]],
+        [["", "coef"], ["x", "0.5000"]],
+    ]
+    assert summary.as_csv().split("\r\n\r\n")[1:] == ["Caption,coef\r\nx,0.5", "Notes\r\n" + "a " * 56 + "\r\n"]
+    assert "Notes" not in Summary.build("Title", [("Used", "one")]).as_csv()
+
+
+def test_a_fits_summary_has_its_dispersion_its_bias_and_no_coefficients_of_a_smooth(city):
+    naive = envcc.case_crossover("death ~ pm10 + ps(temp, 3)", city[:300], envcc.SymmetricBidirectional(7))
+    adjusted = naive.adjust()
+    assert f"Standard errors model Dispersion {naive.dispersion:#.4g} Checks" in words(naive.summary())
+    assert "selection bias" in naive.summary()
+    assert "Columns dropped" not in naive.summary()
+    shown = pd.read_csv(io.StringIO(adjusted.summary().as_csv().split("\r\n\r\n")[1]), index_col=0)
+    assert shown.index.tolist() == ["pm10"]
+    ours, first = adjusted.params["pm10"], naive.params["pm10"]
+    assert shown.iloc[0][["coef", "naive", "bias"]].tolist() == approx([ours, first, first - ours])
+
+
+def test_changing_a_result_in_place_changes_no_other(towns):
+    fit = envcc.case_crossover("death ~ ns(temp, 2)", towns, site="town")
+    smooth = envcc.poisson_gam("death ~ temp", towns[:200])
+    curve = envcc.by_site("death ~ ns(temp, 2)", towns, site="town")["curve"][0]
+    for result in (fit, curve):
+        before, matrix = result.cov_params().to_numpy().copy(), result.cov_params()
+        matrix.iloc[0, 0] = 9
+        assert (result.cov_params().to_numpy() == before).all()
+    for params, later in [
+        (fit.adjust().params, lambda: fit.fittedvalues),
+        (fit.params, lambda: fit.fittedvalues),
+        (smooth.params, lambda: smooth.fittedvalues),
+        (curve.params, lambda: curve.params),
+    ]:
+        before = later().tolist()
+        params.iloc[0] = 9
+        assert later().tolist() == before

@@ -5,7 +5,9 @@ import pytest
 from pytest import approx
 from scipy import stats
 from scipy.optimize import approx_fprime, minimize
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
+
+import envcc
 
 from envcc.engine.batch import fit_calibrated, fit_fixed_count, fit_naive
 from envcc.engine.covariance import DayTerms, Meat
@@ -224,3 +226,83 @@ def test_a_smooth_with_levels_fits_each_levels_total_and_a_site_without_events_h
     first = levels == 0
     centred = columns[first] - np.average(columns[first], axis=0, weights=fit.mean[first])
     assert smooths.within_levels(columns, fit.mean)[first] == approx(centred)
+
+
+def counting(evaluate, calls):
+    return lambda beta: calls.append(1) or evaluate(beta)
+
+
+def test_newton_takes_its_last_short_step_unchecked():
+    def poisson(beta):  # from zero the steps are 0.5, -0.09, -0.005, -1e-5 and -5e-11
+        return Derivatives(1.5 * beta[:, 0] - np.exp(beta[:, 0]), 1.5 - np.exp(beta), np.exp(beta)[:, :, None])
+
+    for tolerance, evaluations in [(1e-2, 3), (1e-4, 4), (3e-7, 5)]:
+        solution = newton(
+            counting(poisson, calls := []), np.zeros((1, 1)), np.ones((1, 1)), np.ones(1), None, tolerance
+        )
+        assert (len(calls), solution.beta.item()) == (evaluations, approx(np.log(1.5), abs=tolerance**2))
+
+
+def test_newton_moves_the_predictor_by_at_most_ten_or_its_size():
+    tried = []
+
+    def parabola(beta):
+        tried.append(beta.item())
+        return Derivatives(-((beta[:, 0] + 35) ** 2) / 2, -35 - beta, np.ones((1, 1, 1)))
+
+    newton(parabola, np.zeros((1, 1)), np.full((1, 1), 2.0), np.ones(1))
+    assert tried == approx([0, -5, -10, -20, -35])
+
+
+@pytest.mark.parametrize("information", [1e-6, 1e3])
+def test_newton_settles_where_rounding_keeps_the_step_long(information):
+    def jittery(beta):
+        error = 1e-4 * (-1) ** len(calls)
+        return Derivatives(np.zeros(1), information * (1 + error - beta), np.full((1, 1, 1), information))
+
+    solution = newton(counting(jittery, calls := []), np.zeros((1, 1)), np.ones((1, 1)), np.array([information * 1e6]))
+    assert (len(calls), solution.beta.item()) == (3, approx(1, abs=2e-4))
+
+
+def test_newton_goes_on_over_a_flat_likelihood_while_the_variance_grows_and_stops_at_separation():
+    def flat(beta):
+        return Derivatives(
+            -1e-13 * np.cosh(beta[:, 0] - 1), -1e-13 * np.sinh(beta - 1), 1e-13 * np.cosh(beta - 1)[None]
+        )
+
+    def separated(beta):
+        tail = np.exp(-beta[0, 1])
+        return Derivatives(-tail - beta[:, 0] ** 2 / 2, np.array([[-beta[0, 0], tail]]), np.diag([1, tail])[None])
+
+    assert newton(flat, np.zeros((1, 1)), np.ones((1, 1)), np.ones(1)).beta.item() == approx(1, abs=1e-9)
+    solution = newton(counting(separated, calls := []), np.array([[3.0, -1]]), np.ones((1, 2)), np.array([1e3]))
+    assert (solution.converged[0], solution.culprit[0]) == (False, 1)
+    assert len(calls) == 23  # a step of one each time, until exp(-b) is below 1e-12 an event
+    assert np.isnan(solution.inverse).all()
+
+
+def test_the_value_keeps_its_differences_when_exponents_are_shifted():
+    (x, y, offset), beta = series(), np.array([[300.0, -200]])
+    members = HEADS[:, None] + [0, -2, 2]
+    x = np.cumsum(x, axis=0) / 30
+    exponent = x @ beta[0] + offset + 400 * SITE
+    expected = y[HEADS, 0] @ (x[HEADS] @ beta[0] - logsumexp(exponent[members], axis=1))
+    assert Likelihood.build(SETS, x, y, offset + 400 * SITE).evaluate(beta).value[0] == approx(expected)
+    assert Likelihood.build(SETS, x * 9, y).evaluate(beta).score[0] == approx(
+        y[HEADS, 0] @ day_scores(x * 9, 0, beta[0])
+    )
+
+
+def test_a_batch_of_split_counts_has_the_sandwich_of_a_single_fit(city):
+    fit = envcc.case_crossover("death ~ pm10", city[:200], envcc.SemiSymmetric(3))
+    sets = fit.matched_sets()
+    chance = np.exp(fit.params["pm10"] * sets["pm10"])
+    chance /= chance.groupby(sets["set"]).transform("sum")
+    sets["e"] = sets["pm10"] - (chance * sets["pm10"]).groupby(sets["set"]).transform("sum")
+    days = sets[sets["case"] == 1].assign(score=lambda s: s["weight"] * s["e"]).groupby("date")[["score"]].sum()
+    se = (
+        np.sqrt((days["score"] ** 2 / city.set_index("date")["death"]).sum())
+        / (sets["weight"] * chance * sets["e"] ** 2).sum()
+    )
+    (block,) = fit._inference.estimate.pieces.gather()
+    assert (fit.bse["pm10"], fit_naive(block).se.item()) == approx((se, se), rel=1e-3)

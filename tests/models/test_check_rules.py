@@ -81,8 +81,9 @@ def trials_of(fit):
 
 @pytest.mark.parametrize("shock", [0, 0.025, 0.035, 0.045, 0.055, 0.08])
 def test_the_signs_in_the_residuals(shock):
-    fit = envcc.case_crossover("y ~ x", sites(shock), envcc.FullStratum(), site="site")
-    residuals, found = fit.resid_pearson.unstack("site").asfreq("D").to_numpy(), trials_of(fit)
+    idle = sites(0).query("site == 0").assign(site=3, y=0)
+    fit = envcc.case_crossover("y ~ x", pd.concat([sites(shock), idle]), envcc.FullStratum(), site="site")
+    residuals, found = fit.resid_pearson.unstack("site").asfreq("D").to_numpy()[:, :3], trials_of(fit)
     assert found["dispersion"].is_clear == ((fit.dispersion - 1) / np.sqrt(2 / fit.df_resid) > 3)
 
     today, yesterday = residuals[1:], residuals[:-1]

@@ -6,11 +6,13 @@ import pytest
 import statsmodels.api as sm
 from pytest import approx
 from scipy import stats
+from scipy.special import softmax
 
 import envcc
 from envcc import DataError, SemiSymmetric, SymmetricBidirectional
 from envcc.errors import ConvergenceError, InferenceWarning
 from envcc.formula.bases import PenalizedSpline
+from envcc.models.left_out import Account, Loss
 
 
 @pytest.fixture
@@ -194,3 +196,90 @@ def test_lagged_residuals_cost_the_days_after_a_gap_and_narrow_the_range(days):
     assert (fit.n_days, fit.n_events) == (len(used), used["y"].sum())
     assert fit.effect(per="iqr").per == approx(stats.iqr(used["x"]))
     assert f"6 days without a lagged residual ({data['y'].sum() - used['y'].sum()} events)" in words(fit)
+
+
+@pytest.mark.parametrize(("events", "lump"), [(7, 1), (12, 3), (20, 6)])
+def test_a_sandwich_says_how_few_days_its_sparse_counts_are_worth(events, lump, days):
+    data = days.assign(
+        x=(-1.0) ** days.index * (1 + days.index % 3), y=lump * (np.random.default_rng(0).permutation(120) < events)
+    )
+    with pytest.warns(InferenceWarning, match="so sparse") as caught:
+        fit = envcc.poisson_gam("y ~ x", data, df_per_year=0, cov_type="robust")
+    means, dispersion = fit.fittedvalues.to_numpy(), max(fit.dispersion, 1 + 1e-9)
+    shares = means * (data["x"] - np.average(data["x"], weights=means)) ** 2
+    kurtosis = stats.nbinom.stats(means / (dispersion - 1), 1 / dispersion, moments="k")
+    assert f"equivalent of {shares.sum() ** 2 / (shares**2 @ (1 + kurtosis / 2)):.0f} days" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("events", [12, 22, 40, 80, 160])
+def test_a_calibrated_limit_is_too_near_where_its_own_test_gives_under_1645(sign, events, days, recwarn):
+    rng = np.random.default_rng(events)
+    data = days.assign(x=sign * rng.lognormal(0, 0.7, 120), y=rng.multinomial(events, np.ones(120) / 120))
+    fit = envcc.case_crossover("y ~ x", data, SymmetricBidirectional(2)).adjust("calibrated")
+    x, y = data["x"].to_numpy(), data["y"].to_numpy()[2:-2]
+    members = np.column_stack([x[2:-2], x[:-4], x[4:]])
+    scores = x[2:-2] - (softmax(fit.naive.params["x"] * members, axis=1) * members).sum(axis=1)
+    z = [y.sum() * softmax(limit * x[2:-2]) @ scores / np.sqrt(y @ scores**2) for limit in fit.conf_int().iloc[0]]
+    near = [side for side, own in zip(("lower", "upper"), np.abs(z), strict=True) if own < 1.645]
+    assert [str(each.message).split(" limit")[0].split()[-1] for each in recwarn] == near[:1]
+
+
+@pytest.mark.parametrize(
+    ("mean", "dispersion", "slope", "warns"),
+    [(7, 1.5, 0, True), (7, 1.1, 0, False), (13, 1.5, 0, False), (13, 9, 0.8, True)],
+)
+def test_the_robust_fit_doubts_overdispersed_counts_that_are_sparse_or_move_it(mean, dispersion, slope, warns, recwarn):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"date": pd.date_range("2000-01-01", periods=3000), "x": rng.normal(size=3000)})
+    means = mean * np.exp(slope * data["x"])
+    envcc.poisson_gam(
+        "y ~ x",
+        data.assign(y=rng.negative_binomial(means / (dispersion - 1), 1 / dispersion)),
+        robust=True,
+        df_per_year=0,
+    )
+    assert any("robust=True" in str(each.message) for each in recwarn) == warns
+
+
+def test_the_share_of_events_left_out_is_never_rounded_to_none_or_all():
+    def account(lost, used):
+        return Account("day", 7, used, (Loss("why", 2, lost), Loss("and why", 3)))
+
+    shares = [account(lost, 10_000 - lost).total for lost in (0, 9, 10, 9_990, 9_991)]
+    assert [each.split("(")[1] for each in shares] == ["0.0%)", "under 0.1%)", "0.1%)", "99.9%)", "over 99.9%)"]
+    assert account(4, 6).record.items() >= {"events": 4, "of_events": 10, "days": 5}.items()
+    losses = [Loss("why", 1, 0), Loss("why", 2), Loss("why", events=1), Loss("why", events=3, rows=2)]
+    assert [each.in_words("day") for each in losses] == [
+        "1 day why (0 events)",
+        "2 days why",
+        "1 case why",
+        "2 rows why (3 events)",
+    ]
+
+
+def test_a_prediction_keeps_the_lags_of_a_term_with_a_summary(days):
+    fit = envcc.case_crossover("y ~ I(lag(x, 1) - x.mean())", days)
+    expected = fit.params.iloc[0] * (days["x"][:9].shift() - days["x"].mean())
+    assert fit.predict(days[:9], which="linear").tolist() == approx(expected.tolist(), nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("smoother", "limit", "size"),
+    [("natural", "MAX_CELLS", 120 * 5), ("penalized", "MAX_CELLS", 120 * 13), ("natural", "MAX_COLUMNS", 2.5)],
+)
+def test_the_poisson_model_is_refused_just_past_its_size(smoother, limit, size, days, monkeypatch):
+    monkeypatch.setattr(f"envcc.models.poisson.{limit}", size)
+    envcc.poisson_gam("y ~ x", days, df_per_year=12, smoother=smoother)
+    monkeypatch.setattr(f"envcc.models.poisson.{limit}", size - 0.5)
+    with pytest.raises(DataError, match="past its limit"):
+        envcc.poisson_gam("y ~ x", days, df_per_year=12, smoother=smoother)
+
+
+def test_the_long_table_is_refused_just_past_its_size(days, monkeypatch):
+    fit = envcc.case_crossover("y ~ x", days, SymmetricBidirectional(1))
+    monkeypatch.setattr("envcc.models.long_table.MAX_CELLS", 3 * 118 * 5)
+    assert fit.matched_sets().shape == (3 * 118, 5)
+    monkeypatch.setattr("envcc.models.long_table.MAX_CELLS", 3 * 118 * 5 - 1)
+    with pytest.raises(DataError, match="354 rows"):
+        fit.matched_sets()
