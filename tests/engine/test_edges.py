@@ -8,7 +8,6 @@ from scipy.optimize import approx_fprime, minimize
 from scipy.special import logsumexp, softmax
 
 import envcc
-
 from envcc.engine.batch import fit_calibrated, fit_fixed_count, fit_naive
 from envcc.engine.covariance import DayTerms, Meat
 from envcc.engine.huber import HUBER, HuberMoments, fit_huber
