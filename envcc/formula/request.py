@@ -66,6 +66,12 @@ class Request:
                 "those, or make their column a modifier."
             )
         request = replace(self, cases=cases)
+        if all(map(request.reads_only_cases, formula.terms[0])):
+            name = formula.name(*formula.terms[0])
+            raise DataError(
+                f"The first term is the exposure, and {name} belongs to the case, so it is the same on all of the "
+                f"case's days. Put the exposure first, and let {name} modify it, as in x + x:{name}."
+            )
         return request if cases.is_crossed else request.with_bases_of_cases(linked)
 
     def with_bases_of_cases(self, linked: LinkedCases) -> "Request":

@@ -14,7 +14,7 @@ from envcc.series.calendar import Array
 Numbers = tuple[float, ...]
 Beyond = Literal["extend", "clip", "na", "zero"]
 
-FEWEST_BY_PIECES = 10_000
+FEWEST_BY_PIECES = 3000
 MOST_KNOTS_BY_PIECES = 6
 CACHED_NUMBERS = 1 << 16
 
@@ -56,10 +56,7 @@ class NaturalSpline(Shape):
         position = (values - self.low) / (self.high - self.low)
         if len(values) < FEWEST_BY_PIECES or len(self.knots) > MOST_KNOTS_BY_PIECES:
             return _straight_beyond(spline, position, 0.0, 1.0)
-        columns = _by_pieces(spline, position)
-        beyond = np.flatnonzero((position < 0) | (position >= 1))
-        columns[beyond] = _straight_beyond(spline, position[beyond], 0.0, 1.0)
-        return columns
+        return _by_pieces(spline, position)
 
 
 @dataclass(frozen=True)
@@ -215,22 +212,26 @@ def _natural(inner: Numbers, low: float, high: float, intercept: bool) -> BSplin
 
 
 def _by_pieces(spline: BSpline, position: Array) -> Array:
-    """A cubic spline from its first knot to before its last, as one product of each piece's powers and coefficients.
+    """`_straight_beyond` for a cubic from 0 to 1, as one product of each piece's powers and their coefficients.
 
     With few pieces that is three times as quick as SciPy's recursion, and as exact: each piece has its own origin.
     """
-    edges = np.unique(spline.t)[:, None]
-    taylor = np.concatenate([spline(edges[:-1, 0], nu=order) / factorial(order) for order in range(4)]).T
+    edges = np.unique(spline.t)
+    derivatives, starts = [spline(edges, nu=order) / factorial(order) for order in range(4)], edges[:-1, None]
+    taylor = np.concatenate([*(each[:-1] for each in derivatives), derivatives[1][[0, -1]]]).T
     columns, step = np.empty((len(taylor), len(position))), CACHED_NUMBERS // taylor.shape[1]
     for first in range(0, len(position), step):
         run = position[first : first + step]
-        powers, is_past = np.empty((4, len(edges) - 1, len(run))), run >= edges
-        powers[0] = is_past[:-1] ^ is_past[1:]
-        np.subtract(run, edges[:-1], out=powers[1])
-        powers[1] *= powers[0]
-        np.multiply(powers[1], powers[1], out=powers[2])
-        np.multiply(powers[2], powers[1], out=powers[3])
-        np.matmul(taylor, powers.reshape(-1, len(run)), out=columns[:, first : first + step])
+        terms, inside = np.empty((taylor.shape[1], len(run))), run.clip(0.0, 1.0)
+        within, linear, square, cube = terms[:-2].reshape(4, len(starts), len(run))
+        is_past = inside >= starts
+        within[:-1], within[-1] = is_past[:-1] ^ is_past[1:], is_past[-1]
+        np.multiply(np.subtract(inside, starts, out=linear), within, out=linear)
+        np.multiply(np.multiply(linear, linear, out=square), linear, out=cube)
+        np.subtract(run, inside, out=terms[-1])
+        np.multiply(terms[-1], run < 0, out=terms[-2])
+        terms[-1] -= terms[-2]
+        np.matmul(taylor, terms, out=columns[:, first : first + step])
     return columns.T
 
 

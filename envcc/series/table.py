@@ -114,6 +114,8 @@ class Table:
             raise DataError(f"The data have more than one column named {name!r}. Rename or drop all but one.")
         if name == self.read_as_days and not holds_times(values.dtype):
             return pd.Series(self.calendar.dates(), name=name)
+        if isinstance(values, pd.Series) and self._is_whole_frame():
+            return in_plain_storage(values)
         array = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.array
         return in_plain_storage(pd.Series(array[self._positions()], name=name, dtype=values.dtype, copy=False))
 
@@ -208,6 +210,13 @@ class Table:
         frame = frame.assign(date=self.calendar.dates())
         frame.attrs["step"] = self.calendar.step
         return frame
+
+    def _is_whole_frame(self) -> bool:
+        """Whether the frame's own columns serve: they have these rows, numbered from zero, and no `attrs` to copy."""
+        index, every = self.frame.index, range(len(self.frame))
+        if not (isinstance(self.rows, range) and isinstance(index, pd.RangeIndex)) or self.frame.attrs:
+            return False
+        return self.rows == every == range(index.start, index.stop, index.step) and index.name is None
 
     def _positions(self) -> Array | slice:
         return slice(self.rows.start, self.rows.stop) if isinstance(self.rows, range) else self.rows

@@ -229,3 +229,5 @@ def test_cases_without_an_exposure_are_reported():
     assert (fit.n_events, fit.left_out["events"].tolist()) == (18, [1, 1, 1, 1])
     with pytest.raises(envcc.DataError, match="outcome of linked cases"):
         envcc.case_crossover("old ~ x", linked)
+    with pytest.raises(envcc.DataError, match="old belongs to the case"):
+        envcc.case_crossover("events ~ old + x:old", linked)
