@@ -45,7 +45,9 @@ class CrossBasis:
         # Most windows are a run of adjacent rows, and need no search for each lag.
         jumps = np.cumsum(lags.rows_back(1) != np.arange(-1, len(values) - 1))
         is_run = has_ends & (newest - oldest == len(self.lags) - 1) & (jumps[newest] == jumps[oldest])
-        columns = _sum_runs(by_value, weights, np.where(is_run, oldest, 0))
+        columns = _sum_every_run(by_value, weights)
+        if (is_run & (newest != np.arange(len(values)))).any():
+            columns = columns.take(newest, axis=0)
         gaps = np.cumsum(missing)
         columns[~is_run | (gaps[newest] != gaps[oldest]) | missing[oldest]] = np.nan
         if len(others := np.flatnonzero(has_ends & ~is_run)):
@@ -127,6 +129,20 @@ def _sum_runs(by_value: Array, weights: Array, starts: Array) -> Array:
             piece = slice(first, first + step)
             np.matmul(windows[starts[piece]].reshape(-1, span), backwards, out=columns[piece].reshape(-1, per_value))
     return columns
+
+
+def _sum_every_run(by_value: Array, weights: Array) -> Array:
+    """The same sums for the run that ends with each row; NaN for the first few, which have none."""
+    (span, per_value), (rows, size) = weights.shape, by_value.shape
+    columns = np.empty((rows, size, per_value))
+    columns[: span - 1] = np.nan
+    if rows >= span:
+        windows = sliding_window_view(np.ascontiguousarray(by_value.T), span, axis=1).transpose(0, 2, 1)
+        backwards, step = np.ascontiguousarray(weights[::-1]), max(1, NUMBERS_AT_ONCE // (span * size))
+        for first in range(0, rows - span + 1, step):
+            piece, sums = np.ascontiguousarray(windows[:, :, first : first + step]), columns[span - 1 + first :][:step]
+            np.matmul(piece.transpose(0, 2, 1), backwards, out=sums.transpose(1, 0, 2))
+    return columns.reshape(rows, size * per_value)
 
 
 def _sum_rows(by_value: Array, weights: Array, rows: Array) -> Array:

@@ -81,8 +81,8 @@ def multiply(factors: Sequence[Array]) -> Array:
     """Row by row, every product of one column from each factor. A factor of one row serves for all."""
     product, *others = factors
     for other in others:
-        product = other[:, :, None] * product[:, None, :]
-        product = product.reshape(len(product), -1)
+        by_column = np.ascontiguousarray(other.T)[:, None] * np.ascontiguousarray(product.T)  # long inner loops
+        product = by_column.reshape(other.shape[1] * product.shape[1], -1).T
     return product
 
 

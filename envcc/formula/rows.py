@@ -62,10 +62,7 @@ class Evaluated:
     lost: Counter[str]
 
     def take(self, rows: Array | slice) -> "Evaluated":
-        values: dict[str, Value] = {
-            factor: replace(value, codes=value.codes[rows]) if isinstance(value, Categories) else value[rows]
-            for factor, value in self.values.items()
-        }
+        values = {factor: take(value, rows) for factor, value in self.values.items()}
         offset = None if self.offset is None else self.offset[rows]
         return replace(
             self,
@@ -95,6 +92,15 @@ def evaluate(table: Table, request: Request) -> Evaluated:
             usable &= ~missing
             lost[f"without {name}"] = int(np.nansum(counts[missing]))
     return Evaluated(table, values, counts, offset, usable, left_out, +lost)
+
+
+def take(value: Value, rows: Array | slice) -> Value:
+    """A factor on some rows, given by their numbers."""
+    if isinstance(value, Categories):
+        return replace(value, codes=value.codes[rows])
+    if isinstance(rows, slice):
+        return value[rows]
+    return value.take(rows, axis=0) if value.strides[0] >= value.strides[-1] else value.T.take(rows, axis=1).T
 
 
 def is_missing(value: Value) -> Array:

@@ -12,6 +12,7 @@ from envcc.formula.crossbasis import CrossBasis
 from envcc.formula.evaluator import Evaluator, Value
 from envcc.formula.expressions import LAGS, called, parse
 from envcc.formula.readings import readings
+from envcc.formula.rows import take
 from envcc.formula.shapes import Levels, Shape
 from envcc.formula.terms import Categories, Lags
 from envcc.series.calendar import Array, Calendar
@@ -68,12 +69,6 @@ class SparseFactor:
         if layer.basis is not None:
             return layer.basis.of_runs(values, ends - (span - 1))
         return np.asarray(sum(values[ends - back] for back in range(span))) / span
-
-
-def take(value: Value, rows: Array | slice) -> Value:
-    if isinstance(value, Categories):
-        return replace(value, codes=value.codes[rows])
-    return value[rows] if isinstance(rows, slice) else value.take(rows, axis=0)
 
 
 def _breaks_run(gaps: Array, calendar: Calendar, span: int) -> Array:

@@ -11,8 +11,8 @@ from scipy import sparse
 from envcc.formula.evaluator import Value
 from envcc.formula.layout import Shape, shape_of
 from envcc.formula.request import Request
-from envcc.formula.rows import Evaluated, is_missing
-from envcc.formula.sparse import SparseFactor, take
+from envcc.formula.rows import Evaluated, is_missing, take
+from envcc.formula.sparse import SparseFactor
 from envcc.formula.stretches import Stretch
 from envcc.formula.terms import Categories
 from envcc.referents.design import BuiltInDesign

@@ -78,6 +78,8 @@ class Calendar:
 
     def rows_at(self, shift: int) -> Array:
         """The row `shift` steps later in the same site, or -1 where there is none."""
+        if not shift:
+            return np.arange(len(self.day))
         time = self.time()
         wanted = time + shift
         rows = np.clip(np.arange(shift, len(time) + shift), 0, len(time) - 1)

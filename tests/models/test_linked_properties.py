@@ -77,3 +77,20 @@ def test_the_list_and_its_counts_agree(seed, monkeypatch):
         assert_allclose(ours.cov_params(), theirs.cov_params(), rtol=1e-5, atol=1e-9)
     assert (fit.n_events, fit.llf) == pytest.approx((right.n_events, right.llf))
     assert fit.n_events + fit.left_out["events"].sum() == len(cases)
+
+
+@pytest.mark.parametrize("seed", range(STUDIES // 2))
+def test_mostly_zero_counts_give_what_every_day_gives(seed, monkeypatch):
+    rng, step = np.random.default_rng(seed), "hour" if seed % 3 == 0 else "day"
+    counts = envcc.count_events(*random_study(rng, step), site="area", step=step)
+    counts["events"] = counts["events"].where(rng.random(len(counts)) > 0.02)
+    counts.loc[counts["date"] < counts["date"].quantile(0.05), "events"] = np.nan
+    formula, design = f"events ~ {rng.choice(EXPOSURES[:-1])} + {rng.choice(COVARIATES[1:])}", DESIGNS[seed % 7]
+    right = envcc.case_crossover(formula, counts, design, cov_type="hac", site="area", step=step)
+    for name, value in {"FEWEST_ROWS": 0, "MOST_EVENTS_A_SET": np.inf, "STRETCH_ROWS": 400}.items():
+        monkeypatch.setattr(few_events, name, value)
+    fit = envcc.case_crossover(formula, counts, design, cov_type="hac", site="area", step=step)
+    assert fit._inference.estimate.eventful is not None
+    assert_allclose([fit.params, fit.bse], [right.params, right.bse], rtol=1e-5, atol=1e-7)
+    assert (fit.n_days, fit.llf) == pytest.approx((right.n_days, right.llf))
+    pd.testing.assert_frame_equal(fit.left_out, right.left_out)
