@@ -142,7 +142,11 @@ class SeriesFit(Fit, SeriesHabits):
     def _facts(self) -> list[tuple[str, str]]:
         reach, step = self._inference.reach, self._inference.step
         errors = f"{self.cov_type}, over {reach} {step}s" if reach else self.cov_type
-        more = [("Standard errors", errors), ("Dispersion", number(self.dispersion) or "unknown")]
+        try:
+            dispersion = number(self.dispersion)
+        except DataError:  # linked cases with too many days to list, as the checks will say
+            dispersion = ""
+        more = [("Standard errors", errors), ("Dispersion", dispersion or "unknown")]
         return [*self._description.facts, *more]
 
     def _describe(self) -> Description:

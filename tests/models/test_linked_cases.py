@@ -128,6 +128,15 @@ def test_a_continuous_modifier_is_a_set_for_each_case(study, monkeypatch, most_g
     assert ("one for each area and age with a case" in str(fit.summary())) == (most_groups == 100)
 
 
+def test_a_summary_stands_when_the_days_are_too_many_to_list(study, monkeypatch):
+    monkeypatch.setattr(subgroups, "MAX_ROWS", 1000)
+    linked = envcc.link_cases(*study, site="area")
+    fit = envcc.case_crossover("events ~ x + x:age", linked, envcc.SymmetricBidirectional(7))
+    assert "could not be run" in str(fit.summary())
+    with pytest.raises(envcc.DataError, match="Round or group"):
+        fit.adjust()
+
+
 def test_one_case_is_too_few_for_a_smooth_of_time(study):
     linked, formula = envcc.link_cases(study[0][:140], study[1], site="area"), "events ~ x + x:age"
     fit = envcc.case_crossover(formula, linked, envcc.SymmetricBidirectional(7))
