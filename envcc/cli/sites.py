@@ -13,7 +13,7 @@ from envcc.cli.options import AdjustedModel, Curve, Files, Model, Output, TwoSta
 from envcc.cli.predictors import read_predictors
 from envcc.cli.results import Destination, Result, ending, saved
 from envcc.cli.values import read_design
-from envcc.errors import DataError, counted
+from envcc.errors import DataError, counted, warn
 from envcc.io import check_output
 from envcc.pooling import load_sites, save_sites
 from envcc.referents import Design
@@ -22,7 +22,9 @@ from envcc.report.two_stage_pictures import sites_picture
 from envcc.report.two_stage_words import Words, heterogeneity, leads
 from envcc.report.words import Scale
 from envcc.study.analysis import Analysis
-from envcc.study.two_stage import FirstStage, TwoStageStudy, saved_study, two_stage
+from envcc.study.two_stage import TwoStageStudy, saved_study, two_stage
+from envcc.study.two_stage_first import FirstStage
+from envcc.study.two_stage_parts import NO_BURDEN, burden, has_burden
 from envcc.study.two_stage_pooled import Pooling
 
 
@@ -59,8 +61,15 @@ def run(
         analysis = read_analysis(files, model, [rule])
         study = two_stage(analysis, rule, read_pooling(stages, files, analysis), **points)
     words = Words(study, scale)
-    table = study.site_points if study.is_curve else study.rows
-    destination.deliver(Result(_blocks(words), study.record, table, partial(sites_picture, words)))
+    blocks, attributable = _blocks(words), None
+    if curve.center is not None and has_burden(study):
+        blocks.insert(
+            -len(study.groups), terminal.table(tables.burden(words, attributable := burden(study), "fraction"))
+        )
+    elif curve.center is not None and not study.is_curve:
+        warn(NO_BURDEN)
+    record, table = study.record | {"attributable": attributable}, study.site_points if study.is_curve else study.rows
+    destination.deliver(Result(blocks, record, table, partial(sites_picture, words)))
 
 
 def inputs_of(files: Files, stages: TwoStage) -> list[str]:

@@ -15,7 +15,7 @@ from envcc.pooling import PooledCurve, PooledEffect
 from envcc.pooling.poolable import common_contrast
 from envcc.pooling.side_by_side import side_by_side
 
-MOST_NAMED = 60
+MOST_NAMED, MOST_NAMED_CURVES = 60, 10
 ROW_INCHES = 0.22
 
 
@@ -56,7 +56,7 @@ def forest(
     rows.draw(ax, places, coef, low, high, words, "not fitted", (pooled.low, pooled.high) if pooled else ())
 
     named = np.unique(np.linspace(0, len(shown) - 1, 25).round().astype(int)) if is_crowded else places
-    names = [", ".join(map(str, site)) if isinstance(site, tuple) else site for site in shown["site"].iloc[named]]
+    names = [_name(site) for site in shown["site"].iloc[named]]
     step, at = max(1.0, len(shown) / 25) if is_crowded else 1.0, named.astype(float).tolist()
     if pooled is not None:
         at, names = [*at, len(shown) - 1 + 1.5 * step], [*names, "Pooled"]
@@ -67,6 +67,10 @@ def forest(
     if pooled is not None:
         style.legend(ax)
     return ax
+
+
+def _name(site: object) -> str:
+    return ", ".join(map(str, site)) if isinstance(site, tuple) else str(site)
 
 
 def _contrast(table: pd.DataFrame) -> Labels:
@@ -103,7 +107,7 @@ def site_curves(
     unit: str | None = None,
     outcome: str | None = None,
 ) -> Axes:
-    """Each site's curve over its own range, in grey, behind the pooled curve and its 95% interval.
+    """Each site's curve over its own range, behind the pooled curve and its 95% interval. Up to ten sites are named.
 
     With each site's own knots, the axis is that of the pooled curve: a site's value is drawn at the sites' mean value
     of the same percentile. The percentiles are marked above. All curves run from percentile 0.1 to 99.9.
@@ -132,8 +136,19 @@ def site_curves(
     ax = style.axes(ax, height=4.6)
     faint = {"color": style.GREY, "linewidth": 0.7, "alpha": float(np.clip(3 / np.sqrt(len(sites)), 0.1, 0.7))}
     name = f"{counted(len(sites), 'site')}, {'shrunken' if shrunken else 'each alone'}"
+    names = [_name(site) for site in pooled.sites().dropna(subset="curve").get("site", [])]
+    colours = [colour for colour in style.PALETTE if colour != style.VERMILION]
     for number, (values, ratios) in enumerate(sites):
-        ax.plot(values, ratios, label=None if number else name, zorder=1.5, **faint)  # type: ignore[arg-type]
+        look = {"label": None if number else name, **faint}
+        if 0 < len(names) <= MOST_NAMED_CURVES:
+            dashes, colour = divmod(number, len(colours))
+            look = {
+                "label": names[number],
+                "color": colours[colour],
+                "linestyle": style.DASHES[dashes],
+                "linewidth": 0.9,
+            }
+        ax.plot(values, ratios, zorder=1.5, **look)  # type: ignore[arg-type]
     value, (rr, low, high) = mean["value"], map(words.of_ratios, style.numbers(mean, "rr", "rr_low", "rr_high"))
     ax.fill_between(value, low, high, color=style.VERMILION, alpha=0.25, linewidth=0, zorder=2)
     ax.plot(value, rr, color=style.VERMILION, linewidth=2, label=f"pooled (95% CI), I² = {pooled.i2:.0%}", zorder=3)
@@ -151,5 +166,5 @@ def site_curves(
         variable += ", as the sites' mean at each percentile"
     against = " against each minimum" if center == "min" else words.against(mean.attrs)
     style.label(ax, variable + held(mean.attrs), words.quantity() + against)
-    style.legend(ax)
+    style.legend(ax, columns=6)
     return ax

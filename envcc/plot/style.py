@@ -117,15 +117,17 @@ def legend(ax: Axes, handles: Sequence[Any] | None = None, columns: int = 4) -> 
     )
     if not (names := [_wrapped(str(key.get_label()), 90) for key in keys]):
         return
-    widest = max(fonts.columns(line) for name in names for line in name.split("\n"))
-    fitting = room(ax)[0] // (0.83 * LETTER * float(ax.xaxis.label.get_fontsize()) * (widest + 5))
+    widths = [max(map(fonts.columns, name.split("\n"))) + 5 for name in names]
+    letters = room(ax)[0] / (0.83 * LETTER * float(ax.xaxis.label.get_fontsize()))
+    counts = range(min(columns, len(keys)), 0, -1)
+    fitting = (count for count in counts if sum(map(max, np.array_split(widths, count))) <= letters)
     box = ax.legend(
         keys,
         ["name"] * len(keys),
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=ax.transAxes + ScaledTranslation(0, -drop / 72, ax.figure.dpi_scale_trans),
-        ncols=int(np.clip(fitting, 1, columns)),
+        ncols=next(fitting, 1),
         frameon=False,
         fontsize="small",
         borderaxespad=0,

@@ -9,7 +9,7 @@ import pandas as pd
 
 import envcc
 from envcc.answers.minimum import Center
-from envcc.errors import collecting_warnings, counted
+from envcc.errors import collecting_warnings, in_words
 from envcc.referents import Design
 from envcc.report import two_stage_tables as tables
 from envcc.report.blocks import Section
@@ -18,9 +18,8 @@ from envcc.report.page import Page, Provenance
 from envcc.report.pictures import Picture
 from envcc.report.two_stage_methods import methods
 from envcc.report.two_stage_pictures import TALLEST_INCHES, draw_rows, sites_picture
-from envcc.report.two_stage_words import Words, change, heterogeneity, label, leads
+from envcc.report.two_stage_words import Words, change, heterogeneity, label, leads, sites_in_words
 from envcc.report.words import Scale, p_is
-from envcc.report.words import Words as SeriesWords
 from envcc.study import two_stage_parts as parts
 from envcc.study.analysis import Analysis
 from envcc.study.progress import Begin
@@ -78,6 +77,8 @@ def two_stage_page(
     if parts.has_burden(study):
         with part("attributable", "Attributable events") as section:
             record["attributable"] = _burden(words, section, summary)
+    elif study.groups[0].center is not None:
+        summary.say(parts.NO_BURDEN)
     with part("sensitivity", "Sensitivity") as section:
         record["sensitivity"] = _sensitivity(words, section, summary, designs, begin)
     with part("data", "The data and the model") as section:
@@ -93,12 +94,13 @@ def two_stage_page(
 def _page_title(words: Words) -> str:
     first = words.study.first
     assert first is not None
-    is_label = SeriesWords(first.analysis, None).is_label
+    is_label = words.is_label
     exposure, outcome = (text if is_label(text) else f"“{text}”" for text in (words.exposure, words.outcome))
     outcome = "counts of " * (not is_label(words.outcome)) + outcome
     groups = "".join(f", by {label(words, name)}" for name in first.modifiers)
-    sites = counted(max(group.pooled.n_sites for group in words.study.groups), "site")
-    return f"Short-term association of {exposure} with {outcome}{groups}, in {sites}"
+    sites = sites_in_words(max(words.study.groups, key=lambda group: group.pooled.n_sites))
+    years = "–".join(dict.fromkeys(str(day.year) for day in first.period))
+    return f"Short-term association of {exposure} with {outcome}{groups}, in {sites}, {years}"
 
 
 def _on_differences(words: Words) -> Iterator[str]:
@@ -106,12 +108,12 @@ def _on_differences(words: Words) -> Iterator[str]:
     for row in words.study.differences.itertuples():
         at = f" at {'the ' * (first.at is None)}{words.end(first, row.end, is_sites=True)}" if first.is_curve else ""
         verdict = "differs" if row.pvalue < 0.05 else "does not clearly differ"
-        yield f"The effect{at} in {row.group} {verdict} from that in {row.against} ({p_is(row.pvalue)})."
+        yield f"The effect{at} for {row.group} {verdict} from that for {row.against} ({p_is(row.pvalue)})."
 
 
 def _curve(words: Words, section: Section) -> None:
     is_relative = words.study.pooling.knots == "site"
-    caption = f"The pooled curve with its 95% interval, and in grey each site's shrunken curve{words.summed}."
+    caption = f"The pooled curve with its 95% interval, and each site's shrunken curve{words.summed}."
     if is_relative and words.study.groups[0].center != "min":
         caption += " Here a site's reference is its own value at the percentile of the pooled one."
     section.figure("curves", sites_picture(words), caption)
@@ -193,10 +195,10 @@ def _on_burden(words: Words, group: PooledSites, totals: pd.DataFrame) -> str:
     row, reference = totals.iloc[0], words.reference("each site's minimum")
     places = decimals_for([50 * (row["fraction_high"] - row["fraction_low"])], 1)
     share, low, high = (f"{fixed(100 * row[name], places)}%" for name in ("fraction", "fraction_low", "fraction_high"))
+    whose, side = f" in the group {group.group}" * bool(group.group), "other than" if group.is_curve else "above"
     text = (
-        f"If the association is causal, {share} of {words.outcome}{f' in {group.group}' * bool(group.group)} (95% CI "
-        f"{low} to {high}), or {row['number']:z,.0f} of {row['events']:,.0f}, are attributable to {words.exposure} "
-        f"{'other than' if group.is_curve else 'above'} {reference}"
+        f"If the association is causal, {share} of {words.events}{whose} (95% CI {low} to {high}), or "
+        f"{row['number']:z,.0f} of {row['events']:,.0f}, are attributable to {words.exposure} {side} {reference}"
     )
     sides = [f"{fixed(100 * totals['fraction'][side], places)}% to values {side} it" for side in totals.index[1:]]
     return text + f": {' and '.join(sides)}" * bool(sides) + "."
@@ -205,7 +207,7 @@ def _on_burden(words: Words, group: PooledSites, totals: pd.DataFrame) -> str:
 def _sensitivity(
     words: Words, section: Section, summary: Section, designs: Sequence[Design], begin: Begin
 ) -> pd.DataFrame:
-    study, panels, shifts = words.study, [], []
+    study, panels, shifts, widened = words.study, [], [], []
     table = parts.sensitivity(study, designs, lambda choice: begin(f"Sensitivity: {choice}"))
     joint = " The one model for all sites has errors that allow for shocks which they share (Driscoll and Kraay 1998)."
     note = "A harmonic is a pair of sine and cosine terms." + joint * (not study.is_curve)
@@ -219,11 +221,23 @@ def _sensitivity(
                 where = f" at {words.end(group, end)}" if group.is_curve else ""
                 where += f" in the group {group.group}" * bool(group.group)
                 shifts.append(f"With {moved['choice']}, the estimate{where} becomes {change(moved)}.")
+            if (wider := parts.widened_by_shared_shocks(rows)) is not None:
+                widened.append(change(wider) + f" in the group {group.group}" * bool(group.group))
+    if widened:
+        summary.say(
+            "The pooled interval takes the sites as independent. One model for all of them, which allows for shocks "
+            f"that they share, gives {in_words(widened)}.",
+            "caution",
+        )
     if shifts:
         summary.say(f"The result depends on the control of season. {' '.join(shifts)}", "caution")
     height = 1.1 + 0.22 * (table["choice"].nunique() + table["part"].nunique())
     if len(panels) * height <= TALLEST_INCHES:  # beyond a page, the table must serve
-        section.figure("sensitivity", Picture(panels, height), "The same estimates. The dashed line is the main one.")
+        section.figure(
+            "sensitivity",
+            Picture(panels, height),
+            "The pooled estimate with one choice changed at a time. The dashed line is the main one.",
+        )
     return table
 
 

@@ -38,12 +38,17 @@ def _first_stage(words: Words) -> str:
     series, is_common = SeriesWords(analysis, None), study.pooling.knots == "common"
     shape = factor_in_words(series, layout.evaluator, first.exposure.lead)
     shape = shape if is_common else KNOTS.sub("", shape, count=1)
-    others = [KNOTS.sub("", term_in_words(series, layout.evaluator, term)) for term in layout.terms[1:]]
+    apart = set(first.modifiers) if first.splits_sites else set()
+    terms = [term for term in layout.terms[1:] if not apart & set(analysis.columns_of(*term.factors))]
+    others = [KNOTS.sub("", term_in_words(series, layout.evaluator, term)) for term in terms]
+    site = in_words(["site" if name == "file" else label(words, name) for name in analysis.site])
     exposure = analysis.exposure_in_words if analysis.lags else words.exposure
+    start, stop = (f"{day.day} {day:%B %Y}" for day in first.period)
     parts = [
-        f"We related {often} counts of {words.outcome} to {exposure} in a two-stage case-crossover analysis "
-        f"(Maclure 1991) of {counted(account.used_events, 'event')} on {counted(account.used_days, account.unit)}.",
-        f"In the first stage each {in_words([label(words, name) for name in analysis.site])} was fitted alone, by a "
+        f"We related {often} counts of {words.outcome} to {exposure}, from {start} to {stop}.",
+        f"We made a two-stage case-crossover analysis (Maclure 1991) of {counted(account.used_events, 'event')} on "
+        f"{counted(account.used_days, account.unit)}.",
+        f"In the first stage each {site} was fitted alone, by a "
         f"conditional logistic regression weighted by the {often} count (Lu and Zeger 2007).",
         f"The referents of a day were {as_design(first.design).describe_referents()}.",
         "Each hour was compared with the same local hour of those days." * (words.step == "hour"),
@@ -64,7 +69,8 @@ def _first_stage(words: Words) -> str:
         parts.append("The matched sets overlap, which gives the design a selection bias." * first.has_bias)
         parts.append(ADJUSTMENTS[first.adjust].format(counts=smooth if analysis.df_per_year else "equal counts"))
     parts.append(STANDARD_ERRORS["hac" if analysis.cov_type == "driscoll-kraay" else analysis.cov_type])
-    parts.append(f"{words.step.capitalize()}s that lacked the outcome or any term were left out.")
+    if account.losses:
+        parts.append(f"We left out {in_words([loss.in_words(account.unit) for loss in account.losses])}.")
     return " ".join(filter(None, parts))
 
 
@@ -116,4 +122,5 @@ def _answers(words: Words, has_burden: bool) -> str:
             "(Gasparrini and Leone 2014). Their limits are simulated, and those of the total allow for the error that "
             "the sites share."
         )
+    parts.append("In sensitivity analyses we varied the control of season, the errors and the pooling, one at a time.")
     return " ".join([*parts, f"Intervals are at the 95% level. The analysis used envcc {__version__}."])

@@ -42,9 +42,16 @@ def _title(ax: Any, text: str) -> None:
 
 
 def draw_rows(words: Words, group: PooledSites, rows: pd.DataFrame, title: str, ax: Any, **options: Any) -> None:
+    def shown(column: str, is_typed: bool) -> float:
+        return float(rows[column].iloc[0] if is_typed else words.value(rows[column].iloc[0]))
+
     rows = rows.copy()
     is_point = "center" in rows.columns
-    rows.attrs = {"at": rows["value"].iloc[0], "center": rows["center"].iloc[0]} if is_point else {}
+    rows.attrs = (
+        {"at": shown("value", group.at is not None), "center": shown("center", group.center != "min")}
+        if is_point
+        else {}
+    )
     rows.attrs |= {"per": None if words.contrasted_levels else group.table["per"].iloc[0]}
     envcc.plot.estimates(rows, ax, **options, **words.for_plots)
     _title(ax, title)

@@ -1,5 +1,6 @@
 """The tables of a two-stage study as text, the same for a terminal and for a page."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
@@ -13,7 +14,10 @@ from envcc.study.two_stage_parts import INTERVALS, METHODS
 from envcc.study.two_stage_pooled import PooledSites
 
 Columns = dict[str, list[str]]
-SHRUNKEN = "A shrunken estimate borrows from the other sites, the more so where a site's own is imprecise."
+SHRUNKEN = (
+    "A shrunken estimate borrows from the other sites, the more so where a site's own is imprecise. Its interval "
+    "includes the uncertainty of the pooled estimate."
+)
 EDGE = "* On the edge of the search, between the 1st and 99th percentiles, so no turning point."
 
 
@@ -40,7 +44,7 @@ def sites(words: Words) -> Cells:
 
 
 def sites_alone(words: Words) -> Cells:
-    caption = "The same from each site's own data alone, against the same reference"
+    caption = words.caption("the minimum of each site's shrunken curve") + ", from each site's data alone"
     return _by_group(words, caption, [_ends(words, group, "") for group in words.study.groups])
 
 
@@ -55,7 +59,9 @@ def _slopes(words: Words, group: PooledSites) -> Columns:
 
 
 def _sizes(words: Words, rows: pd.DataFrame) -> Columns:
-    headings = {"n_events": "Events", "n_days": f"{words.step.capitalize()}s"}
+    first = words.study.first
+    whole = " of all groups" * bool(first and first.modifiers and not first.splits_sites)
+    headings = {"n_events": f"Events{whole}", "n_days": f"{words.step.capitalize()}s{whole}"}
     return {
         text: [f"{n:,.0f}" for n in (*rows[name], rows[name].sum())] for name, text in headings.items() if name in rows
     }
@@ -148,15 +154,23 @@ def predictor_slopes(words: Words) -> Cells:
         assert isinstance(group.pooled, PooledEffect)
         rows = group.pooled.coefficients()
         return {
-            "Term": [label(words, term) for term in rows.index],
+            "Term": [_column_in_words(words, term) for term in rows.index],
             "Coefficient (95% CI)": [
                 interval(r.coef, r.low, r.high, decimals_for([r.se], 2)) for r in rows.itertuples()
             ],
             "p": list(map(short_pvalue, rows["pvalue"])),
         }
 
-    caption = "The meta-regression: the change in the log rate ratio for one unit of each term"
+    caption = (
+        "The meta-regression: the change in the log rate ratio for one unit of a term, or for a level against the first"
+    )
     return _by_group(words, caption, list(map(columns, words.study.groups)))
+
+
+def _column_in_words(words: Words, column: str) -> str:
+    """`coast: yes` for `C(coast)[T.yes]`."""
+    level = re.fullmatch(r"(?:C\(([^,]+)\)|([^\[]+))\[T\.([^\]]*)\]", column)
+    return f"{label(words, level[1] or level[2])}: {level[3]}" if level else label(words, column)
 
 
 def differences(words: Words) -> Cells:
@@ -193,7 +207,7 @@ def burden(words: Words, table: pd.DataFrame, quantity: str) -> Cells:
             found[f"{headings[str(name)]} (95% CI)"] = [cell(*row) for row in figures]
         return found
 
-    size = f"Percentage of {words.outcome}" if quantity == "fraction" else f"Number of {words.outcome}"
+    size = f"Percentage of {words.events}" if quantity == "fraction" else f"Number of {words.events}"
     caption = f"{size} attributable to {words.exposure}, against " + words.reference("each site's minimum")
     return _by_group(words, caption, list(map(columns, words.study.groups)))
 
@@ -206,7 +220,7 @@ def sensitivity(words: Words, table: pd.DataFrame) -> Cells:
             "Choice": [
                 row.choice if row.part == row.choice else f"{row.part}: {row.choice}" for row in rows.itertuples()
             ],
-            "Sites": [f"{number:,}" for number in rows["n_sites"]],
+            "Sites": ["all" if pd.isna(number) else f"{number:,}" for number in rows["n_sites"]],
         }
         for end, each in own.groupby("end"):
             at = f" at {words.end(group, end)}" if group.is_curve else ""

@@ -17,6 +17,8 @@ from envcc.study.two_stage import TwoStageStudy
 from envcc.study.two_stage_parts import distributed_lags
 from envcc.study.two_stage_pooled import PooledSites
 
+MOST_SITES_IN_WORDS = 4
+
 
 @dataclass(frozen=True, eq=False)
 class Words:
@@ -48,6 +50,14 @@ class Words:
         return self.analysis.outcome_in_words if self.analysis else "events"
 
     @property
+    def events(self) -> str:
+        """The outcome as a plural, which a column's name need not be."""
+        return self.outcome if self.is_label(self.outcome) else "events"
+
+    def is_label(self, text: str) -> bool:
+        return self.analysis is not None and text in self.analysis.names.labels.values()
+
+    @property
     def exposure(self) -> str:
         """Without its lags."""
         if self.analysis:
@@ -61,7 +71,8 @@ class Words:
 
     @property
     def for_plots(self) -> dict[str, Any]:
-        return {"scale": self.scale, "exposure": self.exposure, "unit": self.unit or None, "outcome": self.outcome}
+        exposure = self.exposure if self.is_label(self.exposure) or not self.study.is_curve else None
+        return {"scale": self.scale, "exposure": exposure, "unit": self.unit or None, "outcome": self.outcome}
 
     @property
     def quantity(self) -> str:
@@ -170,8 +181,8 @@ def leads(words: Words) -> list[str]:
 
 
 def _lead(words: Words, group: PooledSites) -> str:
-    where = f"across {counted(group.pooled.n_sites, 'site')}"
-    where = f"In the group {group.group}, {where}" if group.group else where.capitalize()
+    where = f"across {sites_in_words(group)}"
+    where = f"In the group {group.group}, {where}" if group.group else "A" + where[1:]
     rate, more = f"rate of {words.outcome}", words.summed + words.held
     if group.minimum is None:
         row = group.points.iloc[0]
@@ -183,11 +194,20 @@ def _lead(words: Words, group: PooledSites) -> str:
         lowest += f", the {minimum.edge} end of the range that was searched, so it may fall further"
     else:
         lowest += f" (95% CI {words.value(minimum.low)} to {words.value(minimum.high)})"
-    against = words.reference("that")
+    value = "a value of " * (not words.unit)
+    against = "that" if group.center == "min" else value + words.reference()
     effects = [
-        f"{words.point(row)} {'was associated ' * (not place)}with {change(row)}" for place, row in enumerate(ends)
+        f"{value}{words.point(row)} {'was associated ' * (not place)}with {change(row)}"
+        for place, row in enumerate(ends)
     ]
     return f"{where}, {lowest}." + f" Against {against}, {', and '.join(effects)}{more}." * bool(effects)
+
+
+def sites_in_words(group: PooledSites) -> str:
+    """`Leeds, York and Hull`, or `10 sites`."""
+    names = [name for name in group.names if name not in dict(group.failed)]
+    are_words = len(names) <= MOST_SITES_IN_WORDS and all(name[:1].isalpha() and "," not in name for name in names)
+    return in_words(names) if are_words else counted(group.pooled.n_sites, "site")
 
 
 def heterogeneity(words: Words, group: PooledSites, names_group: bool = True) -> str:

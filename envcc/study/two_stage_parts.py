@@ -14,7 +14,8 @@ from envcc.models.checks.more_terms import HARMONICS, season_term
 from envcc.pooling import PooledCurve, PooledEffect
 from envcc.referents import Design
 from envcc.study.curves import SEED
-from envcc.study.two_stage import FirstStage, TwoStageStudy, pooled_study
+from envcc.study.two_stage import TwoStageStudy, pooled_study
+from envcc.study.two_stage_first import FirstStage
 from envcc.study.two_stage_pooled import FIGURES, PooledSites, Pooling, curve_rows
 from envcc.study.variants import formula_text
 
@@ -27,7 +28,10 @@ METHODS = {
 }
 INTERVALS = {"normal": "Normal interval", "hartung-knapp": "Hartung–Knapp interval"}
 MAIN, LESS_SEASON, MORE_SEASON = "Main analysis", "Less seasonal control", "More seasonal control"
+NO_BURDEN = "No events are attributed, because each estimate holds at only one value of a modifier."
+JOINT = "One model for all sites"
 NOTABLE_SHIFT = 1.0  # standard errors
+NOTABLE_WIDENING = 1.5
 
 Variant = tuple[str, str, Callable[[], list[pd.DataFrame]]]
 
@@ -101,7 +105,7 @@ def sensitivity(
             continue
         table = study.stacked([each.reset_index(drop=True).reset_index(names="end") for each in found])
         rows.append(table.assign(part=part, choice=choice)[["part", "choice", *table.columns]])
-    return pd.concat(rows, ignore_index=True)
+    return pd.concat(rows, ignore_index=True).astype({"n_sites": "Int64"})
 
 
 def moved_by_season(rows: pd.DataFrame) -> pd.Series | None:
@@ -110,6 +114,13 @@ def moved_by_season(rows: pd.DataFrame) -> pd.Series | None:
     finer = rows[(rows["part"] == MORE_SEASON)]
     moved = finer[(finer["coef"] - main["coef"]).abs() > NOTABLE_SHIFT * main["se"]]
     return moved.iloc[0] if len(moved) else None
+
+
+def widened_by_shared_shocks(rows: pd.DataFrame) -> pd.Series | None:
+    """Among the same rows, that of the one model for all sites, if its interval is much the wider."""
+    widths = rows["high"] - rows["low"]
+    wider = rows[(rows["choice"] == JOINT) & (widths > NOTABLE_WIDENING * widths.iloc[0])]
+    return wider.iloc[0] if len(wider) else None
 
 
 def _variants(study: TwoStageStudy, designs: Sequence[Design]) -> Iterator[Variant]:
@@ -139,7 +150,7 @@ def _variants(study: TwoStageStudy, designs: Sequence[Design]) -> Iterator[Varia
     if pooling.predictors:
         yield "Pooling", "Without the predictors", partial(repool, replace(pooling, predictors=None))
     if not study.is_curve:
-        yield "Pooling", "One model for all sites", partial(_jointly, study)
+        yield "Pooling", JOINT, partial(_jointly, study)
 
 
 def _answers(main: PooledSites, pooled: PooledEffect | PooledCurve) -> pd.DataFrame:
@@ -177,10 +188,7 @@ def _jointly(study: TwoStageStudy) -> list[pd.DataFrame]:
     fit = fit.adjust(first.adjust, analysis.df_per_year) if first.adjust else fit
     givens = [{name: level} for name, levels in first.modifiers.items() for level in levels] or [{}]
     effects = (fit.effect(per=per, given={**(analysis.given or {}), **given} or None) for given in givens)
-    return [
-        pd.DataFrame([effect.to_dict()])[FIGURES].assign(n_sites=len(group.table))
-        for effect, group in zip(effects, study.groups, strict=True)
-    ]
+    return [pd.DataFrame([effect.to_dict()])[FIGURES].assign(n_sites=pd.NA) for effect in effects]
 
 
 def _straight_curves(first: FirstStage, pooling: Pooling, center: float) -> dict[str, tuple[pd.DataFrame, list[str]]]:

@@ -143,7 +143,9 @@ class PooledSites:
         assert isinstance(self.pooled, PooledCurve)
         assert self.center is not None
         low, high = self.pooled.percentiles([0.1, 99.9])
-        return self.pooled.curve(np.linspace(low, high, CURVE_POINTS), center=self.center)
+        table = self.pooled.curve(np.linspace(low, high, CURVE_POINTS), center=self.center)
+        table["center"], table.attrs["center"] = table.attrs["center"], self.center
+        return table
 
     @cached_property
     def shrunken(self) -> pd.DataFrame:
