@@ -277,7 +277,15 @@ class Curve:
         str | None,
         flag("--at", "VALUES", CURVE, "For a curve: the exposures to list, as in 5,20,30. Default: percentiles."),
     ] = None
-    center: Annotated[str | None, flag("--center", "NUMBER", CURVE, f"{CENTER} Default: the median.")] = None
+    center: Annotated[
+        str | None,
+        flag(
+            "--center",
+            "NUMBER",
+            CURVE,
+            f"{CENTER} Default: the median; in a report, a minimum that is a turning point.",
+        ),
+    ] = None
 
 
 @dataclass(frozen=True)

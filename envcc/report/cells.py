@@ -1,6 +1,7 @@
 """Tables of results as text, the same for a terminal and for a page."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -40,6 +41,11 @@ def interval(value: float, low: float, high: float, decimals: int) -> str:
     if pd.isna(value):
         return ABSENT
     return f"{fixed(value, decimals)} ({fixed(low, decimals)}, {fixed(high, decimals)})"
+
+
+def with_minus_signs(text: str) -> str:
+    """For typesetting, where a line may break after a hyphen and part a number from its sign."""
+    return re.sub(r"(?<![^\s(])-(?=\d)", "\N{MINUS SIGN}", text)
 
 
 def percentage(share: float) -> str:

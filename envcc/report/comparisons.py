@@ -26,7 +26,7 @@ ASPECTS = {
     "design": "Design",
     "lags": "Lags",
     "season": "Season",
-    "errors": "Errors allow for",
+    "errors": "Errors",
 }
 
 Keys = Mapping[str, Any]
@@ -96,9 +96,9 @@ def lags_section(section: Section, words: Words, study: Study) -> None:
         moved = words.exposure if words.analysis.same_day else words.timed_exposure.removesuffix(" on the same day")
         section.say(
             f"The {as_design(study.workings.designs[0])} design with {moved} moved by each lag in turn, on the "
-            f"{_days(study).lower()} that have it at every lag. Where a negative lag puts the whole exposure after "
-            "the event, it is a negative control: an effect there points to confounding, or to the exposure's own "
-            "autocorrelation."
+            f"{table['n_days'].max():,} {_days(study).lower()} that have it at every lag. Where a negative lag puts "
+            "the whole exposure after the event, it is a negative control: an effect there points to confounding, or "
+            "to the exposure's own autocorrelation."
         )
         draw, shown = plot.lags, quoted(table, "at" in table)
     note = "The figure has every lag." * (len(shown) < len(table))

@@ -117,7 +117,7 @@ def _estimates(words: Words, findings: Findings) -> Cells:
     own = table[table["estimator"] == findings.headline]
     columns = words.naming(own.to_dict("records")) or {"Design": [str(as_design(findings.fit.design))]}
     if findings.curve:
-        columns["Percentile"] = list(map(ordinal, own["percentile"]))
+        columns["Percentile"] = [words.rank(row) or "beyond the data" for row in own.to_dict("records")]
     labels = len(columns)
     for name in dict.fromkeys([findings.headline, *table["estimator"]]):
         heading = ESTIMATOR_NAMES[name] if findings.is_adjusted else words.quantity

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import envcc
 from envcc.report.pictures import Picture
 from envcc.report.words import ESTIMATOR_NAMES, Scale, Words
+from envcc.study.curves import Curve
 from envcc.study.findings import Findings
 from envcc.study.targets import Group, by_modifier, rows_for
 
@@ -73,5 +75,16 @@ def _curves(words: Words, findings: Findings) -> Picture:
         "exposures": curve.days.values(),
     }
     tables = (named_tables(words, table, (group.keys for group in groups)) for groups in panels)
-    draws = [partial(envcc.plot.curve, each, **marks, **words.plotted) for each in tables]
+    draws = [partial(_draw_curves, words, curve, each, marks) for each in tables]
     return Picture(draws, min(3.8, TALLEST_INCHES / len(draws)))
+
+
+def _draw_curves(words: Words, curve: Curve, tables: Any, marks: Mapping[str, Any], ax: Any) -> None:
+    """The band of a few extreme days may run off the top, and so does not flatten the rest."""
+    rows = pd.concat(tables.values()) if isinstance(tables, dict) else tables
+    listed = rows["value"].between(min(curve.points), max(curve.points))
+    low, high = rows["rr_low"].min(), max(rows["rr"].max(), rows.loc[listed, "rr_high"].max())
+    if rows["rr_high"].max() - low > 2 * (high - low) > 0:
+        ends = np.array([low, high]) + (high - low) * np.array([-0.05, 0.25])
+        ax.set_ylim(*(100 * (ends - 1) if words.scale == "percent" else ends))
+    envcc.plot.curve(tables, ax, **marks, **words.plotted)

@@ -1,44 +1,52 @@
-"""A table as a LaTeX float. It needs the packages array, booktabs and longtable."""
+"""A table as a LaTeX float. It needs the packages booktabs and graphicx."""
 
-import re
+import textwrap
 import unicodedata
 from collections.abc import Sequence
 
 from envcc.answers.export import latex_text
 from envcc.report.blocks import Table
+from envcc.report.cells import with_minus_signs
 
-PREAMBLE = "% Needs \\usepackage{array, booktabs, longtable}. For scripts other than Latin, use XeLaTeX or LuaLaTeX.\n"
+PREAMBLE = "% Needs \\usepackage{booktabs, graphicx}. For scripts other than Latin, use XeLaTeX or LuaLaTeX.\n"
 # Characters of units and limits that pdfLaTeX does not know.
 _SYMBOLS = {"−": "-", "≥": r"\geq", "≤": r"\leq", "μ": r"\mu", "τ": r"\tau", "χ": r"\chi", "⁻": "^{-}", "∞": r"\infty"}
 _SYMBOLS |= {digit: f"_{{{unicodedata.digit(digit)}}}" for digit in "₀₁₂₃₄₅₆₇₈₉"}
 _SYMBOLS |= {digit: f"^{{{unicodedata.digit(digit)}}}" for digit in "⁰⁴⁵⁶⁷⁸⁹"}
-LINE_CHARACTERS, GAP_CHARACTERS = 76, 2
+ROWS_A_PAGE, NARROWEST_HEADING = 36, 10
+# Shrinks what is wider than the line, and nothing else.
+_FITTED = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}"
 
 
 def latex_table(table: Table) -> str:
-    """A long table, which may run over pages. One too wide for a line shares the line among its columns."""
-    cells = table.cells
-    lines = [rf"\caption{{{_text(table.caption)}}}\label{{tab:{table.name}}}\\"]
-    heading = [r"\toprule", _row(list(cells.columns)), r"\midrule"]
-    lines += [*heading, r"\endfirsthead", *heading, r"\endhead", *map(_row, cells.rows), r"\bottomrule"]
-    note = rf"\noindent{{\footnotesize {_text(table.note)}\par}}" if table.note else ""
-    opening = rf"{{\small\setlength{{\tabcolsep}}{{4pt}}\begin{{longtable}}{{@{{}}{_columns(table)}@{{}}}}"
-    return PREAMBLE + "\n".join(filter(None, [opening, *lines, r"\end{longtable}}", note])) + "\n"
+    """One float or, where the rows need more than a page, several."""
+    cells, floats = table.cells, []
+    columns = "l" * cells.labels + "r" * (len(cells.columns) - cells.labels)
+    headings = [_heading(*column, side) for column, side in zip(cells.columns.items(), columns, strict=True)]
+    for start in range(0, max(len(cells.rows), 1), ROWS_A_PAGE):
+        caption = "Continued." if start else _text(table.caption)
+        is_last = start + ROWS_A_PAGE >= len(cells.rows)
+        floats += [
+            r"\begin{table}[htbp]\small\centering",
+            r"\addtocounter{table}{-1}" * bool(start)
+            + rf"\caption{{{caption}}}"
+            + rf"\label{{tab:{table.name}}}" * (not start),
+            rf"\smallskip{_FITTED}{{\begin{{tabular}}{{@{{}}{columns}@{{}}}}\toprule",
+            " & ".join(headings) + r" \\ \midrule",
+            *map(_row, cells.rows[start : start + ROWS_A_PAGE]),
+            r"\bottomrule\end{tabular}}",
+            rf"\par\smallskip{{\raggedright\footnotesize {_text(table.note)}\par}}" * bool(table.note and is_last),
+            r"\end{table}",
+        ]
+    return PREAMBLE + "\n".join(filter(None, floats)) + "\n"
 
 
-def _columns(table: Table) -> str:
-    columns, labels = table.cells.columns, table.cells.labels
-    whole = [max(map(len, [heading, *texts])) + GAP_CHARACTERS for heading, texts in columns.items()]
-    if sum(whole) <= LINE_CHARACTERS:
-        return "l" * labels + "r" * (len(columns) - labels)
-    words = [max(map(len, " ".join([heading, *texts]).split()), default=0) + 3 for heading, texts in columns.items()]
-    spare = max(LINE_CHARACTERS - sum(words), 0) / sum(whole)
-    widths = [least + spare * most for least, most in zip(words, whole, strict=True)]
-    sides = [r"\raggedright"] * labels + [r"\raggedleft"] * (len(columns) - labels)
-    return "".join(
-        rf">{{{side}\arraybackslash}}p{{\dimexpr{width / sum(widths):.3f}\linewidth-2\tabcolsep}}"
-        for side, width in zip(sides, widths, strict=True)
-    )
+def _heading(heading: str, texts: Sequence[str], side: str) -> str:
+    """In lines no wider than its column needs to be."""
+    width = max([NARROWEST_HEADING, *map(len, texts)])
+    lines = textwrap.wrap(heading.replace("% CI", "%\N{NO-BREAK SPACE}CI"), width, break_long_words=False)
+    stacked = r"\\{}".join(map(_text, lines))
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{stacked}\end{{tabular}}" if len(lines) > 1 else stacked
 
 
 def _row(texts: Sequence[str]) -> str:
@@ -47,5 +55,5 @@ def _row(texts: Sequence[str]) -> str:
 
 
 def _text(text: str) -> str:
-    signed = re.sub(r"(?<![\w.)%-])-(?=\d)", "−", text)
-    return "".join(f"${_SYMBOLS[each]}$" if each in _SYMBOLS else each for each in latex_text(signed)).replace("$$", "")
+    escaped = latex_text(with_minus_signs(text))
+    return "".join(f"${_SYMBOLS[each]}$" if each in _SYMBOLS else each for each in escaped)

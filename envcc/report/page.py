@@ -36,7 +36,7 @@ class Provenance:
         libraries = [*LIBRARIES, *(name for call, name in OPTIONAL_LIBRARIES.items() if call in formula)]
         versions = [f"envcc {__version__}", f"Python {platform.python_version()}", *map(_version, libraries)]
         return cls(
-            list(map(shlex.quote, ["envcc", *arguments])) if arguments else [],
+            list(map(_quoted, ["envcc", *arguments])) if arguments else [],
             ", ".join(filter(None, versions)),
             [(Path(path).name, _checksum(Path(path).expanduser())) for path in dict.fromkeys(inputs)],
         )
@@ -95,6 +95,11 @@ class Page:
 
 
 _KINDS = {Paragraph: "paragraph", Table: "table", Figure: "figure", Facts: "facts"}
+
+
+def _quoted(word: str) -> str:
+    """As a shell takes it. Double quotes keep a formula's own single ones readable."""
+    return f'"{word}"' if "'" in word and not set(word) & set('"$`\\!') else shlex.quote(word)
 
 
 def _version(library: str) -> str | None:

@@ -43,7 +43,7 @@ def factor_in_words(words: Words, evaluator: Evaluator, encoding: Encoding) -> s
     if called(parse(factor)) == "harmonic":
         return f"{counted(len(encoding.names) // 2, 'sine and cosine pair')} of the year"
     if isinstance(basis, CrossBasis):
-        kind = "linear" if basis.by_value == shapes.Powers() else "non-linear"
+        kind = "linear" if _is_line(basis.by_value) else "non-linear"
         return (
             f"a distributed lag {kind} model of {variable} (Gasparrini, Armstrong and Kenward 2010), with "
             f"{_shape(basis.by_value)} for the exposure, and {_shape(basis.by_lag_basis)} for lags {basis.lags[0]} to "
@@ -70,12 +70,14 @@ def _variable(words: Words, evaluator: Evaluator, source: str) -> str:
 def _shape(shape: shapes.Shape, of: str = "") -> str:
     size = f"{counted(shape.size, 'degree')} of freedom"
     match shape:
+        case _ if _is_line(shape):
+            return f"a straight line{of}"
         case shapes.NaturalSpline():
             return f"a natural cubic spline{of} ({size}{_at('knot', shape.knots)})"
         case shapes.BSplines():
             return f"a B-spline{of} of degree {shape.degree} ({size}{_at('knot', shape.knots)})"
         case shapes.Powers():
-            return f"a straight line{of}" if shape.degree == 1 else f"a polynomial{of} of degree {shape.degree}"
+            return f"a polynomial{of} of degree {shape.degree}"
         case shapes.Strata():
             return f"a step function{of} ({size}{_at('break', shape.breaks)})" if shape.breaks else "equal weights"
         case shapes.Thresholds():
@@ -86,6 +88,12 @@ def _shape(shape: shapes.Shape, of: str = "") -> str:
         case shapes.Levels():
             return f"a coefficient for each value{of}"
     return f"a spline{of} ({size})"
+
+
+def _is_line(shape: shapes.Shape) -> bool:
+    return (isinstance(shape, shapes.Powers) and shape.degree == 1) or (
+        isinstance(shape, shapes.NaturalSpline) and not shape.knots
+    )
 
 
 def _at(noun: str, places: shapes.Numbers) -> str:

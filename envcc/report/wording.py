@@ -7,7 +7,7 @@ from envcc.models.checks.more_terms import HARMONICS
 from envcc.models.crossover import CONFOUNDING_NOTE, SHORT_CYCLES_NOTE
 from envcc.report.cells import Cells, decimals_for, fixed, interval, pvalue
 from envcc.report.flags import as_flags
-from envcc.report.words import Row, Words, ordinal, p_is, percent_changes
+from envcc.report.words import Row, Words, p_is, percent_changes
 from envcc.study.analysis import Analysis
 from envcc.study.findings import Findings
 
@@ -112,7 +112,8 @@ def _findings(words: Words) -> Findings:
 def _subject(words: Words, row: Row) -> str:
     findings = _findings(words)
     if findings.curve:
-        return f"{words.point(row)} (the {ordinal(row['percentile'])} percentile)"
+        rank = f"the {words.rank(row)} percentile" if words.rank(row) else "beyond the data"
+        return f"{words.point(row)} ({rank})"
     if findings.exposure.kind == "columns":
         return str(row["level"])
     if findings.exposure.is_binary and row["per"] == 1:

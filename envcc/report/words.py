@@ -105,7 +105,8 @@ class Words:
             if reason == f"without {evaluator.formula.name(factor)}":
                 read = readings(evaluator, factor).items()
                 return "without " + " or ".join(self.label(evaluator.formula.name(x)) + _at_lags(k) for x, k in read)
-        return reason
+        before, found, column = reason.partition(" a lag of ")
+        return before + found + self.label(column) if found else reason
 
     def label(self, column: str) -> str:
         return self.analysis.names.label(column)
@@ -143,7 +144,7 @@ class Words:
 
     @property
     def center(self) -> str:
-        """`its minimum, 24.1 °C`."""
+        """`its median (17.7 °C)`."""
         assert self.findings is not None
         curve = self.findings.curve
         assert curve is not None
@@ -151,8 +152,10 @@ class Words:
             return "each group's minimum"
         if curve.lender is not None:
             return f"{self.amount(curve.center)} (the minimum where {self.group(curve.lender.keys, ' is')})"
-        kind = {"minimum": "the minimum of the curve, ", "median": "its median, ", "chosen": ""}[curve.basis]
-        return kind + self.amount(curve.center)
+        if curve.basis == "chosen":
+            return self.amount(curve.center)
+        kind = "its median" if curve.basis == "median" else "the minimum of the curve"
+        return f"{kind} ({self.amount(curve.center)})"
 
     def group(self, row: Row, verb: str = ":") -> str:
         """`age: 65+`, or with the verb `is`, `age is 65+`. Empty for everybody."""
@@ -168,6 +171,13 @@ class Words:
     def point(self, row: Row) -> str:
         """`29.6 °C`, or a category's level. Empty for a slope."""
         return self.amount(row["at"]) if _has(row, "at") else row["level"] if _has(row, "level") else ""
+
+    def rank(self, row: Row) -> str:
+        """`99th`. Empty for a value of a curve that lies beyond the data."""
+        assert self.findings is not None
+        assert self.findings.curve is not None
+        low, high = self.findings.curve.extent
+        return ordinal(row["percentile"]) if low <= row["at"] <= high else ""
 
     def target(self, row: Row) -> str:
         point = f"at {self.point(row)}" if _has(row, "at") else self.point(row)

@@ -78,7 +78,7 @@ def lags_table(analysis: Analysis, targets: Sequence[Target], design: Design) ->
     columns = exposure_columns(contrasts_of(prepare_series(request, analysis.data)), targets[0].group.given)
     by_lag = []
     try:
-        with one_blas_thread():
+        with one_blas_thread(), collecting_warnings() as warned:
             for lag, prepared in lagged(request, tables, columns, lags):
                 comparison = _comparison(analysis, prepared, targets)
                 by_lag.append(_tables(comparison, [comparison.design_rows(f"lag {lag}", design)]))
@@ -87,6 +87,9 @@ def lags_table(analysis: Analysis, targets: Sequence[Target], design: Design) ->
             f"It needs days that have the exposure at every lag from {lags[0]} to {lags[-1]}. {error}",
             remedies=error.remedies,
         ) from None
+    for warning in warned:
+        if not isinstance(warning, LeftOutWarning):  # each lag would tell anew of the days that `n_days` lacks
+            warn(str(warning), type(warning))
     parts = [pd.concat(rows, ignore_index=True) for rows in zip(*by_lag, strict=True)]
     for part in parts:
         part.insert(1, "lag", list(lags))

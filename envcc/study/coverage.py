@@ -83,7 +83,7 @@ class Coverage:
             absent=steps - len(frame),
             months=tuple(np.unique(inside.months() % 12 + 1).tolist()) if is_seasonal else (),
             series=series,
-            columns=_summary(frame, numbers, steps),
+            columns=_summary(frame.drop(columns=list(series), errors="ignore"), numbers, steps),
             gaps=_gaps(calendar, spans, rows[each["complete"].to_numpy()]),
             sites=_sites(inside, spans, each) if series else pd.DataFrame(),
             groups=_groups(each, frame[[name for name in modifiers if name in frame and (name,) != series]]),

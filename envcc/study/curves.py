@@ -113,6 +113,16 @@ def _minima(fit: CaseCrossoverFit, groups: Sequence[Group], is_needed: bool) -> 
         if is_needed:
             raise
         return {}
+    if not is_needed and any(_is_level(fit, group, each) for group, each in minima.items()):
+        return {}
     for warning in warned if is_needed else ():
         warn(str(warning), type(warning))
     return minima
+
+
+def _is_level(fit: CaseCrossoverFit, group: Group, minimum: Minimum) -> bool:
+    """Whether the curve is flat there by its form, as on one side of a threshold, so that no one place is lowest."""
+    step = NEGLIGIBLE_DISTANCE * (minimum.searched[1] - minimum.searched[0])
+    with collecting_warnings():
+        beside = fit.curve([minimum.value - step, minimum.value + step], center=minimum.value, given=group.given)
+    return bool((beside["se"] == 0).any())

@@ -11,7 +11,6 @@ from envcc.answers import curves
 from envcc.answers.answering import Answers
 from envcc.engine.products import Array
 from envcc.study.curves import Curve
-from envcc.study.exposure import Exposure
 from envcc.study.targets import Group, Target, by_modifier, measured_values
 
 COLUMNS = ["modifier", "at", "statistic", "df", "pvalue"]
@@ -19,16 +18,11 @@ COLUMNS = ["modifier", "at", "statistic", "df", "pvalue"]
 SPREAD = np.linspace(0, 1, 21)
 
 
-def differences(answers: Answers, exposure: Exposure, targets: Sequence[Target], curve: Curve | None) -> pd.DataFrame:
-    """For each modifier a test of the whole effect or curve, whose `at` is missing, and one at each end of a curve.
-
-    A penalized smooth gets none, because its p-values are too small.
-    """
+def differences(answers: Answers, targets: Sequence[Target], curve: Curve | None) -> pd.DataFrame:
+    """For each modifier a test of the whole effect or curve, whose `at` is missing, and one at each end."""
     rows: list[list[Any]] = []
     model = answers.regression("fit")
     for name, groups in by_modifier(list(dict.fromkeys(target.group for target in targets))).items():
-        if exposure.is_penalized:
-            continue
         own, every = [target for target in targets if target.group.modifier == name], groups
         if groups[0].percentile is not None:
             every = [groups[0].at(value) for value in np.unique(measured_values(model, name).quantiles(SPREAD))]

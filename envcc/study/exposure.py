@@ -8,7 +8,6 @@ from envcc.answers.contrasts import Contrasts
 from envcc.answers.question import Question
 from envcc.answers.slopes import NoSingleEffectError
 from envcc.errors import DataError
-from envcc.formula.bases import PenalizedSpline
 from envcc.formula.crossbasis import CrossBasis
 from envcc.formula.layout import Encoding
 from envcc.formula.readings import basis_of, readings
@@ -41,7 +40,6 @@ class Exposure:
     name: str
     lags: tuple[int, ...]
     is_distributed: bool
-    is_penalized: bool
     is_binary: bool
     axis: Axis | None
 
@@ -68,7 +66,6 @@ class Exposure:
             name=column or (axis.label if axis else analysis.unit),
             lags=tuple(sorted(read.get(column or "") or frozenset[int]().union(*read.values()))),
             is_distributed=isinstance(basis, CrossBasis),
-            is_penalized=isinstance(basis, PenalizedSpline),
             is_binary=column is not None and model.observed.profile(column).is_binary,
             axis=axis,
         )

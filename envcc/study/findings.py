@@ -96,7 +96,7 @@ class Findings:
 
     @cached_property
     def differences(self) -> pd.DataFrame:
-        return differences(answers_of(self.best), self.exposure, self.targets, self.curve)
+        return differences(answers_of(self.best), self.targets, self.curve)
 
     @cached_property
     def checks_by_target(self) -> list[pd.DataFrame]:
@@ -191,7 +191,9 @@ def find(
     if len(listed) == 1:
         answers.estimable.one(contrasts[listed[0]])  # says why, if it cannot be estimated
     wanted = curve.ends(listed) if curve else listed
-    targets = [target for target in wanted if not np.isnan(answers.estimable.reduce(contrasts[target])).any()]
+    weights = {target: answers.estimable.reduce(contrasts[target]) for target in wanted}
+    # Below a threshold a curve is level by its form, and there is nothing to follow.
+    targets = [target for target, row in weights.items() if row.any() and not np.isnan(row).any()]
     return Findings(analysis, fits, headline, exposure, groups, listed, targets, curve, autocorrelation)
 
 

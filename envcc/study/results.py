@@ -41,7 +41,7 @@ class Study:
     Attributes:
         workings: What `write_report` reads. Its contents are not part of the interface.
         designs: As `compare_designs` gives it.
-        lags: As `compare_lags` gives it, unless the exposure is a distributed lag.
+        lags: As `compare_lags` gives it, unless the exposure is a distributed lag with a curve.
         lag_response: For a distributed lag, as a fit's `lag_response` gives it.
         attributable: For a curve, as a fit's `attributable` gives it, for each `range`: all, below and above.
         sensitivity: The estimate under each `variant` of each `aspect`, with its `formula` and any `problem`.

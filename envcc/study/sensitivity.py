@@ -13,7 +13,7 @@ from envcc.models import SeriesFit, case_crossover, poisson_gam
 from envcc.models.checks.more_terms import weekday_term
 from envcc.referents import Design, FullStratum, TimeStratified
 from envcc.referents.design import as_design
-from envcc.study.comparisons import quoted, with_usual
+from envcc.study.comparisons import quoted, targets_of, with_usual
 from envcc.study.curves import SEED
 from envcc.study.findings import ESTIMATORS, Findings, answered
 from envcc.study.targets import keyed
@@ -23,22 +23,22 @@ from envcc.study.weekday import takes_weekday
 SHORT_STRATA = TimeStratified(14)
 POISSON_DF = 8
 ERRORS = {
-    "model": "independent Poisson counts",
-    "quasi": "overdispersion",
-    "hac": "overdispersion and autocorrelation",
-    "driscoll-kraay": "shocks that the sites share, too",
+    "model": "of independent Poisson counts",
+    "quasi": "allowing for overdispersion",
+    "hac": "allowing for autocorrelation too",
+    "driscoll-kraay": "allowing for shared shocks too",
 }
 FIGURES = ["coef", "se", "low", "high", "rr", "rr_low", "rr_high"]
 MOST_PLACEBOS, FEWEST_PLACEBOS = 200, 20
 # A placebo costs about its rows, and a little more, times its columns. This keeps them all to a few seconds.
-PLACEBO_CELLS, PLACEBO_OVERHEAD = 30_000_000, 8_000
+PLACEBO_CELLS, PLACEBO_OVERHEAD = 45_000_000, 8_000
 
 Variant = tuple[str, str, str, Callable[[], SeriesFit]]
 
 
 def sensitivity_table(findings: Findings, designs: pd.DataFrame | None) -> pd.DataFrame:
     """Each target's estimate by `aspect` and `variant`. One that cannot be fitted has a `problem` and no figures."""
-    targets = findings.targets
+    targets = targets_of(findings.analysis, findings)
     parts = [findings.main.assign(aspect="main", variant="", formula=findings.analysis.formula, problem="")]
     if designs is not None:
         parts.append(_other_designs(findings, designs))
@@ -59,7 +59,7 @@ def placebo_table(findings: Findings) -> pd.DataFrame:
     Raises:
         DataError: The series is too short for placebos, or too large to wait for them.
     """
-    analysis, fit, targets = findings.analysis, findings.fit, findings.targets
+    analysis, fit, targets = findings.analysis, findings.fit, targets_of(findings.analysis, findings)
     if len({target.place for target in targets}) > 1:
         raise DataError("A placebo stands in for one effect, and this exposure has several.")
     cost = (fit.n_days + PLACEBO_OVERHEAD) * (len(fit.params) + 8) * len(targets) * (1 + 2 * findings.has_bias)

@@ -30,7 +30,7 @@ def other_lags(findings: Findings) -> dict[tuple[int, int], str]:
     if len(sources) != 1 or formula.name(sources[0]) == "date":
         return {}
     read = {lags for factor in formula.factors if (lags := readings(model.evaluator, factor).get(sources[0]))}
-    if len(read) > 1:  # the model has its own terms for other lags
+    if len(read) > 1 or (first < last and exposure.lead.factor.count(sources[0]) > 1):  # it combines lags itself
         return {}
     can_average = exposure.kind != "columns" and model.observed.profile(formula.name(sources[0])).is_measurement
     windows = [window for window in WINDOWS if window != (first, last) and (can_average or window[0] == window[1])]

@@ -1,7 +1,9 @@
 """A whole study. A part that cannot be computed says why, and does not cost the others."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Literal, TypeVar
 
 import pandas as pd
@@ -146,13 +148,13 @@ def conduct(
     study = Study(
         workings, designs=compared, periodogram=peaks(spectra, symmetric_spacings(designs[0])) if spectra else None
     )
+    moved = partial(_moved, analysis, findings, designs[0])
     if findings and findings.exposure.is_distributed:
         study = replace(study, lag_response=parts.run("lags", "Comparing lags", lambda: lag_responses(findings)))
+        with suppress(EnvccError), collecting_warnings():  # the page does not show them, but programs may read them
+            study = replace(study, lags=None if findings.curve else moved())
     else:
-        lags = parts.run(
-            "lags", "Comparing lags", lambda: lags_table(analysis, targets_of(analysis, findings), designs[0])
-        )
-        study = replace(study, lags=lags)
+        study = replace(study, lags=parts.run("lags", "Comparing lags", moved))
     if findings is None:
         missing = DataError("It needs the estimate, which could not be computed.")
         parts.errors |= dict.fromkeys(("sensitivity", "residuals", "methods"), missing)
@@ -192,6 +194,10 @@ def _estimate(analysis: Analysis, design: Design, at: Sequence[float] | None, ce
     findings = find(analysis, design, at=at, center=center, seeks_minimum=True)
     findings.estimates, findings.differences, findings.checks  # noqa: B018 (now, for their warnings and errors)
     return findings
+
+
+def _moved(analysis: Analysis, findings: Findings | None, design: Design) -> pd.DataFrame:
+    return lags_table(analysis, targets_of(analysis, findings), design)
 
 
 def _refuse_bad_data(analysis: Analysis) -> None:

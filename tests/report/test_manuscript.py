@@ -24,7 +24,7 @@ def page():
     section = Section("results", "Results")
     section.say(f"{NAME}, as in Navidi (1998) and (Lu and Zeger 2007).")
     section.table("groups", CELLS, note="A note\x07.")
-    section.table("wide", Cells("Wide", {f"Heading number {number}": ["1.0 (0.5, 1.5)"] for number in range(6)}))
+    section.table("wide", Cells("Wide", {f"Heading number {number}": ["1.0 (0.5, 1.5)"] * 50 for number in range(6)}))
     section.figure("line", Picture([lambda ax: ax.plot([0, 1])], 2), "A line.")
     return Page(NAME, [section], Provenance.of("y ~ x"))
 
@@ -42,7 +42,10 @@ def test_every_table_and_figure_is_saved_with_its_text_intact(page, ending, star
     assert names == {"draft.docx", f"figure-line.{ending}", *tables} == {path.name for path in Path("paper").iterdir()}
     assert Path(f"paper/figure-line.{ending}").read_bytes().startswith(start)
     draft = docx.Document("paper/draft.docx")
-    assert [tuple(cell.text for cell in row.cells) for row in draft.tables[0].rows][1:] == CELLS.rows
+    assert [tuple(cell.text for cell in row.cells) for row in draft.tables[0].rows][1:] == [
+        (NAME, "−1.2 (−2.0, 0.4)"),
+        CELLS.rows[1],
+    ]
     assert {f"Table 1. Per {NAME}.", "Figure 1. A line.", "References"} <= {each.text for each in draft.paragraphs}
     rows = list(csv.reader(Path("paper/table-groups.csv").read_text(encoding="utf-8-sig").splitlines()))
     assert [row[0] for row in rows] == ["Group", NAME, "'=1+1"]
@@ -53,7 +56,7 @@ def test_every_table_and_figure_is_saved_with_its_text_intact(page, ending, star
 def test_the_tables_compile_and_fit_the_line(page):
     save_manuscript(page, "paper")
     body = r"\begin{document}\input{paper/table-groups}\input{paper/table-wide}\end{document}"
-    Path("main.tex").write_text(r"\documentclass{article}\usepackage{array, booktabs, longtable}" + body)
+    Path("main.tex").write_text(r"\documentclass{article}\usepackage{booktabs, graphicx}" + body)
     done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "main"], capture_output=True, timeout=120)
     assert (done.returncode, b"Overfull" in done.stdout) == (0, False), done.stdout.decode(errors="replace")
 

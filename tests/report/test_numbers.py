@@ -69,6 +69,7 @@ def test_a_slope_under_overlapping_sets(monkeypatch):
         assert row.pop("Design") == own.model
         others = 100 * np.expm1([own.bias, own.naive, own.calibrated] if own.model.startswith("symmetric") else [])
         shows(row, percents(own.adjusted, own.se), others, 100 * own.efficiency, own.n_days)
+    shows(page.paragraphs("lags")[0], 7, lags["n_days"][0])
     for row, own in zip(page.table("lags"), lags.itertuples(), strict=True):
         shows(row, own.lag, percents(own.adjusted, own.se))
 
@@ -81,8 +82,8 @@ def test_a_slope_under_overlapping_sets(monkeypatch):
         "with three harmonics of the year": effect(f"{formula} + harmonic(date, 3)"),
         "time-stratified, in strata of 14 days": effect(design=envcc.TimeStratified(14)),
         "Poisson regression, 8 df of time a year": poisson.effect(per=10),
-        "overdispersion": effect(cov_type="quasi"),
-        "overdispersion and autocorrelation": effect(cov_type="hac"),
+        "allowing for overdispersion": effect(cov_type="quasi"),
+        "allowing for autocorrelation too": effect(cov_type="hac"),
     }
     varied |= {name: percents_of(each) for name, each in refits.items()}
     placebos = envcc.placebo(formula, data, [SYMMETRIC], per=10, replicates=20, seed=1).iloc[1]
@@ -251,3 +252,13 @@ def test_a_category_has_each_level_in_every_part(data):
     for name, each in {"": fit, "lag 1": lagged}.items():
         shows(varied[name], *map(ratios, each.params, each.bse))
     assert study.not_computed == {}
+
+
+def test_a_straight_distributed_lag_is_split_among_its_lags(data):
+    formula = "death ~ crossbasis(pm10, lag=2, argvar={'fun': 'lin'}, arglag={'fun': 'integer'})"
+    page = Page(envcc.write_report(study := envcc.run_study(formula, data, per=10), "page.html"))
+    fit = envcc.case_crossover(formula, data)
+    shows(page.lead, 10, percents_of(fit.effect(per=10)), 2, 0, 2)
+    for lag, row in enumerate(page.table("lags")):
+        shows(row, lag, percents(10 * fit.params.iloc[lag], 10 * fit.bse.iloc[lag]))
+    assert study.lags["lag"].tolist() == list(range(-2, 4))

@@ -56,6 +56,11 @@ AWKWARD = {
         {"lags": "every lag", "periodogram": "8 days"},
     ),
     "square": (lambda data: data, "--formula 'death ~ temp + I(temp ** 2)'", {}),
+    "threshold": (
+        lambda data: data,
+        "--formula 'death ~ I(np.maximum(temp - 20, 0)) + I(np.maximum(temp - 25, 0))'",
+        {},
+    ),
     "two modifiers": (lambda data: data, "--formula 'death ~ pm10 * (C(temp > 15) + rhum)' --per iqr", {}),
 }
 
@@ -197,6 +202,7 @@ def test_the_methods_say_what_was_done(design, phrase, is_adjusted, data):
         ),
         ("crossbasis(temp, lag=[2, 9])", (2, 12), "crossbasis(temp, lag=[2, 12])"),
         ("temp + lag(temp, 1)", (0, 1), None),
+        ("I(temp - lag(temp, 1))", (0, 0), None),
     ],
 )
 def test_other_lags_move_the_exposure_in_every_term(terms, lags, expected, data):
