@@ -4,7 +4,7 @@ python docs/draw.py [page ...]
 
 A page's Python blocks run in order, in an empty folder with copies of the manual's CSV files. What a block prints goes
 into the `output` block that follows it, if there is one. The figures that it leaves open go, in order, to the images
-between it and the next Python block.
+between it and the next Python block. The shell command that writes `sample-report.html` then runs in that folder.
 """
 
 import io
@@ -14,6 +14,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from base64 import b64decode, b64encode
 from collections.abc import Iterator
 from contextlib import chdir, redirect_stdout
 from dataclasses import dataclass
@@ -30,6 +31,7 @@ SAMPLE_REPORT = DOCS / "sample-report.html"
 
 CODE = re.compile(r"^```python\n(?P<code>(?:.*\n)*?)```\n(?:\n```output\n(?P<output>(?:.*\n)*?)```\n)?", re.M)
 IMAGE = re.compile(r"!\[[^]]*]\(([^)]+)\)")
+EMBEDDED_PNG = re.compile(rb"(?<=data:image/png;base64,)[\w+/=]+")
 SAMPLE_COMMAND = re.compile(rf"^envcc report (?:.*\\\n)*.*-o {SAMPLE_REPORT.name}$", re.M)
 
 
@@ -61,11 +63,19 @@ def run(page: Path, folder: Path) -> Iterator[Example]:
         plt.close("all")
 
 
-def save(figure: Figure, path: Path) -> None:
-    """As a PNG with a palette, which is a third of the size."""
-    figure.savefig(full := io.BytesIO(), format="png", dpi=100)
-    colours = Image.open(full).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-    colours.save(path, optimize=True)
+def with_palette(png: bytes) -> bytes:
+    """The picture in 128 colours, which is about a third of the size."""
+    image = Image.open(io.BytesIO(png)).convert("RGB")
+    colours = image.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    colours.save(small := io.BytesIO(), format="png", optimize=True)
+    return small.getvalue()
+
+
+def write_sample_report(command: str, folder: Path) -> None:
+    words = shlex.split(command.replace("\\\n", " "))
+    subprocess.run([sys.executable, "-m", *words], cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    page = (folder / SAMPLE_REPORT.name).read_bytes()
+    SAMPLE_REPORT.write_bytes(EMBEDDED_PNG.sub(lambda png: b64encode(with_palette(b64decode(png[0]))), page))
 
 
 def redraw(page: Path, folder: Path) -> None:
@@ -73,16 +83,15 @@ def redraw(page: Path, folder: Path) -> None:
     outputs = []
     for example in run(page, folder):
         for figure, path in zip(example.figures, example.pictures, strict=True):
-            save(figure, path)
+            figure.savefig(png := io.BytesIO(), format="png", dpi=100)
+            path.write_bytes(with_palette(png.getvalue()))
         if example.block["output"] is not None:
             outputs.append((example.block.span("output"), re.sub(r" +$", "", example.printed, flags=re.M)))
     for (start, end), printed in reversed(outputs):
         text = text[:start] + printed + text[end:]
     page.write_text(text, encoding="utf-8")
     if command := SAMPLE_COMMAND.search(text):
-        words = shlex.split(command[0].replace("\\\n", " "))
-        subprocess.run([sys.executable, "-m", *words], cwd=folder, check=True, stdout=subprocess.DEVNULL)
-        shutil.copyfile(folder / SAMPLE_REPORT.name, SAMPLE_REPORT)
+        write_sample_report(command[0], folder)
 
 
 if __name__ == "__main__":
