@@ -9,9 +9,9 @@ from envcc.cli.options import Files
 from envcc.cli.sources import daily_of, load_files, own_names
 from envcc.errors import DataError, collecting_warnings
 from envcc.formula.parsing import Formula
-from envcc.formula.rows import LARGEST_COUNT
 from envcc.io import FileTable
 from envcc.models.left_out import UNDATED, Loss
+from envcc.series.undated import LARGEST_COUNT
 
 UNKEPT = "that --keep does not select"
 

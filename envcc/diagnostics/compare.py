@@ -28,6 +28,7 @@ from envcc.series.calendar import Step, step_label
 from envcc.series.frames import Frame
 from envcc.series.shards import Shards, one_blas_thread
 from envcc.series.table import Table, check_frame
+from envcc.series.undated import Undated
 
 COLUMNS = [
     "model",
@@ -215,7 +216,7 @@ def compare_lags(
 
 
 def lagged(
-    request: Request, tables: tuple[Shards[Table], int], columns: Sequence[str], shifts: Sequence[int]
+    request: Request, tables: tuple[Shards[Table], Undated], columns: Sequence[str], shifts: Sequence[int]
 ) -> Iterator[tuple[int, Prepared]]:
     """The model with these columns moved by each lag in turn, on the days that have them at every lag."""
     moved = [request.formula.with_lagged(columns, shift) for shift in shifts]

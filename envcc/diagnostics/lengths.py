@@ -21,7 +21,7 @@ from envcc.models.estimation import Columns, estimate
 from envcc.models.inference import Inference
 from envcc.referents import Design
 from envcc.referents.design import BuiltInDesign, as_design
-from envcc.series.calendar import Step
+from envcc.series.calendar import Step, step_label
 from envcc.series.frames import Frame
 from envcc.series.running import Runner
 from envcc.series.shards import LocalShards
@@ -111,7 +111,7 @@ def bias_by_length(
             f"At the lengths {first_few(row['length'] for row in noted)}: {noted[0]['warnings'][0]}",
             type(noted[0]["warnings"][0]),
         )
-    return labelled(pd.DataFrame(rows, columns=COLUMNS), asked, design=str(rule))
+    return labelled(pd.DataFrame(rows, columns=COLUMNS), asked, design=str(rule), **step_label(prepared.request.step))
 
 
 @dataclass(frozen=True)

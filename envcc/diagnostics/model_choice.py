@@ -20,7 +20,7 @@ from envcc.models.crossover import DEFAULT_DESIGN, check_options, fit_design
 from envcc.models.fit import answers_of
 from envcc.referents import Design
 from envcc.referents.design import as_design
-from envcc.series.calendar import Array, Step
+from envcc.series.calendar import Array, Step, step_label
 from envcc.series.frames import Frame
 from envcc.series.linked import LinkedCases
 from envcc.series.shards import one_blas_thread
@@ -108,7 +108,7 @@ def compare_models(
         warn(message, type(caution))
     table = pd.DataFrame(rows)
     table = table.reindex(columns=list(dict.fromkeys(["model", *FIGURES, *table.columns])))
-    table.attrs = {"design": str(rule), "cov_type": cov_type}
+    table.attrs = {"design": str(rule), "cov_type": cov_type, **step_label(requests[0].step)}
     return table
 
 

@@ -22,6 +22,7 @@ from envcc.series.frames import as_pandas, is_dask_frame
 from envcc.series.linked import LinkedCases, frames_of
 from envcc.series.shards import LocalShards, Shards
 from envcc.series.table import Table, check_columns, report_undated
+from envcc.series.undated import ALL_DATED, Undated
 
 __all__ = [
     "Prepared",
@@ -58,7 +59,7 @@ class Prepared:
     n_usable: int
     n_sites: int
     longest_span: int
-    undated: int
+    undated: Undated
     observed: Observed
     lost_cases: Counter[str]
 
@@ -89,19 +90,20 @@ def frames_of_whole_sites(request: Request, data: Any, more_columns: tuple[Hasha
 
 def daily_tables(
     request: Request, data: Any, more_columns: tuple[Hashable, ...] | None = ()
-) -> tuple[Shards[Table], int]:
-    """The dated rows in order, in pieces of whole sites, and the number of the others."""
+) -> tuple[Shards[Table], Undated]:
+    """The dated rows in order, in pieces of whole sites, and the others."""
+    outcome = request.formula.name(request.formula.response)
     if isinstance(data, LinkedCases) and data.is_local:
         (data,) = frames_of_whole_sites(request, data, more_columns).gather()
     if is_dask_frame(data) or isinstance(data, LinkedCases):
         from envcc.series.partitions import order_partitions
 
         frames = frames_of_whole_sites(request, data, more_columns)
-        tables, undated = order_partitions(frames, request.date, request.series, request.step)
+        tables, undated = order_partitions(frames, request.date, request.series, request.step, outcome)
     else:
         table = Table.daily(data, request.date, request.series, request.step)
-        tables, undated = LocalShards([table]), len(table.frame) - len(table)
-    report_undated(undated, request.date)
+        tables, undated = LocalShards([table]), Undated.of(table.frame, table, outcome)
+    report_undated(undated.rows, request.date)
     return tables, undated
 
 
@@ -109,7 +111,7 @@ def prepare_series(request: Request, data: Any, more_columns: tuple[Hashable, ..
     return prepare(request, *daily_tables(request, data, more_columns))
 
 
-def prepare(request: Request, tables: Shards[Table], undated: int = 0) -> Prepared:
+def prepare(request: Request, tables: Shards[Table], undated: Undated = ALL_DATED) -> Prepared:
     given = tables
     if request.reads_parts_of_date:
         tables = tables.map(Table.with_days_in, request.date).persist()

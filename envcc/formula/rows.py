@@ -15,8 +15,7 @@ from envcc.formula.terms import Categories
 from envcc.series.absences import OUTSIDE, outside_counts
 from envcc.series.calendar import Array
 from envcc.series.table import Table
-
-LARGEST_COUNT = 1e15
+from envcc.series.undated import LARGEST_COUNT
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,7 @@ from envcc.series.listed import OUTCOME
 from envcc.series.shards import LocalShards, Shards
 from envcc.series.subgroups import SETTLED, CaseDays, Subgroups
 from envcc.series.table import Table, holds_numbers
+from envcc.series.undated import Undated
 
 STRETCH_ROWS = 250_000
 MOST_STRETCH_ROWS = 4_000_000  # with a series for each subgroup
@@ -111,7 +112,7 @@ def _find(
     wholes: Shards[Stretch],
     design: BuiltInDesign,
     of_cases: dict[str, Value],
-    undated: int,
+    undated: Undated,
     groups: Subgroups | None = None,
     all_rows: int = 0,
 ) -> tuple[Prepared, Matching] | None:

@@ -11,7 +11,6 @@ from envcc.errors import counted
 from envcc.formula.parsing import Formula
 from envcc.formula.prepare import Prepared
 from envcc.formula.readings import argument_of
-from envcc.formula.rows import LARGEST_COUNT
 from envcc.series.absences import NO_ROW, OUTSIDE
 
 NO_REFERENTS = "to which the design gives no referents"
@@ -59,10 +58,8 @@ class Account:
         request, lost = prepared.request, prepared.lost_cases
         usable_events = tally["all events"] if usable_events is None else usable_events
         losses = []
-        if prepared.undated:
-            listed = _listed_events(prepared)
-            events = None if listed is None else listed - usable_events - lost.total()
-            losses.append(Loss(UNDATED, events=events, rows=prepared.undated))
+        if prepared.undated.rows:
+            losses.append(Loss(UNDATED, events=prepared.undated.events, rows=prepared.undated.rows))
         if request.cases is not None:
             losses += [Loss(why, events=cases) for why, cases in request.cases.uncounted.items()]
         uncounted = (NO_ROW, OUTSIDE, f"without {prepared.outcome}")
@@ -147,11 +144,3 @@ def _brief_reasons(formula: Formula) -> dict[str, str]:
         for factor in formula.factors
         if factor.startswith("crossbasis(")
     }
-
-
-def _listed_events(prepared: Prepared) -> int | None:
-    """All events of the user's frame, dated or not, if it is at hand and the outcome is one of its columns."""
-    if not prepared.tables.is_local or prepared.outcome not in (frame := prepared.tables.gather()[0].frame):
-        return None
-    counts = pd.to_numeric(frame[prepared.outcome], errors="coerce")
-    return int(counts[counts.between(0, LARGEST_COUNT)].sum())

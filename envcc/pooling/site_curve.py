@@ -1,7 +1,7 @@
 """One exposure-response curve as coefficients and their covariance: a site's, or one from the second stage."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -18,6 +18,7 @@ from envcc.answers.minimum import PERCENTILES, Center, Minimum, Search, read_cen
 from envcc.answers.modifiers import Settings, describe
 from envcc.engine.products import Array, sandwich
 from envcc.errors import DataError, counted
+from envcc.formula.expressions import is_history
 from envcc.pooling.curve_basis import CurveBasis
 from envcc.pooling.distribution import Distribution
 from envcc.pooling.handover import Origin, Reading, Surface, reduced
@@ -58,13 +59,16 @@ class SiteCurve:
             histories = Histories.of(model, answers.choose(None), given)
             measure, later = histories.exposure, tuple(sorted(histories.lags))
         outcome, exposure = (Reading.of(source, evaluator) for source in (evaluator.formula.response, measure))
+        origin = Origin(outcome, exposure, later, stage.date, stage.site)
+        if is_history(axis.variable):  # a burden follows one daily column, which the user must name
+            origin = replace(origin, exposure=None, lags=None)
         return cls(
             CurveBasis(term.name, axis.label, parts, axis.extent, lags, held, stage.own_knots, stage.step),
             weights @ answers.beta,
             sandwich(weights, answers.covariance),
             _distribution=Distribution.of(model.observed.sample(axis.values, usable_only=False)),
             _surface=surface,
-            _origin=Origin(outcome, exposure, later, stage.date, stage.site),
+            _origin=origin,
             _settings=sweep.settings,
         )
 

@@ -26,7 +26,7 @@ from envcc.pooling.reading import ReadSites
 from envcc.pooling.site_curve import FirstStage
 from envcc.referents import Design
 from envcc.referents.design import as_design
-from envcc.series.calendar import Step
+from envcc.series.calendar import Step, step_label
 from envcc.series.running import Runner
 from envcc.series.sites import as_labels, hours_as_sites, warn_of_site_names
 
@@ -109,15 +109,14 @@ def by_site(
         results += runner.run(job.fit, [(run,) for run in job.runs(whole)], "Fitting the sites")
     labels = as_labels([row["site"] for rows, _ in results for row in rows], request.site)
     warn_of_site_names(labels, data)
-    for doubt in hours_as_sites(labels, request.site) if request.step == "day" else ():
+    for doubt in hours_as_sites(labels, request.site, request.step):
         warn(doubt, DataWarning)
     messages = [message for _, messages in results for message in messages]
     for category in dict.fromkeys(map(type, messages)):
         warn(first_few(message for message in messages if type(message) is category), category)
     table = _tabulate([row for rows, _ in results for row in rows])
-    table.attrs = {name: table[name].iloc[0] for name in CONTRAST if pd.notna(table[name].iloc[0])} | {
-        "cov_type": cov_type
-    }
+    table.attrs = {name: table[name].iloc[0] for name in CONTRAST if pd.notna(table[name].iloc[0])}
+    table.attrs |= {"cov_type": cov_type, **step_label(request.step)}
     return table
 
 

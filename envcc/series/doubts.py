@@ -227,7 +227,9 @@ def _on_hours(table: Table, starts: Array, roles: Roles) -> Iterator[str]:
         )
     if calendar.clock is None and calendar.sites is not None:
         firsts = table.take(starts[:-1][np.diff(starts) > 0])
-        yield from hours_as_sites(calendar.sites[firsts.calendar.site], roles.site, partial(firsts.dates, date))
+        yield from hours_as_sites(
+            calendar.sites[firsts.calendar.site], roles.site, calendar.step, partial(firsts.dates, date)
+        )
 
 
 def _lost_zeros(signs: Sequence[Signs], pieces: Shards[Piece], outcome: str) -> Iterator[str]:

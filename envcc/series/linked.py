@@ -15,6 +15,7 @@ from envcc.series.shards import LocalShards, Shards
 from envcc.series.sites import warn_of_site_names
 from envcc.series.subgroups import CaseDays, Subgroups
 from envcc.series.table import Table, as_names, report_undated
+from envcc.series.undated import Undated
 
 
 @dataclass(frozen=True)
@@ -201,8 +202,8 @@ def _ordered(exposures: Any, date: Hashable, sites: tuple[Hashable, ...], step: 
         tables, undated = order_partitions(shuffle_by_site(exposures, date, sites, None), date, sites, step)
     else:
         table = Table.daily(exposures, date, sites, step)
-        tables, undated = LocalShards([table]), len(exposures) - len(table)
-    report_undated(undated, date, "exposure row")
+        tables, undated = LocalShards([table]), Undated.of(exposures, table)
+    report_undated(undated.rows, date, "exposure row")
     return tables
 
 

@@ -16,6 +16,7 @@ from envcc.series.frames import has_dates_as_index
 from envcc.series.shards import Pending, Shards
 from envcc.series.sites import other_spellings, respelled
 from envcc.series.table import Table, check_columns
+from envcc.series.undated import ALL_DATED, Undated
 
 MOST_GROWTH = 2  # of the largest partition, by taking in the rest of its sites
 
@@ -112,32 +113,32 @@ def _stack(*frames: pd.DataFrame) -> pd.DataFrame:
 
 
 def order_partitions(
-    frames: Shards[pd.DataFrame], date: Hashable, site: tuple[Hashable, ...], step: Step
-) -> tuple[Shards[Table], int]:
-    """The partitions as daily tables with one origin, and the number of rows without a date."""
-    sorted_frames = frames.map(_sort, date, site, step).persist()
+    frames: Shards[pd.DataFrame], date: Hashable, site: tuple[Hashable, ...], step: Step, outcome: Hashable = None
+) -> tuple[Shards[Table], Undated]:
+    """The partitions as daily tables with one origin, and the rows without a date."""
+    sorted_frames = frames.map(_sort, date, site, step, outcome).persist()
     sizes, undated, origins = zip(*sorted_frames.collect(_extent), strict=True)
     if not any(sizes):
         raise DataError(f"No row has a date in column {date!r}.")
     origin = min(compress(origins, sizes))
-    return sorted_frames.keep([size > 0 for size in sizes]).map(_with_origin, origin), sum(undated)
+    return sorted_frames.keep([size > 0 for size in sizes]).map(_with_origin, origin), sum(undated, ALL_DATED)
 
 
-def _sort(frame: pd.DataFrame, date: Hashable, site: tuple[Hashable, ...], step: Step) -> tuple[Table | None, int]:
-    if frame.empty or _has_no_date(frame[date], date):
-        return None, len(frame)
-    table = Table.daily(frame, date, site, step)
-    return table, len(frame) - len(table)
+def _sort(
+    frame: pd.DataFrame, date: Hashable, site: tuple[Hashable, ...], step: Step, outcome: Hashable
+) -> tuple[Table | None, Undated]:
+    table = None if frame.empty or _has_no_date(frame[date], date) else Table.daily(frame, date, site, step)
+    return table, Undated.of(frame, table, outcome)
 
 
 def _has_no_date(dates: pd.Series, name: Hashable) -> bool:
     return all(day_numbers(part, name)[1].all() for part in (dates.iloc[:1], dates))
 
 
-def _extent(piece: tuple[Table | None, int]) -> tuple[int, int, int]:
+def _extent(piece: tuple[Table | None, Undated]) -> tuple[int, Undated, int]:
     table, undated = piece
     return (0, undated, 0) if table is None else (len(table), undated, table.calendar.origin)
 
 
-def _with_origin(piece: tuple[Table, int], origin: int) -> Table:
+def _with_origin(piece: tuple[Table, Undated], origin: int) -> Table:
     return replace(piece[0], days=replace(piece[0].calendar, origin=origin))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from envcc._site_names import near_duplicates, one_spelling, same_text
 from envcc.errors import DataWarning, warn
+from envcc.series.calendar import Step, step_label
 from envcc.series.frames import StandIn
 
 Spellings = Mapping[Hashable, Mapping[str, str]]
@@ -68,13 +69,13 @@ def near_duplicate_sites(labels: pd.Index) -> Iterator[str]:
 
 
 def hours_as_sites(
-    labels: pd.Index, names: Sequence[Hashable], dates: Callable[[], pd.Series] | None = None
+    labels: pd.Index, names: Sequence[Hashable], step: Step, dates: Callable[[], pd.Series] | None = None
 ) -> Iterator[str]:
     """A message if a column of a daily series' sites is the hour, by its name or by each site's first date.
 
     `names` are the first levels of `labels`. Any others are the subgroups of linked cases.
     """
-    for level in map(labels.get_level_values, range(len(names))):
+    for level in () if step_label(step) else map(labels.get_level_values, range(len(names))):
         times = dates() if dates is not None and level.dtype.kind in "iuf" and level.max() <= 24 else None
         agrees = times is not None and times.dtype.kind == "M" and (level % 24 == times.dt.hour.to_numpy()).all()
         if (agrees or _HOUR.fullmatch(str(level.name))) and level.nunique() > 1:

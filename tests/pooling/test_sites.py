@@ -1,6 +1,7 @@
 """Fits by site and their pooling."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -164,3 +165,19 @@ def test_linked_cases_are_fitted_by_site_and_not_by_subgroup(towns, formula):
     ]
     assert table["site"].tolist() == sorted(set(cases["town"]))
     assert table["coef"].tolist() == approx([fit.effect(given=given).coef for fit in alone])
+
+
+def test_a_burden_from_a_column_for_each_lag_asks_for_the_daily_column(towns):
+    data = towns.sort_values(["town", "date"]).dropna(subset="temp")
+    data = data.set_index("date").groupby("town")[["temp", "death"]].resample("D").mean().reset_index()
+    data = data.assign(**{f"t{lag}": data.groupby("town")["temp"].shift(lag) for lag in (1, 2)})
+    basis = "lag=[1, 2], argvar={'knots': [10], 'Boundary.knots': [-5, 25]}"
+    pooled = {
+        exposure: envcc.pool_curves(envcc.by_site(f"death ~ crossbasis({exposure}, {basis})", data, site="town"))
+        for exposure in ("temp", "[t1, t2]")
+    }
+    with pytest.raises(envcc.DataError, match="exposure="):
+        pooled["[t1, t2]"].attributable(data, center=10)
+    with warnings.catch_warnings(action="ignore", category=envcc.ExtrapolationWarning):
+        listed = pooled["[t1, t2]"].attributable(data, center=10, exposure="temp", lag=[1, 2], seed=0)
+        assert listed["number"].tolist() == approx(pooled["temp"].attributable(data, center=10)["number"].tolist())
