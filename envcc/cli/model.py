@@ -141,8 +141,7 @@ def _given(model: Model, modifiers: Sequence[Modifier], formula: Formula) -> dic
     """A band goes by the name of the column that was cut too."""
     columns = {each.named: each.column for each in modifiers}
     given = read_given(model.given, list(dict.fromkeys([*formula.columns, *columns]))) or {}
-    medians = {each.column: each.median for each in modifiers if each.median}
-    return medians | {columns.get(name, name): value for name, value in given.items()} or None
+    return {columns.get(name, name): value for name, value in given.items()} or None
 
 
 def _with_spellings(frame: pd.DataFrame, used: Mapping[str, str]) -> pd.DataFrame:

@@ -23,18 +23,17 @@ class Modifier:
     Attributes:
         named: The column that the user named.
         column: The one that the model reads: that, or its bands, such as `age_band`.
-        median: That of a measurement, at which it is held unless it is given. Groups have none.
         varies: Whether it changes within a series, so that it needs a term for its own effect too.
     """
 
     named: str
     column: str
-    median: str | None
+    is_measured: bool
     varies: bool
 
     @property
     def term(self) -> str:
-        return quote(self.column) if self.median else f"C({quote(self.column)})"
+        return quote(self.column) if self.is_measured else f"C({quote(self.column)})"
 
 
 def read_modifiers(model: Model, files: Files, tables: Sequence[FileTable]) -> tuple[list[Modifier], list[FileTable]]:
@@ -60,8 +59,7 @@ def read_modifiers(model: Model, files: Files, tables: Sequence[FileTable]) -> t
             io.check_numbers(table, [own], genuine=files.genuine or ())
         is_fixed = model.cases and place == 0
         is_fixed |= bool(sites) and values.groupby([table.frame[x] for x in sites], observed=True).nunique().max() < 2
-        median = f"{values.median():.6g}" if own not in sites and _is_measured(values) else None
-        modifiers.append(Modifier(named, column, median, not is_fixed))
+        modifiers.append(Modifier(named, column, own not in sites and _is_measured(values), not is_fixed))
     return modifiers, tables
 
 

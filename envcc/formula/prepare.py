@@ -143,7 +143,9 @@ def prepare(request: Request, tables: Shards[Table], undated: Undated = ALL_DATE
 
 
 def report_lost_cases(request: Request, lost: Counter[str]) -> None:
-    if lost and request.cases is not None:
+    if lost and request.cases is not None and request.also_needed:  # the same words for each of the models
+        warn(f"The comparison leaves out {counted(lost.total(), 'case')} without a term of some model.", LeftOutWarning)
+    elif lost and request.cases is not None:
         reasons = "; ".join(f"{number:,} {reason}" for reason, number in lost.items())
         warn(f"Left out {counted(lost.total(), 'case')} with a missing exposure: {reasons}.", LeftOutWarning)
 

@@ -70,8 +70,7 @@ def test_modifiers(data):
         return run(f"fit city.csv {MODEL} {options} --json").json
 
     assert built("--site age --modifier AGE")["formula"] == "death ~ pm10 + pm10:C(age)"
-    at_median = envcc.case_crossover("death ~ pm10 * temp", data).effect(given={"temp": data["temp"].median()})
-    assert built("--modifier temp")["naive"]["coef"] == approx(at_median.coef)
+    assert built("--modifier temp")["formula"] == "death ~ pm10 + pm10:temp + temp"
     warm = data.assign(warm=(data["temp"] >= 20).astype(float).where(data["temp"].notna()))
     right = envcc.case_crossover("death ~ pm10 * warm + temp", warm).effect(given={"warm": 1})
     assert built("--modifier temp:20 --covariate temp --given temp=20+")["naive"]["coef"] == approx(right.coef)
