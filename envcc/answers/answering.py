@@ -12,7 +12,7 @@ from envcc.answers import curves, slopes
 from envcc.answers.contrast import Contrast, announce
 from envcc.answers.contrasts import Contrasts
 from envcc.answers.draws import Seed
-from envcc.answers.effect import Effect, contrast_table, curve_table, finite_numbers, two_sided_pvalue
+from envcc.answers.effect import Effect, contrast_table, curve_table, finite_numbers, two_sided_pvalue, wald_effect
 from envcc.answers.groups import choose_modifier, grouping
 from envcc.answers.minimum import PERCENTILES, Center, Minimum, Search, read_center
 from envcc.answers.modifiers import Given, Setting, Settings, describe
@@ -137,7 +137,7 @@ class Answers:
     def answer(self, asked: Asked, alpha: float = 0.05) -> Effect:
         weights = self.estimable.one(asked.contrast)
         coef, se = float(weights @ self.beta), np.sqrt(max(weights @ self.covariance @ weights, 0))
-        effect = Effect._wald(asked.contrast.term, asked.per, coef, se, alpha, given=asked.contrast.given)
+        effect = wald_effect(asked.contrast.term, asked.per, coef, se, alpha, given=asked.contrast.given)
         if self.intervals is None:
             return effect
         low, high = self.intervals(weights[None], alpha)[0].tolist()

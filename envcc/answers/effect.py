@@ -1,7 +1,7 @@
 """An effect on the log scale with its interval, and tables of them."""
 
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,14 +53,6 @@ class Effect:
     alpha: float
     given: str = field(default="", kw_only=True)
 
-    @classmethod
-    def _wald(cls, term: str, per: float, coef: float, se: float, alpha: float, **extra: Any) -> Self:
-        """The effect with the interval `coef ± z se`; both are already for an increase of `per`."""
-        margin, pvalue = critical_value(alpha) * se, float(two_sided_pvalue(coef, se))
-        return cls(
-            term, per, float(coef), float(se), float(coef - margin), float(coef + margin), pvalue, alpha, **extra
-        )
-
     @property
     def rr(self) -> float:
         """The rate ratio, `exp(coef)`."""
@@ -106,6 +98,13 @@ class Effect:
 
     def _repr_html_(self) -> str:
         return self._view().as_html()
+
+
+def wald_effect(term: str, per: float, coef: float, se: float, alpha: float, given: str = "") -> Effect:
+    """The effect with the interval `coef ± z se`; both are already for an increase of `per`."""
+    margin, pvalue = critical_value(alpha) * se, float(two_sided_pvalue(coef, se))
+    low, high = float(coef - margin), float(coef + margin)
+    return Effect(term, per, float(coef), float(se), low, high, pvalue, alpha, given=given)
 
 
 def contrast_table(contrasts: Array, beta: Array, covariance: Array, alpha: float) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from dataclasses import fields
 from typing import Any, Literal
 
 from envcc import referents
+from envcc._arguments import Per
 from envcc.cli.options import Point
 from envcc.errors import DataError, missing_column
 from envcc.io import find_column, match_column
@@ -59,7 +60,7 @@ def read_bands(text: str, option: str, columns: Sequence[str]) -> tuple[str, lis
     return find_column(parts[1], columns), read_rising(parts[2], option, "a column and rising cuts, as in age:65,75")
 
 
-def read_per(text: str | None) -> float | str:
+def read_per(text: str | None) -> Per:
     if text is not None and text.strip().lower() == "iqr":
         return "iqr"
     example = "a number other than zero, such as 10 or 0.5, or iqr"

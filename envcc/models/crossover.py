@@ -61,7 +61,7 @@ class CaseCrossoverFit(SeriesFit):
     _dated: Shards[Calendar]
     _lagged: "_LaggedResiduals | None" = None
 
-    def adjust(self, method: str = "fixed-count", df_per_year: float | None = None) -> "AdjustedFit":
+    def adjust(self, method: Adjustment = "fixed-count", df_per_year: float | None = None) -> "AdjustedFit":
         """Remove the selection bias that overlapping sets cause. A partition has none, nor has `SemiSymmetric`.
 
         `"fixed-count"` (Bateson and Schwartz 2001) fits the same sets with every count equal, subtracts those
@@ -147,11 +147,18 @@ class AdjustedFit(CaseCrossoverFit):
 
     naive: CaseCrossoverFit
     bias: pd.Series
-    method: str
+    method: Adjustment
     df_per_year: float | None = None
 
-    def adjust(self, method: str = "fixed-count", df_per_year: float | None = None) -> "AdjustedFit":
-        """Adjust the naive fit, so that no bias is subtracted twice."""
+    def adjust(self, method: Adjustment = "fixed-count", df_per_year: float | None = None) -> "AdjustedFit":
+        """Adjust the naive fit, so that no bias is subtracted twice.
+
+        Examples:
+            >>> import envcc
+            >>> fit = envcc.case_crossover("death ~ pm10", envcc.datasets.synthetic(), envcc.SymmetricBidirectional(7))
+            >>> fit.adjust().adjust().params.equals(fit.adjust().params)
+            True
+        """
         return self.naive.adjust(method, df_per_year)
 
     def _more_columns(self) -> Mapping[str, pd.Series]:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from envcc._arguments import check_option
+from envcc._arguments import Per, check_option
 from envcc.answers.answering import Answers, Estimable
 from envcc.answers.contrasts import Contrasts
 from envcc.answers.effect import Effect, critical_value, ratio, two_sided_pvalue
@@ -101,7 +101,7 @@ class Fit(Burdens, Habits):
         self,
         term: str | Sequence[str] | None = None,
         *,
-        per: float | str = 1,
+        per: Per = 1,
         given: Mapping[str, object] | None = None,
         alpha: float = 0.05,
     ) -> Effect:
@@ -227,7 +227,7 @@ class Fit(Burdens, Habits):
         term: str | Sequence[str] | None = None,
         *,
         by: str | None = None,
-        per: float | str = 1,
+        per: Per = 1,
         at: float | None = None,
         center: Center | None = None,
         given: Mapping[str, object] | None = None,

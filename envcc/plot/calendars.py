@@ -1,7 +1,7 @@
 """A calendar of the days that a design picks."""
 
+import datetime
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ LONGEST_REACH = pd.Timedelta(days=63)
 
 def calendar(
     design: Design,
-    day: Any = "2021-06-16",
+    day: str | datetime.date | np.datetime64 = "2021-06-16",
     ax: Axes | None = None,
     *,
     data: pd.DataFrame | None = None,
@@ -37,6 +37,11 @@ def calendar(
         data: The usable days of one site, for a design that reads columns or to see what gaps do. By default every
             day from 1 January two years earlier to the end of the second year after.
         date: The date column of `data`.
+
+    Examples:
+        >>> import envcc
+        >>> ax = envcc.plot.calendar(envcc.SymmetricBidirectional(7), "2021-06-16")
+        >>> ax.figure.savefig("calendar.png")
     """
     roles = picked_days(design, day, data, date)
     picked, case = roles.index[roles != "other"], roles.index[roles == "case"][0]

@@ -38,6 +38,12 @@ def spacings(
         exposure: The exposure in words.
         unit: Its unit.
         outcome: The events in words.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> table = envcc.compare_spacings("death ~ pm10", city, [7, 14], per=10)
+        >>> ax = envcc.plot.spacings(table, exposure="PM10", unit="µg/m³")
     """
     words = Wording(scale, exposure, unit, outcome)
     table = groups.stacked(table, ("model", *NEEDED), "compare_spacings")
@@ -71,7 +77,15 @@ def designs(
     unit: str | None = None,
     outcome: str | None = None,
 ) -> Axes:
-    """The estimates of `compare_designs`, one row a design, with 95% intervals. Options as in `spacings`."""
+    """The estimates of `compare_designs`, one row a design, with 95% intervals. Options as in `spacings`.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> rules = [envcc.TimeStratified(), envcc.SemiSymmetric(7)]
+        >>> table = envcc.compare_designs("death ~ pm10", city, rules, per=10)
+        >>> ax = envcc.plot.designs(table)
+    """
     words = Wording(scale, exposure, unit, outcome)
     table = groups.stacked(table, ("model", *NEEDED), "compare_designs")
     headed = [(name, model) for name, rows in groups.split(table) for model in rows["model"]]
@@ -97,6 +111,12 @@ def lags(
     """The estimates of `compare_lags` by lag, with 95% intervals. Options as in `spacings`.
 
     Leads are shaded as negative controls.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> table = envcc.compare_lags("death ~ pm10", city, range(-1, 3), per=10)
+        >>> ax = envcc.plot.lags(table, exposure="PM10", unit="µg/m³")
     """
     words = Wording(scale, exposure, unit, outcome)
     table = groups.stacked(table, ("lag", *NEEDED), "compare_lags")

@@ -37,6 +37,11 @@ def periodogram(
             proportion to `1 - cos(2 pi spacing / period)`. A peak above a dark stretch can confound that spacing.
         peaks: How many periods to label.
         variable: The column in words.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> ax = envcc.plot.periodogram(envcc.periodogram(city, "pm10", max_period=60), spacings=7)
     """
     style.check_table(table, ("period", "power"), "periodogram")
     given = list(spacings) if isinstance(spacings, Iterable) and not isinstance(spacings, str) else spacings

@@ -26,6 +26,13 @@ def effect_periods(
 
     Both axes are logarithmic. The largest ratio is ringed, and a period with no estimate has a cross at the foot.
     The options are those of `curve`.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import envcc
+        >>> cases = pd.DataFrame({"last": [9, 0.3, 3, 22, 0.5, 1.5], "a_year": [730, 365, 36, 1820, 3650, 104]})
+        >>> table = envcc.subjects.scan_effect_periods(cases, [1, 2], last="last", frequency="a_year")
+        >>> ax = envcc.plot.effect_periods(table)
     """
     words = Wording(scale, exposure, outcome=outcome)
     style.check_table(table, ("effect_period", "induction", "rr", "rr_low", "rr_high"), "subjects.scan_effect_periods")

@@ -28,6 +28,11 @@ def residuals(fit: SeriesFit, ax: Axes | None = None) -> Axes:
 
     A sound model leaves a level band. Spikes are outbreaks, heat waves or faulty records; waves are a cycle that
     the model misses.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> ax = envcc.plot.residuals(envcc.case_crossover("death ~ pm10", city))
     """
     if not isinstance(fit, SeriesFit):
         raise DataError(f"This plot needs a fit from case_crossover or poisson_gam, not {type(fit).__name__}.")
@@ -68,6 +73,12 @@ def curve(
         exposure: The exposure in words.
         unit: Its unit.
         outcome: The events in words.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> fit = envcc.case_crossover("death ~ ns(temp, 4)", city)
+        >>> ax = envcc.plot.curve(fit.curve(range(-5, 30), center="min"), exposures=city["temp"])
     """
     words = Wording(scale, exposure, unit, outcome)
     table = groups.stacked(table, ("value", *RATIOS), "fit.curve")
@@ -100,7 +111,14 @@ def lag_response(
     unit: str | None = None,
     outcome: str | None = None,
 ) -> Axes:
-    """The rate ratios of `fit.lag_response` by lag, with their pointwise intervals. Options as in `curve`."""
+    """The rate ratios of `fit.lag_response` by lag, with their pointwise intervals. Options as in `curve`.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> fit = envcc.case_crossover("death ~ crossbasis(pm10, lag=5, arglag={'df': 3})", city)
+        >>> ax = envcc.plot.lag_response(fit.lag_response(30, center=20))
+    """
     words = Wording(scale, exposure, unit, outcome)
     table = groups.stacked(table, ("lag", *RATIOS), "fit.lag_response")
     ax, labels = style.axes(ax), table.attrs

@@ -1,7 +1,7 @@
 """The tables of the simulation studies, of the audit and of the bias by length."""
 
 from itertools import cycle
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ def audit(
     table: pd.DataFrame,
     ax: Axes | None = None,
     *,
-    statistic: str = "coverage",
+    statistic: Literal["coverage", "power", "bias", "sd"] = "coverage",
     exposure: str | None = None,
     unit: str | None = None,
 ) -> Axes:
@@ -39,6 +39,13 @@ def audit(
         statistic: `"coverage"`, `"bias"`, `"sd"` or `"power"`.
         exposure: The exposure in words.
         unit: Its unit.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> design = envcc.SymmetricBidirectional(7)
+        >>> table = envcc.audit("death ~ pm10", city, [design], replicates=50, seed=1, workers=1)
+        >>> ax = envcc.plot.audit(table, statistic="bias")
     """
     check_option("statistic", statistic, STATISTICS)
     style.check_table(table, ("design", "estimator", statistic), "audit")
@@ -91,7 +98,7 @@ def bias_by_length(
     table: pd.DataFrame,
     ax: Axes | None = None,
     *,
-    show: str | None = None,
+    show: Literal["naive", "bias", "adjusted"] | None = None,
     scale: Scale = "log",
     exposure: str | None = None,
     unit: str | None = None,
@@ -107,6 +114,13 @@ def bias_by_length(
         exposure: The exposure in words.
         unit: Its unit.
         outcome: The events in words.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> design = envcc.SymmetricBidirectional(7)
+        >>> table = envcc.bias_by_length("death ~ pm10", city, design, range(100, 110), workers=1)
+        >>> ax = envcc.plot.bias_by_length(table, show="bias")
     """
     words = Wording(scale, exposure, unit, outcome)
     looks = {"naive": _look("naive"), "bias": {"color": style.INK, "marker": "^"}, "adjusted": _look("fixed-count")}
@@ -135,6 +149,10 @@ def spacing_study(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The mean estimates of `simulate.spacing_study`, in 95% Monte Carlo bands, against the true effect.
 
     Tables of several effects can be joined with `pd.concat`.
+
+    Examples:
+        >>> import envcc
+        >>> ax = envcc.plot.spacing_study(envcc.simulate.spacing_study([6, 7, 14], replicates=50, seed=1, workers=1))
     """
     style.check_table(table, ("spacing", "estimator", "mean"), "simulate.spacing_study")
     return _study(table, ax, "spacing", "Symmetric spacing (days)")
@@ -144,6 +162,10 @@ def length_study(table: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The mean estimates of `simulate.length_study`, in 95% Monte Carlo bands, against the true effect.
 
     Tables of several effects or spacings can be joined with `pd.concat`.
+
+    Examples:
+        >>> import envcc
+        >>> ax = envcc.plot.length_study(envcc.simulate.length_study(range(100, 110), seed=1, workers=1))
     """
     style.check_table(table, ("length", "estimator", "mean"), "simulate.length_study")
     return _study(table, ax, "length", HAZARD_DAYS)

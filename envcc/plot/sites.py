@@ -42,6 +42,13 @@ def forest(
         exposure: The exposure in words.
         unit: Its unit.
         outcome: The events in words.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> years = city.assign(year=city["date"].dt.year)  # four stand-ins for sites
+        >>> table = envcc.by_site("death ~ pm10", years, site="year", per=10)
+        >>> ax = envcc.plot.forest(table, envcc.pool(table))
     """
     words = Wording(scale, exposure, unit, outcome)
     style.check_table(table, ("site", "coef", "se"), "by_site")
@@ -125,7 +132,7 @@ def site_curves(
     >>> import envcc
     >>> city = envcc.datasets.synthetic()
     >>> table = envcc.by_site("death ~ ns(temp, 3)", city.assign(year=city["date"].dt.year), site="year")
-    >>> site_curves(envcc.pool_curves(table), center=15).get_xlabel()
+    >>> envcc.plot.site_curves(envcc.pool_curves(table), center=15).get_xlabel()
     'temp'
     """
     words = Wording(scale, exposure, unit, outcome)

@@ -84,7 +84,7 @@ def burdens(
     centers, numbers, events, total = [], [], [], 0.0
     with naming_sites() as in_site:
         for place, (site, curve, own) in enumerate(zip(stage.sites, stage.shrunken, days, strict=True)):
-            drawn = with_draws(curve._beta, curve._covariance, draws, rng)
+            drawn = with_draws(curve.params.to_numpy(), curve.cov_params().to_numpy(), draws, rng)
             size = len(drawn)
             if is_joint:
                 shared = stage.meta.joint_errors(size - 1, rng) if shared is None else shared

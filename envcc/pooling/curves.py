@@ -67,6 +67,14 @@ class PooledCurve(SiteCurve):
         The coefficients are `m + Psi (Psi + S)^-1 (theta - m)`, where `m` is the site's prediction, with the covariance
         `var(m) + Psi - Psi (Psi + S)^-1 Psi` (Gasparrini, Armstrong and Kenward 2012). They lie on the site's own
         knots. Where the table has single figures, these are read from the shrunken curves.
+
+        Examples:
+            >>> import envcc
+            >>> city = envcc.datasets.synthetic()
+            >>> years = city.assign(year=city["date"].dt.year)  # four stand-ins for sites
+            >>> table = envcc.by_site("death ~ ns(temp, 3)", years, site="year")
+            >>> [round(curve.minimum(seed=1).value) for curve in envcc.pool_curves(table).sites()["curve"]]
+            [15, 15, 15, 15]
         """
         stage, table = self._stage, self._stage.table.copy()
         is_published, rows = "curve" not in table.columns, np.flatnonzero(stage.fitted)
@@ -89,7 +97,18 @@ class PooledCurve(SiteCurve):
         return table.assign(**{name: figures[:, k] for k, name in enumerate(FIGURES) if name in table.columns})
 
     def term_tests(self) -> pd.DataFrame:
-        """A Wald test of each predictor, that it changes none of the curve's coefficients: `statistic, df, pvalue`."""
+        """A Wald test of each predictor, that it changes none of the curve's coefficients: `statistic, df, pvalue`.
+
+        Examples:
+            >>> import envcc
+            >>> city = envcc.datasets.synthetic()
+            >>> years = city.assign(year=city["date"].dt.year)  # four stand-ins for sites
+            >>> table = envcc.by_site("death ~ ns(temp, 3)", years, site="year")
+            >>> envcc.pool_curves(table.assign(latitude=[35, 50, 40, 45]), predictors="latitude").term_tests().round(2)
+                      statistic  df  pvalue
+            term
+            latitude       0.66   3    0.88
+        """
         return self._stage.meta.term_tests(self._stage.predictors.terms)
 
     def predict(self, at: Mapping[str, object] | pd.DataFrame) -> pd.DataFrame:
@@ -120,6 +139,17 @@ class PooledCurve(SiteCurve):
             center: The exposure on all other days, or `"min"` for the minimum of each site's shrunken curve.
             cumulative: Give the running sum over the lags.
             alpha: One minus the level of the intervals.
+
+        Examples:
+            >>> import envcc
+            >>> city = envcc.datasets.synthetic()
+            >>> years = city.assign(year=city["date"].dt.year)  # four stand-ins for sites
+            >>> formula = "death ~ crossbasis(temp, lag=1, argvar={'df': 2}, arglag={'fun': 'integer'})"
+            >>> table = envcc.by_site(formula, years, site="year")
+            >>> envcc.pool_curves(table).lag_response(25, center=15).round(3)
+               lag   coef     se     rr  rr_low  rr_high
+            0    0  0.035  0.022  1.035   0.992    1.081
+            1    1  0.038  0.022  1.038   0.994    1.084
         """
         stage, center = self._stage, read_center(center)
         weights, outcomes, kept = stage.curves[0]._lags().lag_weights, [], []
@@ -186,6 +216,19 @@ class PooledCurve(SiteCurve):
         Returns:
             A row for each site and one, `"all"`, for the total: `site, center, fraction, fraction_low, fraction_high,
             number, number_low, number_high, events`.
+
+        Examples:
+            >>> import envcc
+            >>> city = envcc.datasets.synthetic()
+            >>> years = city.assign(year=city["date"].dt.year)  # four stand-ins for sites
+            >>> table = envcc.by_site("death ~ ns(temp, 3)", years, site="year")
+            >>> envcc.pool_curves(table).attributable(years, center="min", seed=1)[["site", "fraction"]].round(3)
+               site  fraction
+            0  2015     0.038
+            1  2016     0.042
+            2  2017     0.046
+            3  2018     0.044
+            4   all     0.042
         """
         if direction == "backward":
             raise DataError(

@@ -17,7 +17,7 @@ from envcc.errors import (
 )
 from envcc.formula.prepare import prepare
 from envcc.formula.readings import basis_of
-from envcc.models.crossover import fit_design
+from envcc.models.crossover import Adjustment, fit_design
 from envcc.models.fit import answers_of
 from envcc.pooling.common import Common
 from envcc.pooling.reading import ReadSites, only_series, runs_of_sites, sites_of
@@ -38,7 +38,7 @@ LEAST_BATCH = 3
 class Job:
     common: Common
     design: Design
-    adjust: str | None
+    adjust: Adjustment | None
     df_per_year: float | None
     cov_type: str
     autocorrelation: int

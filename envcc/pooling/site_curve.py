@@ -82,7 +82,18 @@ class SiteCurve:
         return pd.DataFrame(self._covariance, self.params.index, self.params.index, copy=True)
 
     def curve(self, at: ArrayLike, *, center: Center, alpha: float = 0.05) -> pd.DataFrame:
-        """The curve, as a fit's `curve` gives it. `center` is a value, or `"min"` for this curve's minimum."""
+        """The curve, as a fit's `curve` gives it. `center` is a value, or `"min"` for this curve's minimum.
+
+        Examples:
+            >>> import envcc
+            >>> city = envcc.datasets.synthetic()
+            >>> years = city.assign(year=city["date"].dt.year)  # four stand-ins for sites
+            >>> table = envcc.by_site("death ~ ns(temp, 3)", years, site="year")
+            >>> envcc.pool_curves(table).curve([0, 25], center=15).round(3)
+               value   coef     se     rr  rr_low  rr_high
+            0    0.0  0.110  0.021  1.116   1.072    1.163
+            1   25.0  0.065  0.017  1.067   1.033    1.103
+        """
         at, center = finite_numbers("at", at), self._center(center)
         columns = self._basis.columns(points := np.append(at, center))
         self._basis.warn_beyond(points)
@@ -107,6 +118,14 @@ class SiteCurve:
         """The curve's lowest point, as a fit's `minimum` gives it.
 
         Coefficients that were fitted elsewhere have no percentiles, and are searched between their boundary knots.
+
+        Examples:
+            >>> import envcc
+            >>> city = envcc.datasets.synthetic()
+            >>> years = city.assign(year=city["date"].dt.year)  # four stand-ins for sites
+            >>> table = envcc.by_site("death ~ ns(temp, 3)", years, site="year")
+            >>> round(envcc.pool_curves(table).minimum(seed=1).value, 1)
+            14.8
         """
         return self._search(percentiles).minimum(draws, seed, alpha)
 
@@ -119,7 +138,19 @@ class SiteCurve:
         cumulative: bool = False,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
-        """The effect of one day at the value `at`, or at a `percentile` of the days, against `center`, lag by lag."""
+        """The effect of one day at the value `at`, or at a `percentile` of the days, against `center`, lag by lag.
+
+        Examples:
+            >>> import envcc
+            >>> city = envcc.datasets.synthetic()
+            >>> years = city.assign(year=city["date"].dt.year)  # four stand-ins for sites
+            >>> formula = "death ~ crossbasis(temp, lag=1, argvar={'df': 2}, arglag={'fun': 'integer'})"
+            >>> table = envcc.by_site(formula, years, site="year")
+            >>> table["curve"][0].lag_response(25, center=15).round(3)
+               lag   coef     se     rr  rr_low  rr_high
+            0    0  0.040  0.051  1.041   0.942    1.151
+            1    1  0.022  0.052  1.023   0.923    1.133
+        """
         surface, at, center = self._lags(), self._value(at, percentile), self._center(center)
         columns = self._basis.columns(points := np.array([at, center]))
         self._basis.warn_beyond(points)

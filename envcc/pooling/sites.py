@@ -6,8 +6,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from envcc._arguments import check_option, finite_number
+from envcc._arguments import Per, check_option, finite_number
 from envcc.answers.question import Question
+from envcc.engine.covariance import CovType
 from envcc.errors import (
     DataError,
     DataWarning,
@@ -17,7 +18,7 @@ from envcc.errors import (
     warn,
 )
 from envcc.formula.prepare import Request, frames_of_whole_sites
-from envcc.models.crossover import ADJUSTMENTS, DEFAULT_DESIGN, check_options
+from envcc.models.crossover import ADJUSTMENTS, DEFAULT_DESIGN, Adjustment, check_options
 from envcc.models.seasons import MAX_DF_PER_YEAR
 from envcc.pooling.common import Common
 from envcc.pooling.job import Job, unread
@@ -27,6 +28,7 @@ from envcc.pooling.site_curve import FirstStage
 from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.calendar import Step, step_label
+from envcc.series.frames import Frame
 from envcc.series.running import Runner
 from envcc.series.sites import as_labels, hours_as_sites, warn_of_site_names
 
@@ -35,25 +37,25 @@ COLUMNS = ["site", "coef", "se", "low", "high", "rr", "rr_low", "rr_high", "n_ev
 
 def by_site(
     formula: str,
-    data: Any,
+    data: Frame,
     design: Design = DEFAULT_DESIGN,
     *,
     site: Hashable | Sequence[Hashable] = None,
-    per: float | str = 1,
+    per: Per = 1,
     at: float | None = None,
     center: float | None = None,
-    given: Mapping[str, Any] | None = None,
+    given: Mapping[str, object] | None = None,
     knots: Literal["common", "site"] = "common",
-    adjust: str | None = None,
+    adjust: Adjustment | None = None,
     df_per_year: float | None = None,
-    cov_type: str = "model",
+    cov_type: CovType = "model",
     autocorrelation: int = 0,
     workers: int | None = None,
     progress: bool = True,
     date: Hashable = "date",
     step: Step = "day",
     offset: Hashable = None,
-    context: Mapping[str, Any] | None = None,
+    context: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
     """Fit each site alone: the first stage of a two-stage study, for `pool` or `pool_curves`.
 
@@ -88,6 +90,17 @@ def by_site(
         not be fitted has missing values and a `reason`. `exposure, per, at, center, given` say what was estimated,
         and `pool` checks that they agree. For a spline or cross-basis the column `curve` holds objects with a method
         `curve(at, center=)`; the single figures are then missing, unless it is linear or `at` is given.
+
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> years = city.assign(year=city["date"].dt.year)  # four stand-ins for sites
+        >>> envcc.by_site("death ~ pm10 + ns(temp, 4)", years, site="year", per=10)[["site", "coef", "se"]].round(4)
+           site    coef      se
+        0  2015  0.0057  0.0049
+        1  2016  0.0073  0.0048
+        2  2017  0.0166  0.0053
+        3  2018  0.0133  0.0052
     """
     check_options(cov_type, autocorrelation)
     check_option("adjust", adjust, (None, *ADJUSTMENTS))

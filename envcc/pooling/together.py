@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from envcc.answers.effect import Effect
+from envcc.answers.effect import wald_effect
 from envcc.answers.question import Question
 from envcc.engine.likelihood import Derivatives
 from envcc.engine.newton import newton
@@ -56,7 +56,7 @@ def fit_together(
     size, named = asked.contrast.weights[0, 0], asked.labels
     for block in match(prepared.rows, design, prepared.outcome).blocks.gather():
         for site, coef, se, n_events, n_days in _slopes(block, cov_type):
-            effect = Effect._wald(exposure.name, asked.per, size * coef, abs(size) * se, 0.05)
+            effect = wald_effect(exposure.name, asked.per, size * coef, abs(size) * se, 0.05)
             found[site] = effect.to_dict() | {"given": None, "n_events": n_events, "n_days": n_days} | named
     return found
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from envcc.errors import DataError, DataWarning, LeftOutWarning, counted, first_few, warn
 from envcc.series.calendar import Array, Calendar, Step
-from envcc.series.frames import StandIn, as_pandas, column_names, is_dask_frame, own_copy
+from envcc.series.frames import Frame, StandIn, as_pandas, column_names, is_dask_frame, own_copy
 from envcc.series.listed import NO_ROW, OUTCOME, Onsets, refuse_taken_names
 from envcc.series.shards import LocalShards, Shards
 from envcc.series.sites import warn_of_site_names
@@ -100,7 +100,7 @@ class LinkedCases(StandIn):
 
 def link_cases(
     cases: pd.DataFrame,
-    exposures: Any,
+    exposures: Frame,
     *,
     site: Hashable | Sequence[Hashable] = None,
     date: Hashable = "date",

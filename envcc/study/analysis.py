@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import pandas as pd
 
+from envcc._arguments import Per
 from envcc.errors import collecting_warnings
 from envcc.formula.parsing import Formula
 from envcc.formula.readings import argument_of, basis_of
@@ -42,12 +43,12 @@ class Analysis:
 
     formula: str
     data: pd.DataFrame | LinkedCases
-    per: float | str = 1
+    per: Per = 1
     has_per: bool = False
     cov_type: str = "model"
     site: tuple[str, ...] = ()
     offset: str | None = None
-    given: Mapping[str, str] | None = None
+    given: Mapping[str, object] | None = None
     notes: tuple[str, ...] = ()
     lags: range | None = None
     same_day: str | None = None

@@ -15,6 +15,7 @@ from envcc.answers.effect import two_sided_pvalue
 from envcc.answers.minimum import Center
 from envcc.errors import ConvergenceError, DataError, LeftOutWarning, collecting_warnings, warn
 from envcc.models import CaseCrossoverFit, Effect, SeriesFit, case_crossover
+from envcc.models.crossover import Adjustment
 from envcc.models.fit import answers_of
 from envcc.models.series_fit import inference_of
 from envcc.referents import Design
@@ -26,7 +27,7 @@ from envcc.study.left_out import left_out, study_facts
 from envcc.study.rows import saved_rows, single_effects
 from envcc.study.targets import Group, Target, groups_of, keyed
 
-ESTIMATORS = {"naive": None, "adjusted": "fixed-count", "calibrated": "calibrated"}
+ESTIMATORS: dict[str, Adjustment | None] = {"naive": None, "adjusted": "fixed-count", "calibrated": "calibrated"}
 
 
 @dataclass(frozen=True, eq=False)

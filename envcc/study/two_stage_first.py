@@ -13,6 +13,7 @@ from envcc.formula.layout import Layout
 from envcc.formula.prepare import prepare_series
 from envcc.formula.readings import basis_of
 from envcc.models.blocks import match
+from envcc.models.crossover import Adjustment
 from envcc.models.fit import contrasts_of
 from envcc.models.left_out import Account
 from envcc.pooling import by_site
@@ -83,7 +84,7 @@ class FirstStage:
         return self.exposure.kind == "slope"
 
     @property
-    def adjust(self) -> str | None:
+    def adjust(self) -> Adjustment | None:
         """The fixed-count adjustment loses a part of an effect that is spread over a basis."""
         if not (self.has_bias or self.analysis.df_per_year):
             return None

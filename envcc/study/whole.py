@@ -4,11 +4,11 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 
-from envcc._arguments import check_option, read_per, several
+from envcc._arguments import Per, check_option, read_per, several
 from envcc.answers.effect import finite_numbers
 from envcc.answers.minimum import Center, read_center
 from envcc.engine.covariance import CovType
@@ -42,10 +42,10 @@ def run_study(
     design: Design = DEFAULT_DESIGN,
     *,
     compare: Iterable[Design] = (),
-    per: float | Literal["iqr"] | None = None,
+    per: Per | None = None,
     at: float | Sequence[float] | None = None,
     center: Center | None = None,
-    given: Mapping[str, Any] | None = None,
+    given: Mapping[str, object] | None = None,
     cov_type: CovType = "model",
     df_per_year: float | None = None,
     labels: Mapping[str, str] | None = None,
@@ -55,7 +55,7 @@ def run_study(
     step: Step = "day",
     site: str | Sequence[str] | None = None,
     offset: str | None = None,
-    context: Mapping[str, Any] | None = None,
+    context: Mapping[str, object] | None = None,
 ) -> Study:
     """Everything that `envcc report` computes, as tables. `write_report` makes the page from it.
 

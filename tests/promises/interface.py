@@ -46,6 +46,8 @@ COMMANDS = {
         "count": "count cases.csv --join month.csv --by sex",
     },
     "0.2.0": {
+        "fit-minimum": "fit city.csv --formula 'death ~ ns(temp, 3)' --center min",
+        "sites": "sites years.csv --outcome death --exposure pm10 --site year",
         "placebo": "placebo years.csv --outcome death --exposure pm10 --replicates 20 --seed 1 --workers 1",
     },
 }
