@@ -80,7 +80,7 @@ def _of_cases(request: Request, linked: LinkedCases, design: BuiltInDesign) -> t
     all_rows = days_of(linked).total(CaseDays.size, groups) if own else 0
     wholes = days_of(linked).map(_stretch_of_cases, request, groups, all_rows).persist()
     request = _learned(request, wholes, others, len(groups) if groups.is_crossed else 1)
-    return _find(request, wholes, design, values, 0, groups, all_rows)
+    return _find(request, wholes, design, values, Undated(), groups, all_rows)
 
 
 def _stretch_of_cases(days: CaseDays, request: Request, groups: Subgroups, all_rows: int) -> Stretch:
