@@ -195,8 +195,9 @@ class Words:
         return {heading: texts for heading, texts in columns.items() if any(texts)}
 
     def places(self, errors: Iterable[float]) -> int:
-        """The decimals for effects with these standard errors."""
-        places = decimals_for((critical_value(0.05) * error for error in errors), least=2)
+        """The decimals for effects with these standard errors. Those beside a curve's centre must not set them."""
+        typical = pd.Series([error for error in errors if error > 0], dtype=float).quantile(0.25)
+        places = decimals_for([critical_value(0.05) * typical], least=2)
         return max(places - 2, 1) if self.scale == "percent" else places
 
     def effect(self, coef: float, places: int) -> str:
