@@ -67,9 +67,10 @@ def data_section(section: Section, words: Words, coverage: Coverage) -> None:
 
 
 def period(coverage: Coverage) -> str:
-    """`from 2006-06-01 to 2013-08-31, in June, July and August only`."""
-    months = in_words([calendar.month_name[month] for month in coverage.months] or [""])
-    return f"from {coverage.first} to {coverage.last}" + f", in {months} only" * (0 < len(coverage.months) < 12)
+    """`from 2006-06-01 to 2013-08-31, in June, July and August of 2006 and 2013 only`."""
+    months = [calendar.month_name[month] for month in coverage.months if len(coverage.months) < 12]
+    only = " of ".join(in_words(names) for names in (months, list(map(str, coverage.years))) if names)
+    return f"from {coverage.first} to {coverage.last}" + f", in {only} only" * bool(only)
 
 
 def series_in_words(words: Words, coverage: Coverage) -> str:

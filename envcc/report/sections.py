@@ -25,7 +25,7 @@ from envcc.report.words import Scale, Words
 from envcc.study.cycles import symmetric_spacings
 from envcc.study.results import Study
 
-MOST_SITES_IN_TITLE = 4
+MOST_IN_TITLE = 4
 
 
 def write_report(
@@ -118,8 +118,10 @@ def _title(words: Words, study: Study) -> str:
         return title
     if coverage.series and not set(coverage.series) & set(modifiers):
         names = list(coverage.sites["site"])
-        are_words = len(names) <= MOST_SITES_IN_TITLE and all(name[:1].isalpha() for name in names)
+        are_words = len(names) <= MOST_IN_TITLE and all(name[:1].isalpha() for name in names)
         title += f", in {in_words(names) if are_words else counted(len(names), 'site')}"
+    if 0 < len(coverage.years) <= MOST_IN_TITLE:
+        return f"{title}, {in_words(list(map(str, coverage.years)))}"
     return f"{title}, {'–'.join(dict.fromkeys([coverage.first[:4], coverage.last[:4]]))}"
 
 

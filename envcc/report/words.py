@@ -105,8 +105,8 @@ class Words:
             if reason == f"without {evaluator.formula.name(factor)}":
                 read = readings(evaluator, factor).items()
                 return "without " + " or ".join(self.label(evaluator.formula.name(x)) + _at_lags(k) for x, k in read)
-        before, found, column = reason.partition(" a lag of ")
-        return before + found + self.label(column) if found else reason
+        opening = next((each for each in ("without a lag of ", "without ") if reason.startswith(each)), "")
+        return opening + self.label(reason.removeprefix(opening))
 
     def label(self, column: str) -> str:
         return self.analysis.names.label(column)

@@ -26,6 +26,7 @@ class Coverage:
         steps: The number of days or hours in it, summed over the sites.
         absent: Those of them that have no row.
         months: The months of the year that a seasonal series covers; empty for any other.
+        years: The years that have counts, if some between the first and the last have none; else empty.
         series: The columns that tell one series of counts from another.
         columns: Each `column`, with its `present` and `missing` values, its `mean` and the `QUANTILES`.
         gaps: The runs that lack a row or a value, the longest first: `site, first, last, steps`.
@@ -40,6 +41,7 @@ class Coverage:
     steps: int
     absent: int
     months: tuple[int, ...]
+    years: tuple[int, ...]
     series: tuple[str, ...]
     columns: pd.DataFrame
     gaps: pd.DataFrame
@@ -75,6 +77,7 @@ class Coverage:
         for start, stop in spans[["start", "stop"]].map(days.__getitem__).drop_duplicates().to_numpy():
             in_period[daily.index.slice_indexer(start, stop)] = True
         first, last = calendar.name_ticks(np.array([spans["first"].min(), spans["last"].max()]))
+        years = np.unique(days.year[rows[counts.notna()]]).tolist()
         is_seasonal = spans["site"].duplicated().any()
         return cls(
             first,
@@ -82,6 +85,7 @@ class Coverage:
             steps,
             absent=steps - len(frame),
             months=tuple(np.unique(inside.months() % 12 + 1).tolist()) if is_seasonal else (),
+            years=tuple(years) if years[-1] - years[0] >= len(years) else (),
             series=series,
             columns=_summary(frame.drop(columns=list(series), errors="ignore"), numbers, steps),
             gaps=_gaps(calendar, spans, rows[each["complete"].to_numpy()]),

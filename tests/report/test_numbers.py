@@ -262,3 +262,12 @@ def test_a_straight_distributed_lag_is_split_among_its_lags(data):
     for lag, row in enumerate(page.table("lags")):
         shows(row, lag, percents(10 * fit.params.iloc[lag], 10 * fit.bse.iloc[lag]))
     assert study.lags["lag"].tolist() == list(range(-2, 4))
+
+
+def test_the_methods_give_the_knots_and_the_data_each_groups_events(data):
+    data = data.dropna().assign(damp=lambda days: (days["rhum"] > 70).astype(int))
+    page = Page(envcc.write_report(envcc.run_study("death ~ pm10 * damp + ns(temp, 3)", data), "page.html"))
+    spline = page.text("methods").partition("spline of temp")[2].partition(")")[0]
+    shows(spline, 3, data["temp"].quantile([1 / 3, 2 / 3]))
+    for row, (damp, days) in zip(page.table("data", 1), data.groupby("damp"), strict=True):
+        shows(row, damp, len(days), days["death"].sum(), days["pm10"].mean())

@@ -148,6 +148,13 @@ def test_the_winters_of_several_towns_summers_are_not_missing(data):
     assert page.table("data", -1) == [{"Site": "Bath", "From": "2015-06-06", "To": "2015-06-06", "Days": "1"}]
 
 
+def test_years_without_counts_are_not_claimed():
+    days = envcc.datasets.synthetic()
+    page = page_of("death ~ pm10", days[days["date"].dt.year.isin([2015, 2018]) & (days["date"].dt.month == 7)])
+    assert page.title.endswith(", 2015 and 2018")
+    assert "in July of 2015 and 2018 only" in page.text("methods")
+
+
 def test_linked_cases_are_studied_in_their_own_groups(data):
     days = data[["date", "pm10"]].dropna()
     cases = days.sample(3000, replace=True, random_state=1)[["date"]].assign(sex=["f", "m", "m"] * 1000)
