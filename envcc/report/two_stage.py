@@ -162,15 +162,15 @@ def _heterogeneity(words: Words, section: Section) -> None:
 def _lags(words: Words, section: Section) -> pd.DataFrame:
     groups = words.study.groups
     found, panels = [parts.lag_responses(group) for group in groups], []
-    for end in reversed(range(min(map(len, found)))):
-        own = {group.group: each[end].copy() for group, each in zip(groups, found, strict=True)}
+    for end in sorted({end for each in found for end in each}, reverse=True):
+        own = {group.group: each[end].copy() for group, each in zip(groups, found, strict=True) if end in each}
         for table in own.values():
             table.attrs |= {"contrast": _lag_contrast(words, groups[0], end), "step": words.step, "given": None}
         panels.append(partial(envcc.plot.lag_response, own.get("", own), **words.for_plots))
     caption = f"The pooled effect of one {words.step}'s exposure on each later {words.step}, with 95% intervals."
     section.figure("lag-response", Picture(panels, 3.4), caption)
     section.say("The lags are pooled apart from the whole effect, so their sum is near it and not equal to it.")
-    stacked = [pd.concat(each, keys=range(len(each)), names=["end"]).reset_index(level=0) for each in found]
+    stacked = [pd.concat(each, names=["end"]).reset_index(level=0) for each in found]
     return words.study.stacked(stacked)
 
 

@@ -49,7 +49,7 @@ def sites_alone(words: Words) -> Cells:
 
 
 def _slopes(words: Words, group: PooledSites) -> Columns:
-    rows, both = group.rows, pd.concat([group.rows, group.points])
+    rows, both = group.rows, pd.concat([group.rows, group.points], ignore_index=True)
     return {
         "Site": [*rows["site"], "Pooled"],
         **_sizes(words, rows),
@@ -215,7 +215,7 @@ def burden(words: Words, table: pd.DataFrame, quantity: str) -> Cells:
 def sensitivity(words: Words, table: pd.DataFrame) -> Cells:
     def columns(group: PooledSites) -> Columns:
         own = table[table["group"] == group.group] if group.group else table
-        rows = own[own["end"] == 0]
+        rows = own[own["end"] == own["end"].iloc[0]]
         found = {
             "Choice": [
                 row.choice if row.part == row.choice else f"{row.part}: {row.choice}" for row in rows.itertuples()

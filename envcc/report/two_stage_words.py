@@ -141,19 +141,16 @@ class Words:
         """The heading of one end of a curve. `is_sites` is for the ends of the sites' own curves."""
         if is_sites and group.at is None:
             return f"{ordinal(group.site_points['percentile'].iloc[end])} percentile"
-        row = group.ends.iloc[end]
+        row = group.extremes.iloc[end]
         return self.amount(row["value"] if pd.isna(row["percentile"]) else self.value(row["value"]))
 
     def estimates(self, rows: pd.DataFrame, prefix: str = "", like: pd.DataFrame | None = None) -> list[str]:
         """`0.52 (0.21, 0.83)` for each row, with the decimals that the rows, or those of `like`, call for."""
-        places = self._places(*_limits(rows if like is None else like, "" if like is not None else prefix))
+        _, low, high = map(self._scaled, _limits(rows, prefix) if like is None else _limits(like, ""))
+        margins = (high - low)[high > low] / 2
+        places = decimals_for([margins.median()] if len(margins) else [], least=1 if self.scale == "percent" else 2)
         figures = zip(*map(self._scaled, _limits(rows, prefix)), strict=True)
         return [interval(value, low, high, places) for value, low, high in figures]
-
-    def _places(self, _: Iterable[float], lows: Iterable[float], highs: Iterable[float]) -> int:
-        widths = [(self._scaled(high) - self._scaled(low)) / 2 for low, high in zip(lows, highs, strict=True)]
-        usable = [width for width in widths if width > 0]
-        return decimals_for([float(np.median(usable))] if usable else [], least=1 if self.scale == "percent" else 2)
 
     def _scaled(self, ratio: Any) -> Any:
         return 100 * (ratio - 1) if self.scale == "percent" else ratio

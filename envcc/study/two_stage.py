@@ -134,8 +134,8 @@ def two_stage(
     """
     pooling, center = pooling or Pooling(), None if center is None else read_center(center)
     first = FirstStage.plan(analysis, design, pooling.knots, as_curve=at is not None or center == "min")
-    if first.exposure.kind == "columns" and center is not None:
-        raise DataError(f"--center is a value of the exposure, and {analysis.exposure} is a category. Leave it out.")
+    if center is not None and not first.is_curve and not (first.is_slope and first.exposure.column):
+        raise DataError(f"--center is a value of a measured column, and {analysis.exposure} is none. Leave it out.")
     with collecting_warnings() as warned:
         study = pooled_study(replace(first, progress=progress), pooling, at, center)
     for warning in warned:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from envcc.answers.groups import grouping
 from envcc.answers.naming import Choice
-from envcc.errors import DataError, collecting_warnings
+from envcc.errors import DataError, collecting_warnings, warn
 from envcc.formula.layout import Layout
 from envcc.formula.prepare import prepare_series
 from envcc.formula.readings import basis_of
@@ -22,7 +22,7 @@ from envcc.referents.design import as_design
 from envcc.study.analysis import Analysis
 from envcc.study.comparisons import request_of
 from envcc.study.exposure import Exposure
-from envcc.study.two_stage_pooled import Pooling, site_name
+from envcc.study.two_stage_pooled import FIGURES, Pooling, site_name
 from envcc.study.variants import formula_text
 
 
@@ -101,7 +101,12 @@ class FirstStage:
         options = {"knots": self.knots, "adjust": self.adjust, "df_per_year": analysis.df_per_year}
         options["progress"] = self.progress
         options |= {"given": {**(analysis.given or {}), **(given or {})} or None, **(question or {"per": analysis.per})}
-        return by_site(self._formula, analysis.data, self.design, **options, **analysis.keywords)
+        with collecting_warnings() as warned:
+            table = by_site(self._formula, analysis.data, self.design, **options, **analysis.keywords)
+        # A curve of several terms, such as x + I(x**2), comes with the slope of the first and a warning about it.
+        for warning in (each for each in warned if not (self.is_curve and "Use curve()" in str(each))):
+            warn(str(warning), type(warning))
+        return table.assign(**dict.fromkeys([*FIGURES, "per"], float("nan"))) if self.is_curve else table
 
     @property
     def _formula(self) -> str:

@@ -47,16 +47,15 @@ def distributed_lags(study: TwoStageStudy) -> list[int]:
     return lags if len(lags) > 1 else []
 
 
-def lag_responses(group: PooledSites) -> list[pd.DataFrame]:
+def lag_responses(group: PooledSites) -> dict[int, pd.DataFrame]:
     """The pooled lag-response at each end of a curve, or of a slope's increase."""
     if isinstance(pooled := group.pooled, PooledEffect):
         curves = _as_curves(group, group.table)
         middle = float(curves.percentiles(50)[0])
-        return [curves.lag_response(middle + pooled.per, center=middle)]
+        return {0: curves.lag_response(middle + pooled.per, center=middle)}
     assert group.center is not None
-    if group.at is not None:
-        return [pooled.lag_response(value, center=group.center) for value in group.ends["value"]]
-    return [pooled.lag_response(percentile=percent, center=group.center) for percent in group.ends["percentile"]]
+    keyword, column = ("percentile", "percentile") if group.at is None else ("at", "value")
+    return {end: pooled.lag_response(**{keyword: x}, center=group.center) for end, x in group.ends[column].items()}
 
 
 def has_burden(study: TwoStageStudy) -> bool:
@@ -103,15 +102,15 @@ def sensitivity(
         except EnvccError as error:
             warn(f"The sensitivity analysis {choice!r} could not be made. {error}", LeftOutWarning)
             continue
-        table = study.stacked([each.reset_index(drop=True).reset_index(names="end") for each in found])
+        table = study.stacked([each.reset_index(names="end") for each in found])
         rows.append(table.assign(part=part, choice=choice)[["part", "choice", *table.columns]])
     return pd.concat(rows, ignore_index=True).astype({"n_sites": "Int64"})
 
 
 def moved_by_season(rows: pd.DataFrame) -> pd.Series | None:
-    """Among the sensitivity rows of one answer, the first with more seasonal control, if it moves the estimate."""
+    """Among the sensitivity rows of one answer, the first with more seasonal control that moves it, in all sites."""
     main = rows.iloc[0]
-    finer = rows[(rows["part"] == MORE_SEASON)]
+    finer = rows[(rows["part"] == MORE_SEASON) & (rows["n_sites"] == main["n_sites"])]
     moved = finer[(finer["coef"] - main["coef"]).abs() > NOTABLE_SHIFT * main["se"]]
     return moved.iloc[0] if len(moved) else None
 
@@ -157,7 +156,7 @@ def _answers(main: PooledSites, pooled: PooledEffect | PooledCurve) -> pd.DataFr
     if isinstance(pooled, PooledEffect):
         table = pd.DataFrame([pooled.to_dict()])[FIGURES]
     else:
-        table = curve_rows(pooled, main.ends["value"], main.ends["center"].iloc[0])
+        table = curve_rows(pooled, main.ends["value"], main.ends["center"].iloc[0]).set_axis(main.ends.index)
     return table.assign(n_sites=pooled.n_sites)
 
 

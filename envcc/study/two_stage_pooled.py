@@ -14,7 +14,7 @@ from envcc.errors import DataError, collecting_warnings, counted, first_few, mis
 from envcc.pooling import PooledCurve, PooledEffect, pool, pool_curves
 from envcc.pooling.second_stage import naming_sites
 from envcc.pooling.site_curve import SiteCurve
-from envcc.study.curves import CURVE_POINTS, PERCENTILES, SEED
+from envcc.study.curves import CURVE_POINTS, NEGLIGIBLE_DISTANCE, PERCENTILES, SEED
 
 SITE_PERCENTILES = (1, 99)
 FIGURES = ["coef", "se", "low", "high", "rr", "rr_low", "rr_high"]
@@ -115,7 +115,9 @@ class PooledSites:
         if center is None:
             is_median = pooling.knots == "common" and pooled.minimum(seed=SEED).edge
             center = float(f"{pooled.percentiles(50)[0]:.4g}") if is_median else "min"
-        return cls(table, pooled, pooling, names, group, at, center)
+        if (found := cls(table, pooled, pooling, names, group, at, center)).ends.empty:
+            raise DataError("The curve is asked for only at its centre, so there is nothing to compare. Change --at.")
+        return found
 
     @property
     def is_curve(self) -> bool:
@@ -134,10 +136,17 @@ class PooledSites:
         return _points(self.pooled, self.at, PERCENTILES, self.center)
 
     @property
+    def extremes(self) -> pd.DataFrame:
+        """The rows of `points` with the lowest and the highest value, numbered by `end`."""
+        return self.points.iloc[[0, -1] if len(self.points) > 1 else [0]].reset_index(drop=True).rename_axis("end")
+
+    @property
     def ends(self) -> pd.DataFrame:
-        """The rows of `points` that sentences and comparisons follow: the lowest and the highest value."""
-        rows = self.points[self.points["se"] > 0]
-        return rows.iloc[[0, -1] if len(rows) > 1 else slice(None)]
+        """Those that sentences and comparisons follow: all but one that is the centre."""
+        if not isinstance(self.pooled, PooledCurve):
+            return self.extremes
+        rows, slack = self.extremes, NEGLIGIBLE_DISTANCE * np.ptp(self.pooled.percentiles([1, 99]))
+        return rows[(rows["value"] - rows["center"]).abs() > slack]
 
     def whole_curve(self) -> pd.DataFrame:
         assert isinstance(self.pooled, PooledCurve)
@@ -169,7 +178,7 @@ class PooledSites:
         if not self.is_curve:
             return self.rows[self.rows["coef"].notna()].assign(end=0)
         assert self.center is not None
-        parts, at = [], None if self.at is None else self.ends["value"].tolist()
+        parts, at = [], None if self.at is None else self.extremes["value"].tolist()
         with naming_sites() as in_site:
             every = zip(self.names, self.table["curve"], self.shrunken["curve"], strict=True)
             for row, (name, own, shrunken) in enumerate(every):
