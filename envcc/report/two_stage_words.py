@@ -1,7 +1,6 @@
 """A two-stage study in words: the names of things, its numbers as text, and its opening sentences."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any

@@ -274,7 +274,9 @@ def test_a_curve_of_two_terms_is_pooled_whole_and_drawn_by_name(cities):
     done = run("sites cities.csv --site city --at 25 --center 15 --json --formula", formula)
     pooled = envcc.pool_curves(first_stage(cities, formula, per=1))
     assert done.json["pooled"]["rows"][0]["coef"] == approx(pooled.curve(25, center=15)["coef"][0])
-    assert done.json["attributable"][6]["number"] == approx(pooled.attributable(cities, center=15, draws=2)["number"][6])
+    assert done.json["attributable"][6]["number"] == approx(
+        pooled.attributable(cities, center=15, draws=2)["number"][6]
+    )
     assert "held fixed" not in done.err
     ax = envcc.plot.site_curves(pooled, center=15, ax=Figure().subplots())
     assert [text.get_text() for text in ax.get_legend().get_texts()][:-1] == CITIES
