@@ -112,7 +112,7 @@ def test_stata_labels_name_categories_but_do_not_hide_a_code(tmp_path):
         (b"<!DOCTYPE html><p>Not found", "web page"),
         (b'[{"date": "2020-01-01"}]', "JSON"),
         (bytes(range(256)) * 9, "not text"),
-        (gzip.compress(b"a,b\n1,2\n" * 99)[:-12], "damaged"),
+        (gzip.compress(b"a,b\n1,2\n" * 99, mtime=0)[:-12], "damaged"),
         (b"PAR1 and no more", "damaged"),
         (b"PK\x03\x04 and no more", "damaged"),
     ],
