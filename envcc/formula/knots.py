@@ -33,8 +33,9 @@ def logknots(
     Knot `i` is `first + exp(i (1 + ln(last - first)) / (n + 1) - 1)`. Without `n` (or dlnm's `nk`), there are as many
     as give the basis `fun` its `df`.
 
-    >>> logknots(21, 3).round(2).tolist()
-    [1.01, 2.78, 7.64]
+    Examples:
+        >>> logknots(21, 3).round(2).tolist()
+        [1.01, 2.78, 7.64]
     """
     first, last = _span(lag, is_lag=np.size(lag) < 3)
     count = _count(nk if n is None else n, fun, df, degree, intercept)
@@ -53,8 +54,9 @@ def equalknots(
 ) -> Array:
     """Knots evenly spaced inside the range of `x`, as in R's dlnm. One number stands for the lags up to it.
 
-    >>> equalknots([0, float("nan"), 30], 2).tolist()
-    [10.0, 20.0]
+    Examples:
+        >>> equalknots([0, float("nan"), 30], 2).tolist()
+        [10.0, 20.0]
     """
     low, high = _span(x, is_lag=np.ndim(x) == 0)
     return np.linspace(low, high, _count(nk if n is None else n, fun, df, degree, intercept) + 2)[1:-1]

@@ -129,11 +129,12 @@ def site_curves(
         unit: Its unit.
         outcome: The events in words.
 
-    >>> import envcc
-    >>> city = envcc.datasets.synthetic()
-    >>> table = envcc.by_site("death ~ ns(temp, 3)", city.assign(year=city["date"].dt.year), site="year")
-    >>> envcc.plot.site_curves(envcc.pool_curves(table), center=15).get_xlabel()
-    'temp'
+    Examples:
+        >>> import envcc
+        >>> city = envcc.datasets.synthetic()
+        >>> table = envcc.by_site("death ~ ns(temp, 3)", city.assign(year=city["date"].dt.year), site="year")
+        >>> envcc.plot.site_curves(envcc.pool_curves(table), center=15).get_xlabel()
+        'temp'
     """
     words = Wording(scale, exposure, unit, outcome)
     if not isinstance(pooled, PooledCurve):

@@ -284,12 +284,13 @@ def pool_curves(
         basis: What `coef` refers to, spelled as `argvar` with all of its knots. Each site's own can stand in a column
             `basis`. Without either, the result has `params`, tests and shrunken coefficients, but no curve.
 
-    >>> import pandas as pd
-    >>> import envcc
-    >>> table = pd.DataFrame({"coef": [[0.1, 0.3], [0.2, 0.5], [0.0, 0.4]], "vcov": [[0.01, 0.002, 0.01]] * 3})
-    >>> pooled = envcc.pool_curves(table, basis={"fun": "ns", "knots": [15], "Boundary.knots": [0, 30]})
-    >>> pooled.params.round(3).tolist(), pooled.curve(30, center=15)["rr"].round(2).tolist()
-    ([0.1, 0.4], [1.45])
+    Examples:
+        >>> import pandas as pd
+        >>> import envcc
+        >>> table = pd.DataFrame({"coef": [[0.1, 0.3], [0.2, 0.5], [0.0, 0.4]], "vcov": [[0.01, 0.002, 0.01]] * 3})
+        >>> pooled = envcc.pool_curves(table, basis={"fun": "ns", "knots": [15], "Boundary.knots": [0, 30]})
+        >>> pooled.params.round(3).tolist(), pooled.curve(30, center=15)["rr"].round(2).tolist()
+        ([0.1, 0.4], [1.45])
     """
     check_option("method", method, ("reml", "ml", "fixed"))
     check_within(within, method)

@@ -57,11 +57,12 @@ class PooledEffect(Effect):
         The estimate is `m + tau^2 (coef - m) / (tau^2 + se^2)`, where `m` is the site's prediction. Its variance is
         `var(m) + tau^2 se^2 / (tau^2 + se^2)` (Gasparrini, Armstrong and Kenward 2012).
 
-        >>> import pandas as pd
-        >>> import envcc
-        >>> table = pd.DataFrame({"coef": [0.1, 0.4, -0.2, 0.25], "se": [0.05, 0.1, 0.12, 0.07]})
-        >>> envcc.pool(table).sites()["coef"].round(2).tolist()
-        [0.1, 0.36, -0.12, 0.24]
+        Examples:
+            >>> import pandas as pd
+            >>> import envcc
+            >>> table = pd.DataFrame({"coef": [0.1, 0.4, -0.2, 0.25], "se": [0.05, 0.1, 0.12, 0.07]})
+            >>> envcc.pool(table).sites()["coef"].round(2).tolist()
+            [0.1, 0.36, -0.12, 0.24]
         """
         stage = self._second_stage()
         shrunken = _intervals(*stage.meta.sites(), stage.meta.column_df.min(), self.alpha).drop(columns="pvalue")
@@ -74,11 +75,12 @@ class PooledEffect(Effect):
     def coefficients(self) -> pd.DataFrame:
         """The meta-regression: `coef, se, low, high, pvalue` by column. A slope is the change in the log rate ratio.
 
-        >>> import pandas as pd
-        >>> import envcc
-        >>> table = pd.DataFrame({"coef": [0.1, 0.2, 0.3, 0.4], "se": 0.1, "latitude": [30, 40, 50, 60]})
-        >>> envcc.pool(table, predictors="latitude").coefficients()["coef"].round(3).to_dict()
-        {'Intercept': -0.2, 'latitude': 0.01}
+        Examples:
+            >>> import pandas as pd
+            >>> import envcc
+            >>> table = pd.DataFrame({"coef": [0.1, 0.2, 0.3, 0.4], "se": 0.1, "latitude": [30, 40, 50, 60]})
+            >>> envcc.pool(table, predictors="latitude").coefficients()["coef"].round(3).to_dict()
+            {'Intercept': -0.2, 'latitude': 0.01}
         """
         stage = self._second_stage()
         table = _intervals(stage.meta.beta, np.diag(stage.meta.covariance), stage.meta.column_df, self.alpha)
@@ -87,11 +89,12 @@ class PooledEffect(Effect):
     def term_tests(self) -> pd.DataFrame:
         """A Wald test of each predictor: `statistic, df, pvalue`. It is chi-squared, or F under Hartung and Knapp.
 
-        >>> import pandas as pd
-        >>> import envcc
-        >>> table = pd.DataFrame({"coef": [0.1, 0.2, 0.3, 0.4], "se": 0.1, "latitude": [30, 40, 50, 60]})
-        >>> envcc.pool(table, predictors="latitude").term_tests()["statistic"].round(3).to_dict()
-        {'latitude': 5.0}
+        Examples:
+            >>> import pandas as pd
+            >>> import envcc
+            >>> table = pd.DataFrame({"coef": [0.1, 0.2, 0.3, 0.4], "se": 0.1, "latitude": [30, 40, 50, 60]})
+            >>> envcc.pool(table, predictors="latitude").term_tests()["statistic"].round(3).to_dict()
+            {'latitude': 5.0}
         """
         stage = self._second_stage()
         return stage.meta.term_tests(stage.predictors.terms)
@@ -99,11 +102,12 @@ class PooledEffect(Effect):
     def predict(self, at: Mapping[str, object] | pd.DataFrame) -> pd.DataFrame:
         """The mean effect in sites with these values of the predictors, with its confidence interval.
 
-        >>> import pandas as pd
-        >>> import envcc
-        >>> table = pd.DataFrame({"coef": [0.1, 0.2, 0.3, 0.4], "se": 0.1, "latitude": [30, 40, 50, 60]})
-        >>> envcc.pool(table, predictors="latitude").predict({"latitude": [35, 55]})["coef"].round(3).tolist()
-        [0.15, 0.35]
+        Examples:
+            >>> import pandas as pd
+            >>> import envcc
+            >>> table = pd.DataFrame({"coef": [0.1, 0.2, 0.3, 0.4], "se": 0.1, "latitude": [30, 40, 50, 60]})
+            >>> envcc.pool(table, predictors="latitude").predict({"latitude": [35, 55]})["coef"].round(3).tolist()
+            [0.15, 0.35]
         """
         stage = self._second_stage()
         values, rows = stage.predictors.at(at)
@@ -168,12 +172,13 @@ def pool(
             on degrees of freedom from the groups.
         alpha: One minus the level of the interval.
 
-    >>> import pandas as pd
-    >>> import envcc
-    >>> table = pd.DataFrame({"coef": [0.1, 0.4, -0.2, 0.25], "se": [0.05, 0.1, 0.12, 0.07]})
-    >>> pooled = envcc.pool(table, interval="hartung-knapp")
-    >>> round(pooled.coef, 3), round(pooled.low, 3), round(pooled.high, 3)
-    (0.144, -0.248, 0.537)
+    Examples:
+        >>> import pandas as pd
+        >>> import envcc
+        >>> table = pd.DataFrame({"coef": [0.1, 0.4, -0.2, 0.25], "se": [0.05, 0.1, 0.12, 0.07]})
+        >>> pooled = envcc.pool(table, interval="hartung-knapp")
+        >>> round(pooled.coef, 3), round(pooled.low, 3), round(pooled.high, 3)
+        (0.144, -0.248, 0.537)
     """
     check_option("method", method, ("reml", "ml", "dl", "fixed"))
     check_option("interval", interval, ("normal", "hartung-knapp"))

@@ -33,13 +33,14 @@ def save_sites(table: pd.DataFrame, path: PathLike) -> None:
     The file has the table's columns, with any that you added, and each curve's coefficients, knots and percentiles of
     the exposure. It has no day's date or count. A `reason` that may quote one is left out.
 
-    >>> import envcc, tempfile
-    >>> city = envcc.datasets.synthetic()
-    >>> table = envcc.by_site("death ~ ns(temp, 3)", city.assign(town="Avon"), site="town", knots="site")
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     envcc.save_sites(table, f"{folder}/avon.json")
-    ...     envcc.load_sites(f"{folder}/avon.json")["curve"].tolist()
-    [<curve of 3 coefficients>]
+    Examples:
+        >>> import envcc, tempfile
+        >>> city = envcc.datasets.synthetic()
+        >>> table = envcc.by_site("death ~ ns(temp, 3)", city.assign(town="Avon"), site="town", knots="site")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     envcc.save_sites(table, f"{folder}/avon.json")
+        ...     envcc.load_sites(f"{folder}/avon.json")["curve"].tolist()
+        [<curve of 3 coefficients>]
     """
     if not isinstance(table, pd.DataFrame) and isinstance(path, pd.DataFrame):
         raise DataError("The table comes first: save_sites(table, path).")

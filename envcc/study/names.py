@@ -10,9 +10,10 @@ UNSPACED_UNITS = ("%", "‰", "°")
 class Names:
     """Labels and units by column. They are plain text, which a page or a plot must escape.
 
-    >>> names = Names({"pm10": "PM10"}, {"pm10": "µg/m³"})
-    >>> names.label("pm10"), names.axis("pm10"), names.amount(10, "pm10"), names.axis("ozone")
-    ('PM10', 'PM10 (µg/m³)', '10 µg/m³', 'ozone')
+    Examples:
+        >>> names = Names({"pm10": "PM10"}, {"pm10": "µg/m³"})
+        >>> names.label("pm10"), names.axis("pm10"), names.amount(10, "pm10"), names.axis("ozone")
+        ('PM10', 'PM10 (µg/m³)', '10 µg/m³', 'ozone')
     """
 
     labels: Mapping[str, str] = field(default_factory=dict)
