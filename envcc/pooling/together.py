@@ -78,7 +78,8 @@ def _slopes(block: Block, cov_type: str) -> list[tuple[int, float, float, int, i
         is_ordinary = is_of_full_rank(first.information, events, sites.span, magnitude[kept])
     first.information[~is_ordinary] = np.nan  # so that Newton's method leaves them at once
     solution = newton(sites.evaluate, np.zeros(sites.totals.shape), sites.span, events, first)
-    variance, is_ordinary = solution.inverse[:, 0, 0], is_ordinary & solution.converged
+    is_ordinary &= solution.converged & (solution.inverse[:, 0, 0] > 0)  # near collinearity, rounding can turn its sign
+    variance = np.where(is_ordinary, solution.inverse[:, 0, 0], np.nan)
     if cov_type == "quasi":
         residuals = Residuals.build(sites, np.nan_to_num(solution.beta), is_partition=True)
         freedom = np.add.reduceat(residuals.retained, starts[:-1]) - sites.totals.shape[1]
