@@ -1,6 +1,7 @@
 """Each printed number is the attribute that it is labelled as, and each interval follows its level."""
 
 import dataclasses
+import inspect
 import io
 
 import numpy as np
@@ -15,6 +16,8 @@ from envcc.answers.draws import with_draws, with_limits
 from envcc.answers.effect import Effect
 from envcc.answers.minimum import Minimum
 from envcc.answers.summary import Summary, number
+from envcc.models.fit import Fit
+from envcc.pooling.curves import PooledCurve
 
 MINIMUM = Minimum(18.25, 15.5, 21.75, 71.26, None, (-4.0, 29.0), "temp", 0.1)
 BURDEN = Attributable(0.0712, 0.0501, 0.0934, 7120, 5010, 9340, 1e5, "temp", 18.0, (-np.inf, np.inf), "forward", 0.1)
@@ -168,3 +171,9 @@ def test_changing_a_result_in_place_changes_no_other(towns):
         before = later().tolist()
         params.iloc[0] = 9
         assert later().tolist() == before
+
+
+@pytest.mark.parametrize(("method", "draws"), [("minimum", 5000), ("attributable", 1000)])
+def test_a_fit_and_a_pooled_curve_have_the_documented_number_of_draws(method, draws):
+    for kind in (Fit, PooledCurve):
+        assert inspect.signature(getattr(kind, method)).parameters["draws"].default == draws

@@ -305,3 +305,11 @@ def test_a_batch_of_split_counts_has_the_sandwich_of_a_single_fit(city):
     )
     (block,) = fit._inference.estimate.pieces.gather()
     assert (fit.bse["pm10"], fit_naive(block).se.item()) == approx((se, se), rel=1e-3)
+
+
+def test_the_last_step_of_a_smooth_is_taken():
+    counts, basis = 1e9 * series()[1][:20, 0], natural_b_splines(np.arange(20.0), np.array([0.0, 9, 19]))
+    for start in np.linspace(0, 1, 4):
+        fit = TimeSmooths.build([basis]).fit(counts, np.zeros(20), np.array([start, 0, 0]))
+        assert basis.T @ np.exp(basis @ fit.coefficients) == approx(basis.T @ counts, rel=1e-11)
+        assert basis.T @ fit.mean == approx(basis.T @ counts, rel=1e-11)

@@ -55,6 +55,7 @@ SPELLINGS = {
     "crossbasis(z, lag=0, argvar={'fun': 'strata', 'breaks': {0}})": lambda d: d["z"].dropna() >= 0,
     "crossbasis(x, lag=0, argvar={'fun': 'strata', 'breaks': 7})": lambda d: d["x"] >= 7,
     "C((x % 2).astype(str))": lambda d: dummies(d["x"] % 2),
+    "scale(x / 1000)": lambda d: (d["x"] - d["x"].mean()) / d["x"].std(),
     "exp10(z)": lambda d: 10 ** d["z"],
     "scale(x, center=False)": lambda d: d["x"] / np.sqrt((d["x"] ** 2).sum() / 39),
     "scale(x, center=3, scale=2)": lambda d: (d["x"] - 3) / 2,
@@ -82,6 +83,7 @@ def test_a_spelling(term):
 
 WIDTHS = {
     "ns(x, 1)": 1,
+    "ns(x / 1000, 2)": 2,
     "ps(x)": 12,
     "ps(x, 6)": 17,
     "bs(x, df=3)": 3,
@@ -179,6 +181,7 @@ def test_a_term_just_past_a_limit_is_refused(term):
         ("crossbasis(x.clip(lower=15), lag=0, argvar={'fun': 'bs', 'df': 4})", "Place the knots"),
         ("crossbasis(x, lag=0, argvar={'fun': 'cr', 'fx': True, 'knots': [-9, -1, 5, 21, 30]})", r"19.5: -1, 21\."),
         ("crossbasis(x, lag=0, argvar={'fun': 'thr', 'thr_value': 20})", "threshold lies outside"),
+        ("crossbasis(x.clip(upper=2), lag=0, argvar={'fun': 'bs', 'df': 4})", "range, 2, that knots fall there. Place"),
         ("ns(x.clip(upper=12), 4)", "leaves 3 of the 4"),
     ],
 )

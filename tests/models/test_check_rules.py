@@ -146,3 +146,33 @@ def test_a_curve_whose_median_is_an_end_is_checked_at_the_other():
         rain = data.assign(x=sign * np.maximum(data["x"] - 0.5, 0))
         row = envcc.case_crossover("y ~ x + I(x ** 2)", rain).checks().iloc[0]
         assert (row["at"], row["center"]) == approx((rain["x"].quantile(0.5 + sign * 0.49), 0), rel=1e-3)
+
+
+@pytest.mark.parametrize("shock", [0.025, 0.035, 0.045, 0.055, 0.065, 0.08])
+def test_without_a_remedy_the_size_of_a_clear_sign_decides(shock, monkeypatch):
+    def fail(*_):
+        raise envcc.DataError("No rows.")
+
+    monkeypatch.setattr("envcc.models.inference.Inference.under", fail)
+    fit = envcc.case_crossover("y ~ x", sites(shock), envcc.FullStratum(), site="site")
+    products, squares, _ = fit._inference.residual_moments[3:]
+    flagged = fit.checks().set_index("check")["flagged"]
+    assert flagged[["dispersion", "autocorrelation"]].tolist() == [fit.dispersion > 1.21, products / squares > 0.1]
+
+
+def test_the_checks_of_the_errors_speak_of_the_error_alone():
+    table = envcc.case_crossover("y ~ x", sites(0.1), site="site").checks()
+    assert ["the standard error per 1 of x goes" in message for message in table["message"]] == [False] * 4 + [True] * 3
+    assert table["flagged"][4]
+
+
+def test_chance_between_the_two_adjustments_is_the_difference_of_their_responses_to_the_score():
+    naive = envcc.case_crossover("y ~ x", sites(0.1), envcc.SymmetricBidirectional(1), site="site")
+    sets = naive.matched_sets()
+    risk = np.exp(naive.params["x"] * sets["x"])
+    scores = sets["x"] - (risk * sets["x"]).groupby(sets["set"]).transform("sum") / risk.groupby(sets["set"]).transform(
+        "sum"
+    )
+    spread = np.sqrt((sets["case"] * sets["weight"] * scores**2).sum())
+    expected = naive.dispersion * (naive.adjust("calibrated").bse["x"] - naive.bse["x"] ** 2 * spread) ** 2
+    assert trials_of(naive.adjust())["large effect"].chance.item() == approx(expected, abs=0, rel=1e-5)

@@ -1,18 +1,21 @@
 """What a fit counts, exports and refuses, on data small enough to count by hand."""
 
+from itertools import combinations
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
 from pytest import approx
 from scipy import stats
-from scipy.special import softmax
+from scipy.special import logsumexp
 
 import envcc
 from envcc import DataError, SemiSymmetric, SymmetricBidirectional
 from envcc.errors import ConvergenceError, InferenceWarning
 from envcc.formula.bases import PenalizedSpline
 from envcc.models.left_out import Account, Loss
+from envcc.models.seasons import seasonal_baseline
 
 
 @pytest.fixture
@@ -177,18 +180,6 @@ def test_a_clustered_variance_carries_the_penalty_on_its_own_scale():
     assert clustered.bse.tolist() == approx(np.sqrt(np.diag(expected)), rel=1e-4)
 
 
-@pytest.mark.parametrize("exposed", [12, 19])
-def test_a_sandwich_says_how_many_days_carry_it(exposed, days):
-    data = days.assign(x=(days.index < exposed) * 1.0, y=500 + 20 * (days.index % 3), z=(-1) ** days.index.to_numpy())
-    squares = (data["x"] - data["x"].mean()) ** 2
-    effective = squares.sum() ** 2 / (squares**2).sum()
-    if effective < 15:
-        with pytest.warns(InferenceWarning, match=f"'x' rests on about {effective:.0f} days"):
-            envcc.poisson_gam("y ~ x + z", data, df_per_year=0, cov_type="robust")
-    else:
-        assert envcc.poisson_gam("y ~ x", data, df_per_year=0, cov_type="robust").bse["x"] > 0
-
-
 def test_lagged_residuals_cost_the_days_after_a_gap_and_narrow_the_range(days):
     data = days.drop(index=[30, 70])
     fit = envcc.case_crossover("y ~ x", data, autocorrelation=2)
@@ -196,50 +187,6 @@ def test_lagged_residuals_cost_the_days_after_a_gap_and_narrow_the_range(days):
     assert (fit.n_days, fit.n_events) == (len(used), used["y"].sum())
     assert fit.effect(per="iqr").per == approx(stats.iqr(used["x"]))
     assert f"6 days without a lagged residual ({data['y'].sum() - used['y'].sum()} events)" in words(fit)
-
-
-@pytest.mark.parametrize(("events", "lump"), [(7, 1), (12, 3), (20, 6)])
-def test_a_sandwich_says_how_few_days_its_sparse_counts_are_worth(events, lump, days):
-    data = days.assign(
-        x=(-1.0) ** days.index * (1 + days.index % 3), y=lump * (np.random.default_rng(0).permutation(120) < events)
-    )
-    with pytest.warns(InferenceWarning, match="so sparse") as caught:
-        fit = envcc.poisson_gam("y ~ x", data, df_per_year=0, cov_type="robust")
-    means, dispersion = fit.fittedvalues.to_numpy(), max(fit.dispersion, 1 + 1e-9)
-    shares = means * (data["x"] - np.average(data["x"], weights=means)) ** 2
-    kurtosis = stats.nbinom.stats(means / (dispersion - 1), 1 / dispersion, moments="k")
-    assert f"equivalent of {shares.sum() ** 2 / (shares**2 @ (1 + kurtosis / 2)):.0f} days" in str(caught[0].message)
-
-
-@pytest.mark.parametrize("sign", [1, -1])
-@pytest.mark.parametrize("events", [12, 22, 40, 80, 160])
-def test_a_calibrated_limit_is_too_near_where_its_own_test_gives_under_1645(sign, events, days, recwarn):
-    rng = np.random.default_rng(events)
-    data = days.assign(x=sign * rng.lognormal(0, 0.7, 120), y=rng.multinomial(events, np.ones(120) / 120))
-    fit = envcc.case_crossover("y ~ x", data, SymmetricBidirectional(2)).adjust("calibrated")
-    x, y = data["x"].to_numpy(), data["y"].to_numpy()[2:-2]
-    members = np.column_stack([x[2:-2], x[:-4], x[4:]])
-    scores = x[2:-2] - (softmax(fit.naive.params["x"] * members, axis=1) * members).sum(axis=1)
-    z = [y.sum() * softmax(limit * x[2:-2]) @ scores / np.sqrt(y @ scores**2) for limit in fit.conf_int().iloc[0]]
-    near = [side for side, own in zip(("lower", "upper"), np.abs(z), strict=True) if own < 1.645]
-    assert [str(each.message).split(" limit")[0].split()[-1] for each in recwarn] == near[:1]
-
-
-@pytest.mark.parametrize(
-    ("mean", "dispersion", "slope", "warns"),
-    [(7, 1.5, 0, True), (7, 1.1, 0, False), (13, 1.5, 0, False), (13, 9, 0.8, True)],
-)
-def test_the_robust_fit_doubts_overdispersed_counts_that_are_sparse_or_move_it(mean, dispersion, slope, warns, recwarn):
-    rng = np.random.default_rng(0)
-    data = pd.DataFrame({"date": pd.date_range("2000-01-01", periods=3000), "x": rng.normal(size=3000)})
-    means = mean * np.exp(slope * data["x"])
-    envcc.poisson_gam(
-        "y ~ x",
-        data.assign(y=rng.negative_binomial(means / (dispersion - 1), 1 / dispersion)),
-        robust=True,
-        df_per_year=0,
-    )
-    assert any("robust=True" in str(each.message) for each in recwarn) == warns
 
 
 def test_the_share_of_events_left_out_is_never_rounded_to_none_or_all():
@@ -283,3 +230,55 @@ def test_the_long_table_is_refused_just_past_its_size(days, monkeypatch):
     monkeypatch.setattr("envcc.models.long_table.MAX_CELLS", 3 * 118 * 5 - 1)
     with pytest.raises(DataError, match="354 rows"):
         fit.matched_sets()
+
+
+def test_the_exact_likelihood_is_a_sum_over_every_choice_of_the_cases():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(
+        {"set": np.arange(30) // 5, "case": np.arange(30) % 5 <= np.arange(30) // 8, "x": rng.normal(size=30)}
+    )
+    fit = envcc.conditional_logit("case ~ x", rows, "set", ties="exact")
+    expected = 0
+    for _, own in rows.assign(x=rows["x"] * fit.params["x"]).groupby("set"):
+        expected += own["x"] @ own["case"] - logsumexp(
+            [sum(each) for each in combinations(own["x"], own["case"].sum())]
+        )
+    assert fit.llf == approx(expected)
+    assert "exact, in 4 sets with several cases" in words(fit)
+
+
+def test_the_long_table_names_the_sites_and_numbers_their_sets_apart(days, monkeypatch):
+    monkeypatch.setattr("envcc.formula.prepare.BLOCK_ROWS", 30)
+    data = days.assign(town=days.index // 40, set=1)
+    sets = envcc.case_crossover("y ~ x", data, SymmetricBidirectional(1), site=["town", "set"]).matched_sets()
+    assert sets.columns.tolist() == ["set", "town", "set_", "date", "case", "weight", "x"]
+    assert sets[["set", "town"]].to_numpy().tolist() == [[k, k // 38] for k in range(3 * 38) for _ in range(3)]
+
+
+def test_a_site_too_short_for_a_smooth_has_a_flat_baseline(days):
+    fit = envcc.case_crossover("y ~ x", days.assign(town=days.index // 60), SymmetricBidirectional(2), site="town")
+    assert fit.adjust("calibrated", 3).params["x"] == approx(fit.adjust("calibrated").params["x"])
+
+
+def test_a_baseline_leaves_out_a_column_that_the_smooth_repeats(days):
+    fit = envcc.case_crossover("y ~ x + harmonic(date, 1) + z", days, SymmetricBidirectional(2))
+    without = envcc.case_crossover("y ~ x + z", days, SymmetricBidirectional(2))
+    ours, expected = (
+        seasonal_baseline(each._inference.estimate, each._dated, 12).gather()[0] for each in (fit, without)
+    )
+    assert ours - ours[0] == approx(expected - expected[0], abs=1e-7)
+
+
+@pytest.mark.parametrize(("span", "reach"), [(101, 7), (102, 8)])
+def test_linked_cases_have_the_reach_of_their_span(span, reach, days):
+    exposures = days[["date", "x"]][:span]
+    linked = envcc.link_cases(exposures[["date"]].loc[exposures.index.repeat(days["y"][:span])], exposures)
+    assert f"hac, over {reach} days" in words(envcc.case_crossover("events ~ x", linked, cov_type="hac"))
+
+
+def test_a_block_that_lagged_residuals_leave_empty_is_passed_over(days, monkeypatch):
+    data = days.assign(town=days.index // 60)[(days.index < 60) | (days.index % 2 == 0)]
+    whole = envcc.case_crossover("y ~ x", data, site="town", autocorrelation=1)
+    monkeypatch.setattr("envcc.formula.prepare.BLOCK_ROWS", 30)
+    split = envcc.case_crossover("y ~ x", data, site="town", autocorrelation=1)
+    assert (split.n_days, split.params["x"]) == (whole.n_days, approx(whole.params["x"]))

@@ -173,3 +173,11 @@ def test_a_pooled_effect_takes_its_labels_from_the_columns_or_else_from_attrs():
     pooled = envcc.pool(table, predictors="C(band)")
     assert (pooled.term, pooled.per, pooled.coefficients().index[1]) == ("o3", 10, "C(band)[T.2]")
     assert envcc.pool(table.assign(per="iqr")).per == 10
+    assert envcc.pool(table.assign(per=[0.3, 0.1 + 0.2] * 2)).per == 0.3
+
+
+def test_a_site_needs_only_the_reference_level_of_a_modifier(places):
+    data = places.assign(kind=places["kind"].mask((places["site"] == 2) & (places["kind"] == "c"), "b"))
+    with pytest.warns(ModifierWarning, match="kind = a"):
+        table = by_site("x + x:kind", data)
+    assert table["coef"][2] == approx(envcc.case_crossover("y ~ x + x:kind", data[240:]).params["x"])
