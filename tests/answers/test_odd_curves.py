@@ -113,6 +113,7 @@ def test_a_curve_by_group_is_labelled_and_equals_the_one_given_that_group(fit):
     assert groups["coef"].tolist() == approx(table["coef"][1::2].tolist())
     assert groups.loc[0, ["at", "center", "given"]].tolist() == [25, 15, "w = 2"]
     assert "each group has a curve of its own" in " ".join(model.summary().split())
+    assert str(fit("ns(temp, 2) + ns(temp, 2):kind + ns(temp, 2):C(flag)").summary()).count("as a modifier") == 2
     assert "group of kind, at w = 0" in fit("x + x:kind + x:w").summary()
 
 

@@ -56,6 +56,7 @@ SPELLINGS = {
     "crossbasis(x, lag=0, argvar={'fun': 'strata', 'breaks': 7})": lambda d: d["x"] >= 7,
     "C((x % 2).astype(str))": lambda d: dummies(d["x"] % 2),
     "scale(x / 1000)": lambda d: (d["x"] - d["x"].mean()) / d["x"].std(),
+    "I(1.0 * (poly(z, 2, raw=True) > 0.5))": lambda d: pd.concat([d["z"], d["z"] ** 2], axis=1).dropna() > 0.5,
     "exp10(z)": lambda d: 10 ** d["z"],
     "scale(x, center=False)": lambda d: d["x"] / np.sqrt((d["x"] ** 2).sum() / 39),
     "scale(x, center=3, scale=2)": lambda d: (d["x"] - 3) / 2,

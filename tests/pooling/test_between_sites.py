@@ -1,4 +1,4 @@
-"""The moment estimator of DerSimonian and Laird (1986), by its closed form."""
+"""The variance between sites, by the closed form of DerSimonian and Laird (1986) or by a search on a grid."""
 
 import numpy as np
 import pandas as pd
@@ -20,3 +20,16 @@ def test_the_variance_between_sites_stops_at_zero(spread):
     pooled, weights = envcc.pool(pd.DataFrame({"coef": coef, "se": SE}), method="dl"), 1 / (SE**2 + tau2)
     assert (pooled.tau2, pooled.q, pooled.i2) == approx((tau2, q, max(0, 1 - 4 / q)))
     assert (pooled.coef, pooled.se) == approx((np.average(coef, weights=weights), weights.sum() ** -0.5))
+
+
+@pytest.mark.parametrize("method", ["reml", "ml"])
+@pytest.mark.parametrize("far", [8, 30, 300])
+def test_of_several_peaks_of_the_likelihood_the_highest_is_taken(method, far):
+    coef, se = np.array([0.002, -0.002, 0.0, far, -far]), np.array([0.001, 0.001, 0.001, 3, 3])
+    grid = np.geomspace(1e-8, 1e6, 20_000)
+    weights = 1 / (se**2 + grid[:, None])
+    mean = weights @ coef / weights.sum(axis=1)
+    deviance = (weights * (coef - mean[:, None]) ** 2 - np.log(weights)).sum(axis=1)
+    deviance += (method == "reml") * np.log(weights.sum(axis=1))
+    pooled = envcc.pool(pd.DataFrame({"coef": coef, "se": se}), method=method)
+    assert pooled.tau2 == approx(grid[deviance.argmin()], rel=2e-3)
