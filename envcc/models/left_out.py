@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import pandas as pd
 
-from envcc.errors import counted
+from envcc.errors import counted, in_words
 from envcc.formula.parsing import Formula
 from envcc.formula.prepare import Prepared
 from envcc.formula.readings import argument_of
@@ -123,6 +123,8 @@ def data_facts(prepared: Prepared, tally: Counter[str], account: Account) -> lis
     used = f"{counted(tally['events'], 'event')} on {counted(tally['heading'], unit)}"
     if request.cases is not None and request.cases.is_continuous:
         used += f", in {prepared.n_sites:,} series: one for each {' and '.join(map(str, request.series))} with a case"
+    elif len(request.series) > 1 or request.series != request.site:  # subgroups are no sites
+        used += f" in {prepared.n_sites:,} series, one for each {in_words(list(map(str, request.series)))}"
     elif request.series:
         used += f" in {counted(prepared.n_sites, 'site')} ({', '.join(map(str, request.series))})"
     if tally["idle"]:

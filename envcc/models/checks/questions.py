@@ -17,7 +17,7 @@ from envcc.answers.slopes import NoSingleEffectError
 from envcc.engine.products import Array
 from envcc.errors import DataError, EnvccWarning, warn
 from envcc.formula.evaluator import Evaluator
-from envcc.formula.readings import basis_of, readings
+from envcc.formula.readings import argument_of, basis_of, readings
 from envcc.series.table import Table
 
 ENDS = (0.01, 0.99)
@@ -34,10 +34,10 @@ class Followed:
     @classmethod
     def of(cls, asked: Asked, answers: Answers) -> "Followed":
         question, contrast = asked.question, asked.contrast
+        model = answers.regression("checks")
         if question.at is None:
-            words = f"per {asked.per:g} of {contrast.term}"
+            words = f"per {asked.per:g} of {_briefly(model, contrast)}"
         else:
-            model = answers.regression("checks")
             axis = model.axis(model.layout.terms[0], contrast.settings)
             words = f"for {axis.label} at {question.at:g} against {question.center:g}"
         words += f", at {contrast.given}" * bool(contrast.settings)
@@ -73,6 +73,14 @@ def first_column(answers: Answers) -> list[Followed]:
     """What is left to follow where the formula gives no answer, or the rows are out of reach."""
     name = answers.estimable.names[0]
     return [Followed(np.eye(len(answers.beta))[0], f"per 1 of {name}", {"term": name, "per": 1.0})]
+
+
+def _briefly(model: Contrasts, contrast: Contrast) -> str:
+    """A cross-basis is too long to spell out in each message."""
+    factor = model.lead(model.layout.terms[0], contrast.settings).factor
+    if not factor.startswith("crossbasis("):
+        return contrast.term
+    return f"{model.evaluator.formula.name(argument_of(factor))} over all its lags"
 
 
 def _points(model: Contrasts, question: Question) -> list[tuple[Question, Choice]]:
