@@ -23,7 +23,7 @@ PICTURE = "cook-county-spacings.png"
 INCREASE = "100 µg/m³ of two-day mean PM10"
 WHY_THEY_DIFFER = "They differ as the public series is not their file: other PM10, no air pressure."
 LABELS = {
-    ("pooled", "adjusted"): "pooled, adjusted (95% CI)",
+    ("pooled", "adjusted"): "pooled, fixed-count",
     ("poisson", "adjusted"): "Poisson (theirs robust)",
     ("symmetric 14", "bias"): "bias at spacing 14",
     ("pooled", "efficiency"): "efficiency, pooled",

@@ -25,7 +25,7 @@ from envcc.report.wording import limits_of_adjustment
 
 HOW_TO_READ = (
     "Where sets overlap, the naive conditional logistic estimate has a bias: what the same sets give when every day "
-    "has the same count. Adjusted is naive less bias, and calibrated also holds for large effects. "
+    "has the same count. Fixed-count is naive less bias, and calibrated also holds for large effects. "
     "Efficiency is against a Poisson regression."
 )
 
@@ -76,7 +76,7 @@ def _columns(table: pd.DataFrame, places: int, unit: str) -> dict[str, Sequence[
         "Model": list(table["model"]),
         "Naive (95% CI)": list(with_intervals("naive", "se").where(is_biased, "")),
         "Bias": list(bias),
-        "Adjusted (95% CI)": list(with_intervals("adjusted", "se")),
+        "Fixed-count (95% CI)": list(with_intervals("adjusted", "se")),
         "Calibrated (95% CI)": list(with_intervals("calibrated", "calibrated_se").where(is_biased, "")),
         "Efficiency": list(map(percentage, table["efficiency"])),
         f"{unit.capitalize()}s": [f"{days:,}" for days in table["n_days"]],

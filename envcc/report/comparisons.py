@@ -180,7 +180,7 @@ def _side_by_side(
 ) -> None:
     """A column for each answer, in as many tables as they need."""
     every, places = _every(words), words.places(table["se"])
-    runs = [every[start : start + MOST_COLUMNS] for start in range(0, len(every), MOST_COLUMNS)]
+    runs = [list(every)] if len(every) <= MOST_COLUMNS else _panels(every, MOST_COLUMNS)
     for number, run in enumerate(runs, 1):
         columns = {heading: list(map(str, rows_for(table, run[0])[column])) for heading, column in labels.items()}
         if placebos is not None:
@@ -198,10 +198,12 @@ def _every(words: Words) -> list[Keys]:
     return [target.keys for target in words.findings.targets] if words.findings else [{}]
 
 
-def _panels(every: Sequence[Keys]) -> list[list[Keys]]:
-    """One for each value of a curve, with as many groups as there are colours."""
-    runs = [[keys for keys in every if keys.get("at") == at] for at in dict.fromkeys(keys.get("at") for keys in every)]
-    return [run[start : start + MOST_CURVES] for run in runs for start in range(0, len(run), MOST_CURVES)]
+def _panels(every: Sequence[Keys], most: int = MOST_CURVES) -> list[list[Keys]]:
+    """One for each value of a curve and each modifier, by default with as many groups as there are colours."""
+    runs: dict[tuple[Any, Any], list[Keys]] = {}
+    for keys in every:
+        runs.setdefault((keys.get("at"), keys.get("modifier")), []).append(keys)
+    return [run[start : start + most] for run in runs.values() for start in range(0, len(run), most)]
 
 
 def _days(study: Study) -> str:

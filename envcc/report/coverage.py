@@ -34,6 +34,8 @@ def data_section(section: Section, words: Words, coverage: Coverage) -> None:
     section.say(
         f"The counts run {period(coverage)}{series_in_words(words, coverage)}: {counted(coverage.steps, unit)}, "
         f"{absent if coverage.absent else 'each with a row'}."
+        + f" A {unit} is one {step} of one series."
+        * (unit != step and len(coverage.places) < len(coverage.sites))
     )
     for note in analysis.notes:
         section.say(note)
@@ -63,7 +65,9 @@ def data_section(section: Section, words: Words, coverage: Coverage) -> None:
         shown = "The daily series" if step == "day" else "Each day's mean"
         marks = " Orange marks along the foot are days without a value." * bool(coverage.is_missing.any(axis=None))
         panels = [partial(_draw, words, coverage, name) for name in coverage.daily.columns]
-        section.figure("series", Picture(panels, 1.7), f"{shown}{', averaged over the sites' * (unit != step)}.{marks}")
+        section.figure(
+            "series", Picture(panels, 1.7), f"{shown}{', averaged over the series' * (unit != step)}.{marks}"
+        )
 
 
 def period(coverage: Coverage) -> str:
@@ -128,14 +132,20 @@ def _gaps(coverage: Coverage, step: str) -> Cells:
 
 
 def _draw(words: Words, coverage: Coverage, name: str, ax: Any) -> None:
+    from envcc.plot import style
+
+    draw_by_date(daily := coverage.daily[name], words.heading(words.analysis.names.axis(name)), ax)
+    missing, mark = daily.index[coverage.is_missing[name]], min(max(0.6, AXES_POINTS / len(daily)), 8)
+    ax.vlines(missing, 0, 0.07, color=style.ORANGE, linewidth=mark, transform=ax.get_xaxis_transform())
+
+
+def draw_by_date(daily: pd.Series, title: str, ax: Any, linestyle: str = "-") -> None:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
     from envcc.plot import style
 
-    daily, title = coverage.daily[name], words.heading(words.analysis.names.axis(name))
-    ax.plot(daily.index, daily.to_numpy(), color=style.BLUE, linewidth=0.5, marker=".", markersize=1.5)
-    missing, mark = daily.index[coverage.is_missing[name]], min(max(0.6, AXES_POINTS / len(daily)), 8)
-    ax.vlines(missing, 0, 0.07, color=style.ORANGE, linewidth=mark, transform=ax.get_xaxis_transform())
+    line = {"color": style.BLUE, "linestyle": linestyle, "linewidth": 0.5}
+    ax.plot(daily.index, daily.to_numpy(), marker=".", markersize=1.5, **line)
     ax.margins(x=0.01, y=0.12)
     ax.xaxis.set_major_locator(locator := AutoDateLocator())
     ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))

@@ -1,27 +1,39 @@
 """The opening of the report: the answer, the doubts about it, and its tables."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from envcc.answers.minimum import Minimum
 from envcc.errors import Remedy, counted, in_words
+from envcc.models.checks.more_terms import HARMONICS
 from envcc.referents.design import as_design
 from envcc.report.blocks import Section
 from envcc.report.cells import Cells, fixed
 from envcc.report.estimate_picture import estimate_picture
+from envcc.report.flags import as_flags
 from envcc.report.wording import MOST_IN_A_SENTENCE, answer, on_bias, remedy_of
-from envcc.report.words import ESTIMATOR_NAMES, Row, Words, ordinal, percent_changes, short_pvalue
+from envcc.report.words import ESTIMATOR_NAMES, Row, Words, comparatives, ordinal, short_pvalue
 from envcc.study.findings import Findings
 from envcc.study.left_out import left_out
 from envcc.study.results import Study
+from envcc.study.sensitivity import placebo_remedy
+from envcc.study.targets import rows_for
 
 RANGES = {"all": "any", "below": "below it", "above": "above it"}
 
 
-def estimate_section(section: Section, words: Words, findings: Findings, is_command: bool) -> None:
+def estimate_section(section: Section, words: Words, study: Study, is_command: bool) -> None:
+    findings = words.findings
+    assert findings is not None
     section.say(answer(findings) + _if_unclear(findings), "lead")
     for check in findings.checks[findings.checks["flagged"]].to_dict("records"):
         section.say(_doubt(words, findings, check, is_command), "caution")
+    section.say(_false_alarms(words, findings, study, is_command), "caution")
     section.say(f"{_basis(words, findings)} {on_bias(findings)}")
+    if (coverage := study.workings.coverage) and len(coverage.places) > 1:
+        apart = "--two-stage" if is_command else "by_site and pool"
+        section.say(f"The sites share one model. For each site's own estimate, and how far they differ, use {apart}.")
     section.table("estimates", _estimates(words, findings), _note(words, findings))
     if findings.curve and findings.curve.minima:
         minima_section(section, words, findings)
@@ -41,10 +53,8 @@ def attributable_section(section: Section, words: Words, study: Study) -> None:
     rows, findings = table.to_dict("records"), study.workings.findings
     assert findings is not None
     shared = [row for row in rows if not words.group(row)]
-    for own in (
-        [shared] if shared else [rows[start : start + 3] for start in range(0, len(rows), 3)][:MOST_IN_A_SENTENCE]
-    ):
-        whole, below, above = own
+    runs = [rows[start : start + 3] for start in range(0, len(rows), 3)]
+    for whole, below, above in [shared] * bool(shared) + [run for run in runs if run != shared][:MOST_IN_A_SENTENCE]:
         opening = f"Where {words.group(whole, ' is')}, the" if words.group(whole) else "The"
         section.say(
             f"{opening} model attributes {_share(whole)} of the {whole['events']:,.0f} events to {words.exposure} "
@@ -83,15 +93,15 @@ def _if_unclear(findings: Findings) -> str:
     if rows.empty or not (rows["low"] * rows["high"] < 0).all():
         return ""
     which = "That" if len(rows) == 1 else "Each"
-    return f" {which} interval includes zero, so the data are also compatible with no effect."
+    return f" {which} interval runs from lower to higher, so the data are also compatible with no effect."
 
 
 def _doubt(words: Words, findings: Findings, check: Row, is_command: bool) -> str:
     """The trouble, and the answers under its remedy in the terms of the opening sentence."""
     code = Remedy(check["settings"]).code
-    typed, advice = remedy_of(check, findings.analysis)
+    typed, advice = remedy_of(check, findings)
     if not is_command and typed.startswith("--"):
-        typed, advice = code, f"Use {code}."
+        typed, advice = code, advice.replace(typed, code)
     trouble, has_figures, _ = check["message"].partition(f" With {code}, ")
     if not has_figures or not findings.checks_by_target:
         return f"{check['message'].replace(code, typed, 1)} {advice}"
@@ -99,9 +109,36 @@ def _doubt(words: Words, findings: Findings, check: Row, is_command: bool) -> st
     pairs = list(zip(findings.targets, under, strict=True))
     if len(pairs) > MOST_IN_A_SENTENCE:
         pairs = [pair for pair in pairs if pair[1]["flagged"]][:MOST_IN_A_SENTENCE]
-    figures = zip(percent_changes(row for _, row in pairs), pairs, strict=True)
-    changes = [f"{change} ({limits}){words.where(target.keys)}" for (change, limits), (target, _) in figures]
-    return f"{trouble} With {typed}, the change in the rate is {in_words(changes)}. {advice}"
+    changes = _in_each(words, [target.keys for target, _ in pairs], [row for _, row in pairs])
+    return f"{trouble} With {typed}, the rate is {changes}. {advice}"
+
+
+def _in_each(words: Words, every: Sequence[Row], figures: Sequence[Row]) -> str:
+    return in_words([change + words.where(keys) for change, keys in zip(comparatives(figures), every, strict=True)])
+
+
+def _false_alarms(words: Words, findings: Findings, study: Study, is_command: bool) -> str:
+    """Placebos that show an effect far too often, with the remedy that they point to and the answers under it."""
+    if study.placebos is None or not (rows := study.placebos[study.placebos["flagged"]].to_dict("records")):
+        return ""
+    rows = sorted(rows, key=lambda row: -row["false_alarms"])[:MOST_IN_A_SENTENCE]
+    shares = in_words([f"{row['false_alarms']:.0%} of {row['placebos']:,} tries{words.where(row)}" for row in rows])
+    text = (
+        f"The {words.exposure} of other years can have caused nothing, yet as a placebo it shows an effect in "
+        f"{shares}, where chance gives about 5%."
+    )
+    aspect, variant, remedy = placebo_remedy(findings, rows[0])
+    text += " That points to " + ("confounding by season." if aspect == "season" else "errors that are too small.")
+    typed = remedy.code
+    if is_command and "term" not in remedy.settings:
+        typed = as_flags(remedy)
+    elif is_command and findings.analysis.is_from_options:
+        typed = as_flags(Remedy({"season": HARMONICS}))
+    if (table := study.sensitivity) is not None:
+        table = table[(table["variant"] == variant) & (table["problem"] == "")]
+        if under := [each for row in rows for each in rows_for(table, row).to_dict("records")]:
+            text += f" With {typed}, the rate is {_in_each(words, under, under)}."
+    return f"{text} Use {typed}, and see whether the placebos then pass."
 
 
 def _basis(words: Words, findings: Findings) -> str:

@@ -5,9 +5,6 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
-
-from envcc import plot
 from envcc._arguments import check_option
 from envcc.errors import DataError, counted, in_words
 from envcc.io import check_output, write_output
@@ -20,7 +17,7 @@ from envcc.report.flags import with_flags
 from envcc.report.manuscript import FigureFormat, check_folder, save_manuscript
 from envcc.report.methods import methods
 from envcc.report.page import Page, Provenance
-from envcc.report.pictures import Picture
+from envcc.report.residuals import residuals_section
 from envcc.report.words import Scale, Words
 from envcc.study.cycles import symmetric_spacings
 from envcc.study.results import Study
@@ -76,14 +73,14 @@ def page_of(study: Study, scale: Scale | None, provenance: Provenance, on_files:
     workings, findings = study.workings, study.workings.findings
     words = Words(findings.analysis if findings else workings.analysis, findings, scale)
     parts: dict[tuple[str, str], Callable[..., None]] = {
-        ("estimate", "Main result"): partial(estimate_section, findings=findings, is_command=bool(provenance.command)),  # type: ignore[arg-type]
+        ("estimate", "Main result"): partial(estimate_section, study=study, is_command=bool(provenance.command)),
         ("attributable", "Attributable events"): partial(attributable_section, study=study),
         ("lags", "Lags"): partial(lags_section, study=study),
         ("sensitivity", "Sensitivity"): partial(sensitivity_section, study=study),
         ("designs", "Designs and their bias"): partial(designs_section, study=study),
         ("data", "The data"): partial(data_section, coverage=workings.coverage),  # type: ignore[arg-type]
         ("periodogram", "Cycles"): partial(_cycles, study=study),
-        ("residuals", "Residuals"): _residuals,
+        ("residuals", "Residuals"): residuals_section,
         ("methods", "Methods"): partial(_methods, study=study),
     }
     sections = []
@@ -116,10 +113,10 @@ def _title(words: Words, study: Study) -> str:
         title += f", by {in_words([named(words.label(name)) for name in modifiers])}"
     if coverage is None:
         return title
-    if coverage.series and not set(coverage.series) & set(modifiers):
-        names = list(coverage.sites["site"])
-        are_words = len(names) <= MOST_IN_TITLE and all(name[:1].isalpha() for name in names)
-        title += f", in {in_words(names) if are_words else counted(len(names), 'site')}"
+    if names := list(coverage.places):
+        are_words = len(names) <= MOST_IN_TITLE and all(name[1:2].isalpha() and "," not in name for name in names)
+        how_many = counted(len(names), "site") if len(analysis.site) == 1 else f"{len(coverage.sites):,} series"
+        title += f", in {in_words(names) if are_words else how_many}"
     if 0 < len(coverage.years) <= MOST_IN_TITLE:
         return f"{title}, {in_words(list(map(str, coverage.years)))}"
     return f"{title}, {'–'.join(dict.fromkeys([coverage.first[:4], coverage.last[:4]]))}"
@@ -139,19 +136,6 @@ def _cycles(section: Section, words: Words, study: Study) -> None:
     longest = max(spectrum["period"].max() for spectrum in spectra)
     caption = f"Lomb–Scargle periodograms, up to a period of {longest:.0f} days."
     section.figure("cycles", cycles_picture(spectra, spacings, words.analysis.names), caption)
-
-
-def _residuals(section: Section, words: Words) -> None:
-    assert words.findings is not None
-    fit = words.findings.fit
-    section.say(
-        "A sound model leaves a level band. Spikes are outbreaks, heat waves or faulty records; waves are a cycle "
-        "that the model misses."
-        + f" The dispersion is {fit.dispersion:.2f}, where Poisson counts have 1."
-        * pd.notna(fit.dispersion)
-    )
-    together = ", of all series together" * bool(words.findings.series)
-    section.figure("residuals", Picture([partial(plot.residuals, fit)], 2.8), f"Deviance residuals by date{together}.")
 
 
 def _methods(section: Section, words: Words, study: Study) -> None:

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from envcc.errors import Remedy, in_words
+from envcc.errors import Remedy, counted, in_words
 from envcc.models.checks.more_terms import HARMONICS
 from envcc.models.crossover import CONFOUNDING_NOTE, SHORT_CYCLES_NOTE
 from envcc.report.cells import Cells, decimals_for, fixed, interval, pvalue
 from envcc.report.flags import as_flags
-from envcc.report.words import Row, Words, p_is, percent_changes
+from envcc.report.words import ESTIMATOR_NAMES, Row, Words, capital, comparatives, p_is
 from envcc.study.analysis import Analysis
 from envcc.study.findings import Findings
 
@@ -28,36 +28,29 @@ def answer(findings: Findings) -> str:
         return f"The effect of {words.exposure} has no estimate: {reason}."
     if exposure.kind == "columns" and (exposure.lead.levels is None or len(exposure.levels) > MOST_IN_A_SENTENCE):
         return f"{findings.analysis.exposure} has several columns, and no single effect. {_tests(words)}".strip()
-    by_point: dict[str, list[Row]] = {}
-    for row in rows:
-        by_point.setdefault(words.point(row), []).append(row)
-    (subject, changes), *others = ((_subject(words, own[0]), _changes(words, own)) for own in by_point.values())
-    text = f"{subject} is associated with {changes}" + "".join(f"; and {each} with {its}" for each, its in others)
-    if findings.curve:
-        text = f"{_lowest(words)}, {text}"
-    elif exposure.kind == "columns":
-        text = f"For {words.timed_exposure}, {text}"
-    return " ".join(filter(None, [f"{text}.", _summed(words), words.held(), _tests(words)]))
+    return " ".join(filter(None, [*_effects(words, rows), _summed(words), words.held(), _tests(words)]))
 
 
 def doubts(findings: Findings) -> list[str]:
     """The flagged checks, with each remedy as it is typed."""
     lines = []
     for row in findings.checks[findings.checks["flagged"]].to_dict("records"):
-        typed, advice = remedy_of(row, findings.analysis)
+        typed, advice = remedy_of(row, findings)
         lines.append(f"{row['message'].replace(Remedy(row['settings']).code, typed, 1)} {advice}")
     return lines
 
 
-def remedy_of(check: Row, analysis: Analysis) -> tuple[str, str]:
+def remedy_of(check: Row, findings: Findings) -> tuple[str, str]:
     """A check's remedy as it is typed on the command line, and the advice to use it."""
-    remedy = Remedy(check["settings"])
+    remedy, analysis = Remedy(check["settings"]), findings.analysis
     if check["check"] == "large effect":
         return "the calibrated adjustment", "Quote the calibrated estimate."
     if "term" in remedy.settings and (check["check"] != "season" or not analysis.is_from_options):
         return remedy.code, check["remedy"]
     typed = as_flags(Remedy({"season": HARMONICS}) if check["check"] == "season" else remedy)
-    return typed, f"Use {typed}."
+    # Each kind of errors allows for all that the one before it does, and a fit can take only one.
+    errors = [each for each in findings.checks.query("flagged")["settings"] if list(each) == ["cov_type"]]
+    return typed, "The next remedy covers this too." if check["settings"] in errors[:-1] else f"Use {typed}."
 
 
 def limits_of_adjustment(analysis: Analysis) -> str:
@@ -68,7 +61,7 @@ def estimates(findings: Findings) -> Cells:
     """For a terminal."""
     table, words = findings.estimates, Words.of(findings)
     places, caption = decimals_for(table["se"]), words.contrast()
-    columns = {"Estimator": list(table["estimator"])} if findings.is_adjusted else {}
+    columns = {"Estimator": list(table["estimator"].map(ESTIMATOR_NAMES))} if findings.is_adjusted else {}
     columns |= words.naming(table.to_dict("records"))
     columns = columns or {"Design": [str(findings.fit.design)]}
     labels = len(columns)
@@ -97,10 +90,8 @@ def on_bias(findings: Findings) -> str:
     bias = fixed(coef["naive"] - coef["adjusted"], decimals_for([se["naive"]]))
     text = f"A selection bias of {bias} on the log scale has been removed."
     if "calibrated" in coef and abs(coef["calibrated"] - coef["adjusted"]) > NOTABLE_GAP * se["naive"]:
-        change = "a change of {} in the rate ({})".format(
-            *percent_changes([{"coef": coef["calibrated"], "se": se["calibrated"]}])[0]
-        )
-        text += f" The calibrated estimate, which also holds for large effects, differs: {change}."
+        (change,) = comparatives([{"coef": coef["calibrated"], "se": se["calibrated"]}])
+        text += f" The calibrated estimate, which also holds for large effects, differs: the rate is {change}."
     return text
 
 
@@ -109,32 +100,53 @@ def _findings(words: Words) -> Findings:
     return words.findings
 
 
-def _subject(words: Words, row: Row) -> str:
-    findings = _findings(words)
+def _effects(words: Words, rows: Sequence[Row]) -> list[str]:
+    """A sentence for each value of the exposure and each modifier. They describe rates, and claim no cause."""
+    runs: dict[tuple[str, str], list[Row]] = {}
+    for row in rows:
+        runs.setdefault((words.point(row), row.get("modifier", "")), []).append(row)
+    sentences, last = [], None
+    for (point, _), own in runs.items():
+        if last is None:
+            opening = _opening(words, own[0])
+        else:
+            opening = "It is" if point == last else f"{capital(_place(words, own[0]))} it is"
+        sentences.append(f"{opening} {_changes(words, own)}.")
+        last = point
+    return sentences
+
+
+def _opening(words: Words, row: Row) -> str:
+    findings, rate = _findings(words), f"the rate of {words.outcome} is"
     if findings.curve:
-        rank = f"the {words.rank(row)} percentile" if words.rank(row) else "beyond the data"
-        return f"{words.point(row)} ({rank})"
+        lowest = _lowest(words)
+        return f"{lowest}, {_place(words, row)} {'it is' if lowest.startswith('The rate') else rate}"
     if findings.exposure.kind == "columns":
-        return str(row["level"])
+        return f"For {words.timed_exposure}, {row['level']}, {rate}"
     if findings.exposure.is_binary and row["per"] == 1:
-        return f"A value of 1 against 0 in {words.timed_exposure}"
-    its_range = ", its interquartile range," * (findings.analysis.per == "iqr")
-    return f"An increase of {words.increase(row['per'], words.timed_exposure)}{its_range}"
+        return f"With {words.timed_exposure} (1 against 0), {rate}"
+    its_range = ", its interquartile range" * (findings.analysis.per == "iqr")
+    return f"For each increase of {words.increase(row['per'], words.timed_exposure)}{its_range}, {rate}"
+
+
+def _place(words: Words, row: Row) -> str:
+    """`at 29.6 °C (the 99th percentile)`, or `for poor against clean`."""
+    if not _findings(words).curve:
+        return f"for {row['level']}"
+    rank = f"the {words.rank(row)} percentile" if words.rank(row) else "beyond the data"
+    return f"at {words.point(row)} ({rank})"
 
 
 def _changes(words: Words, rows: Sequence[Row]) -> str:
-    """`a change of +1.2% in the rate of death (95% CI +0.3% to +2.1%)`, or that in each group."""
-    changes = percent_changes(rows)
+    """`1.2% higher (95% CI 0.3% to 2.1%)`, or that in each group."""
+    changes = comparatives(rows)
     if not words.group(rows[0]):
-        return f"a change of {changes[0][0]} in the rate of {words.outcome} ({changes[0][1]})"
-    each = [
-        f"{change} ({limits}) where {words.group(row, ' is')}"
-        for (change, limits), row in zip(changes, rows, strict=True)
-    ]
+        return changes[0]
+    each = [f"{change} where {words.group(row, ' is')}" for change, row in zip(changes, rows, strict=True)]
     if len(rows) <= MOST_IN_A_SENTENCE:
-        return f"a change in the rate of {words.outcome} of {in_words(each)}"
+        return in_words(each)
     lowest, *_, highest = (each[place] for place in sorted(range(len(rows)), key=lambda place: rows[place]["coef"]))
-    return f"a change in the rate of {words.outcome} that runs over {len(rows)} groups from {lowest} to {highest}"
+    return f"from {lowest} to {highest}, over {len(rows)} groups"
 
 
 def _lowest(words: Words) -> str:
@@ -142,17 +154,18 @@ def _lowest(words: Words) -> str:
     curve = _findings(words).curve
     assert curve is not None
     if curve.basis != "minimum" or curve.lender is not None:
-        return f"Against {words.timed_exposure} at {words.center}"
+        return f"Compared with {words.timed_exposure} at {words.center}"
     if isinstance(curve.center, str):
         places = [f"{words.amount(x)} where {words.group(group.keys, ' is')}" for group, x in curve.centers.items()]
         ends = (words.amount(end(curve.centers.values())) for end in (min, max))
         where = in_words(places) if len(places) <= MOST_IN_A_SENTENCE else "{} to {}, by group".format(*ends)
-        return f"The rate of {words.outcome} is lowest with {words.timed_exposure} at {where}. Against each group's own"
+        where = f"{words.timed_exposure} at {where}"
+        return f"The rate of {words.outcome} is lowest with {where}. Compared with each group's own"
     minimum = next(iter(curve.minima.values()))
     limits = f"95% CI {words.value(minimum.low)} to {words.value(minimum.high)}"
     limits = f"the {minimum.edge} end of the values searched" if minimum.edge else limits
     where = f"{words.timed_exposure} at {words.amount(minimum.value)}"
-    return f"The rate of {words.outcome} is lowest with {where} ({limits}). Against that"
+    return f"The rate of {words.outcome} is lowest with {where} ({limits}). Compared with that"
 
 
 def _summed(words: Words) -> str:
@@ -160,8 +173,11 @@ def _summed(words: Words) -> str:
         return ""
     findings, step = _findings(words), words.analysis.step
     first, last = findings.exposure.lags[0], findings.exposure.lags[-1]
-    when = f"that {step} and the {last} after it" if first == 0 else f"{first} to {last} {step}s after it"
-    return f"Each change is the whole effect of one such {step}, summed over {when} (lags {first} to {last})."
+    when = (
+        f"that {step} and the {counted(last, step)} after it" if first == 0 else f"{first} to {last} {step}s after it"
+    )
+    which = "Each" if len(findings.main) > 1 else "That"
+    return f"{which} figure is for one such {step}, summed over {when} (lags {first} to {last})."
 
 
 def _tests(words: Words) -> str:

@@ -48,7 +48,7 @@ class Words:
     def outcome(self) -> str:
         """A column called `all` or `y` is quoted, so that it reads as a name."""
         name = self.analysis.outcome_in_words
-        return f"“{name}”" if len(name) <= SHORT_NAME and not self.is_label(name) else name
+        return f"“{name}”" if len(name) <= SHORT_NAME and name.isascii() and not self.is_label(name) else name
 
     @property
     def exposure(self) -> str:
@@ -231,12 +231,20 @@ def limits(coef: float, se: float) -> tuple[float, float, float]:
     return coef, coef - critical_value(0.05) * se, coef + critical_value(0.05) * se
 
 
-def percent_changes(rows: Iterable[Row]) -> list[tuple[str, str]]:
-    """`+1.2%` and `95% CI +0.3% to +2.1%` for each row's `coef` and `se`, all to the same decimals."""
+def comparatives(rows: Iterable[Row]) -> list[str]:
+    """`1.2% higher (95% CI 0.3% lower to 2.7% higher)` for each row's `coef` and `se`, all to the same decimals."""
     every = [[100 * (ratio(value) - 1) for value in limits(row["coef"], row["se"])] for row in rows]
     places = decimals_for(((high - low) / 2 for _, low, high in every), least=1)
-    written = ([f"{'+' * bool(value > 0)}{fixed(value, places)}%" for value in each] for each in every)
-    return [(middle, f"95% CI {low} to {high}") for middle, low, high in written]
+    return [higher_or_lower(middle, low, high, places) for middle, low, high in every]
+
+
+def higher_or_lower(percent: float, low: float, high: float, places: int) -> str:
+    """Words carry the signs, which a reader outside the field may overlook."""
+    size, first, last = (f"{fixed(abs(each), places)}%" for each in (percent, low, high))
+    way = "lower" if percent < 0 else "higher"
+    if low < 0 < high:
+        return f"{size} {way} (95% CI {first} lower to {last} higher)"
+    return f"{size} {way} (95% CI {f'{last} to {first}' if percent < 0 else f'{first} to {last}'})"
 
 
 def short_pvalue(value: float) -> str:

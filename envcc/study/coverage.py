@@ -28,6 +28,7 @@ class Coverage:
         months: The months of the year that a seasonal series covers; empty for any other.
         years: The years that have counts, if some between the first and the last have none; else empty.
         series: The columns that tell one series of counts from another.
+        places: The sites by name, without the subgroups that modifiers or the cases' own columns make of them.
         columns: Each `column`, with its `present` and `missing` values, its `mean` and the `QUANTILES`.
         gaps: The runs that lack a row or a value, the longest first: `site, first, last, steps`.
         sites: `site, first, last, steps, complete, events` and the mean `exposure`; empty for one series.
@@ -43,6 +44,7 @@ class Coverage:
     months: tuple[int, ...]
     years: tuple[int, ...]
     series: tuple[str, ...]
+    places: tuple[str, ...]
     columns: pd.DataFrame
     gaps: pd.DataFrame
     sites: pd.DataFrame
@@ -87,6 +89,7 @@ class Coverage:
             months=tuple(np.unique(inside.months() % 12 + 1).tolist()) if is_seasonal else (),
             years=tuple(years) if years[-1] - years[0] >= len(years) else (),
             series=series,
+            places=_places(calendar, [name for name in analysis.site if name not in modifiers]),
             columns=_summary(frame.drop(columns=list(series), errors="ignore"), numbers, steps),
             gaps=_gaps(calendar, spans, rows[each["complete"].to_numpy()]),
             sites=_sites(inside, spans, each) if series else pd.DataFrame(),
@@ -142,6 +145,13 @@ def _groups(each: pd.DataFrame, modifiers: pd.DataFrame) -> pd.DataFrame:
     figures = {"steps": ("events", "count"), "events": ("events", "sum"), "exposure": ("exposure", "mean")}
     tables = {name: each.groupby(values, observed=True).agg(**figures) for name, values in modifiers.items()}
     return pd.concat(tables, names=["modifier", "group"]).reset_index() if tables else pd.DataFrame()
+
+
+def _places(calendar: Calendar, columns: Sequence[str]) -> tuple[str, ...]:
+    if calendar.sites is None or not columns:
+        return ()
+    labels = calendar.sites.to_frame(index=False)[list(columns)].drop_duplicates()
+    return tuple(", ".join(map(str, row)) for row in labels.itertuples(index=False))
 
 
 def _site_names(calendar: Calendar) -> Array:

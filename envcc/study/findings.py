@@ -19,6 +19,7 @@ from envcc.models.crossover import Adjustment
 from envcc.models.fit import answers_of
 from envcc.models.series_fit import inference_of
 from envcc.referents import Design
+from envcc.series.linked import LinkedCases, linkage_of
 from envcc.study.analysis import Analysis
 from envcc.study.curves import Curve
 from envcc.study.differences import differences
@@ -75,8 +76,12 @@ class Findings:
     @cached_property
     def series(self) -> tuple[str, ...]:
         """The columns that tell one series of counts from another: the sites, and any of the cases' own."""
-        sites = self.model.observed.pieces.gather()[0].table.calendar.sites
-        return () if sites is None else tuple(map(str, sites.names))
+        analysis = self.analysis
+        if not isinstance(analysis.data, LinkedCases):
+            return analysis.site
+        with collecting_warnings():  # the fit has given them
+            read = [*analysis.site, *analysis.parsed.columns, analysis.offset]
+            return tuple(map(str, linkage_of(analysis.data, read).series))
 
     @property
     def has_groups(self) -> bool:

@@ -45,7 +45,8 @@ class Study:
         lag_response: For a distributed lag, as a fit's `lag_response` gives it.
         attributable: For a curve, as a fit's `attributable` gives it, for each `range`: all, below and above.
         sensitivity: The estimate under each `variant` of each `aspect`, with its `formula` and any `problem`.
-        placebos: As `placebo` gives it. None for a series that is too short or too large.
+        placebos: As `placebo` gives it, and `flagged` for far too many false alarms.
+            None for a series that is too short or too large.
         periodogram: The strongest cycles of the exposure and the outcome.
     """
 

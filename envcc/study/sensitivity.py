@@ -1,16 +1,17 @@
 """A study's answers under other reasonable choices, one at a time, and how often placebos raise an alarm."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
 import pandas as pd
+from scipy.special import bdtrc
 
 from envcc.answers.effect import critical_value, ratio
 from envcc.diagnostics import placebo
-from envcc.errors import DataError, EnvccError, collecting_warnings
+from envcc.errors import DataError, EnvccError, Remedy, collecting_warnings
 from envcc.models import SeriesFit, case_crossover, poisson_gam
-from envcc.models.checks.more_terms import weekday_term
+from envcc.models.checks.more_terms import season_term, weekday_term
 from envcc.referents import Design, FullStratum, TimeStratified
 from envcc.referents.design import as_design
 from envcc.study.comparisons import quoted, targets_of, with_usual
@@ -21,6 +22,10 @@ from envcc.study.variants import other_lags, other_season
 from envcc.study.weekday import takes_weekday
 
 SHORT_STRATA = TimeStratified(14)
+IN_SHORT_STRATA = "time-stratified, in strata of 14 days"
+# Placebos share one series of counts, so a sound model's false alarms reach 15% now and then, and 22% at most.
+HIGH_SOUND_SHARE, MOST_FALSE_ALARMS = 0.15, 0.25
+NOTABLE_BIAS = 0.5  # in standard errors
 POISSON_DF = 8
 ERRORS = {
     "model": "of independent Poisson counts",
@@ -70,7 +75,31 @@ def placebo_table(findings: Findings) -> pd.DataFrame:
     with collecting_warnings():  # the table has their number and the events that they keep
         tables = [placebo(analysis.formula, analysis.data, [fit.design], **t.keywords, **options) for t in targets]
     estimator = ESTIMATORS[findings.headline] or "naive"
-    return keyed((t.keys for t in targets), (table[table["estimator"] == estimator] for table in tables))
+    table = keyed((t.keys for t in targets), (table[table["estimator"] == estimator] for table in tables))
+    return table.assign(flagged=are_too_many(table["false_alarms"], table["placebos"]))
+
+
+def are_too_many(shares: pd.Series, placebos: pd.Series) -> pd.Series:
+    """Whether false alarms are beyond what sound series give, and not by the luck of a few placebos."""
+    luck = bdtrc((shares * placebos).round() - 1, placebos, HIGH_SOUND_SHARE)
+    return (shares > MOST_FALSE_ALARMS) & (luck < 0.01)
+
+
+def placebo_remedy(findings: Findings, row: Mapping[Any, Any]) -> tuple[str, str, Remedy]:
+    """The aspect and the variant of the sensitivity table that a row's false alarms point to, and how to ask for it.
+
+    Placebos that lean one way share a season with the counts. Those that only scatter have errors that are too small.
+    """
+    cov_type = "driscoll-kraay" if findings.series else "hac"
+    if abs(row["bias"]) < NOTABLE_BIAS * row["mean_se"] and findings.analysis.cov_type not in (
+        "driscoll-kraay",
+        cov_type,
+    ):
+        return "errors", ERRORS[cov_type], Remedy({"cov_type": cov_type})
+    words, formula = other_season(findings.analysis.parsed)
+    if formula.endswith(season_term()):
+        return "season", words, Remedy({"term": season_term()})
+    return "season", IN_SHORT_STRATA, Remedy({"design": SHORT_STRATA})
 
 
 def _other_designs(findings: Findings, designs: pd.DataFrame) -> pd.DataFrame:
@@ -97,7 +126,7 @@ def _variants(findings: Findings) -> Iterator[Variant]:
     words, formula = other_season(analysis.parsed)
     yield "season", words, formula, partial(refit, formula, design)
     if design != SHORT_STRATA:
-        yield "season", "time-stratified, in strata of 14 days", own, partial(refit, own, SHORT_STRATA)
+        yield "season", IN_SHORT_STRATA, own, partial(refit, own, SHORT_STRATA)
     where = {name: value for name, value in analysis.keywords.items() if name != "cov_type"}
     with collecting_warnings():
         formula = f"{own} + {weekday_term()}" if takes_weekday(own, analysis.data, [FullStratum()], where) else own

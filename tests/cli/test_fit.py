@@ -67,7 +67,8 @@ def test_the_text_gives_the_adjusted_estimate_in_80_columns(data):
     effect = envcc.case_crossover("death ~ pm10", data, envcc.SymmetricBidirectional(14)).adjust().effect(per=10)
     text = run(f"{FIT} --design symmetric:14 --per 10").out
     assert f"{effect.rr:.4f} ({effect.rr_low:.4f}, {effect.rr_high:.4f})" in text
-    assert f"a change of {effect.percent:+.2f}% in the rate of death" in " ".join(text.split())
+    assert f"the rate of death is {effect.percent:.2f}% higher" in " ".join(text.split())
+    assert ("fixed-count" in text, "adjusted" in text.lower()) == (True, False)
     assert max(map(len, text.splitlines())) <= 80
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 NUMBER = re.compile(r"(?<![\w.])[-+]?\d+(?:,\d{3})*(?:\.\d+)?")
+COMPARATIVE = re.compile(r"(\S+)% (higher|lower) \(95% CI (\S+)%( lower)? to (\S+)%( higher)?\)")
 Z = 1.959964
 
 
@@ -38,9 +39,17 @@ class Page:
         return [dict(zip(headings, row, strict=True)) for row in cells]
 
 
+def with_signs(match):
+    """`2% lower (95% CI 1% to 3%)` is -2, from -3 to -1."""
+    size, way, first, crosses, last, _ = match.groups()
+    limits = f"-{first} {last}" if crosses else f"{first} {last}" if way == "higher" else f"-{last} -{first}"
+    return f"{'-' * (way == 'lower')}{size} {limits}"
+
+
 def shows(text, *expected):
     """Assert that the text's numbers, all of them and in their order, are these as rounded to the digits shown."""
     text = " ".join(text.values()) if isinstance(text, dict) else text
+    text = COMPARATIVE.sub(with_signs, text)
     found = [each.replace(",", "") for each in NUMBER.findall(text.replace("95% CI", ""))]
     wanted = np.hstack(expected) if expected else []
     assert len(found) == len(wanted), (text, wanted)

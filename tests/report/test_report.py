@@ -227,7 +227,7 @@ def test_the_sentence_gives_the_calibrated_estimate_where_it_differs(data):
         frame = data.assign(x=cycle, death=np.random.default_rng(1).poisson(100 * np.exp(log_rr * cycle)))
         findings = find(Analysis("death ~ x", frame), envcc.SymmetricBidirectional(14))
         calibrated = findings.fit.adjust("calibrated").effect().percent
-        assert (f"differs: a change of {calibrated:+.1f}%" in sentence(findings)) == differs
+        assert (f"differs: the rate is {calibrated:.1f}% higher" in sentence(findings)) == differs
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])
