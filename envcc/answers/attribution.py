@@ -116,17 +116,17 @@ class _Counting:
         for between in ranges:
             rows = histories.columns(table, within(exposures, between, self.center), steady) - centered
             complete = np.isfinite(rows).all(axis=1) & ~np.isnan(weights)
-            kept = self._kept(rows, complete)
+            kept = self._kept(rows, complete & (weights > 0))
             tallies.append(Tally.of(kept, np.where(complete, weights, np.nan), counts, self.coefficients, codes))
         return _Piece(groups, tallies, float(np.nansum(counts[complete])))
 
-    def _kept(self, rows: Array, complete: Array) -> Array:
-        """The columns that have a coefficient, once no day has proved to need another."""
+    def _kept(self, rows: Array, weighed: Array) -> Array:
+        """The columns that have a coefficient, once no day that has a weight has proved to need another."""
         positions, kept = self.histories.positions, self.estimable.rank.kept
-        if self.estimable.dropped and complete.any():
+        if self.estimable.dropped and weighed.any():
             # Being estimable is linear, so one mixture of the days tells of them all.
             mixture = np.zeros((1, positions.max() + 1))
-            mixture[0, positions] = np.random.default_rng(0).random(complete.sum()) @ rows[complete]
+            mixture[0, positions] = np.random.default_rng(0).random(weighed.sum()) @ rows[weighed]
             self.estimable.one(Contrast(mixture, self.name))
         order = np.argsort(positions)
         return rows[:, order[np.isin(positions[order], kept)]]

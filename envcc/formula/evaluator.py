@@ -156,7 +156,8 @@ class Evaluator:
             if isinstance(result, Categories):
                 return result
             values = pd.Series(result) if np.ndim(result) == 1 else result
-            return categories(values) if isinstance(values, pd.Series) and _is_text(values) else as_array(values)
+            are_levels = isinstance(values, pd.Series) and not holds_numbers(values)  # intervals and periods too
+            return categories(values) if are_levels else as_array(values)
 
     def basis_from(self, call: LearnedCall, sample: Sample, table: Table | None = None) -> Basis:
         """`table` is for settings that read a column, as in `knots=np.nanquantile(temp, ...)`."""

@@ -33,7 +33,7 @@ _ROW_WISE_MEMBERS = _TESTS_OF_MISSING | {
     *("abs", "astype", "between", "clip", "fillna", "isin", "map", "mask", "replace", "round", "where"),
     *("gt", "ge", "lt", "le", "eq", "ne", "add", "sub", "mul", "div", "pow"),
     *("dt", "year", "quarter", "month", "day", "hour", "weekday", "day_of_week", "day_of_year", "dayofweek"),
-    *("dayofyear", "day_name", "month_name", "str", "contains", "startswith", "endswith", "lower", "upper"),
+    *("dayofyear", "days", "day_name", "month_name", "str", "contains", "startswith", "endswith", "lower", "upper"),
 }
 _COLUMN = re.compile(r"_column\d+_")
 
@@ -126,7 +126,7 @@ def _whole_column(node: ast.AST, replaced: frozenset[str]) -> Iterator[str]:
         return
     children: list[ast.AST] = list(ast.iter_child_nodes(node))
     if isinstance(node, ast.Call):
-        if not _is_row_wise(node.func):
+        if not _is_row_wise(node.func) and not _cuts_at_stated_edges(node):
             yield ast.unparse(node)
         if called(node) in LEARNED:  # its other arguments were used once, to learn the basis
             children = list(node.args[:1])
@@ -146,6 +146,12 @@ def _is_row_wise(function: ast.expr) -> bool:
     if ast.unparse(function.value) == "np":
         return function.attr in _ROW_WISE_NUMPY or isinstance(getattr(np, function.attr, None), np.ufunc)
     return function.attr in _ROW_WISE_MEMBERS
+
+
+def _cuts_at_stated_edges(call: ast.Call) -> bool:
+    """`pd.cut` with a number of bins takes its edges from the column's range."""
+    bins = [*call.args[1:2], *(given.value for given in call.keywords if given.arg == "bins")]
+    return ast.unparse(call.func) == "pd.cut" and any(isinstance(each, ast.List | ast.Tuple) for each in bins)
 
 
 def _refuse_by_position(member: str) -> None:

@@ -71,7 +71,7 @@ def judge(trials: Sequence[Trial], answers: Sequence[Followed], beta: Array, cov
             widest = [
                 np.fmax(se, each.after[1]) if each.flagged else se for se, each in zip(widest, verdicts, strict=True)
             ]
-        rows.append(max(verdicts, key=lambda each: (each.flagged, each.size)).row)
+        rows.append(max(verdicts, key=lambda each: (each.flagged, round(each.size, 6))).row)  # noise breaks no tie
     return pd.DataFrame(rows)
 
 
