@@ -17,8 +17,10 @@ from envcc.formula.knots import lag_range
 from envcc.formula.rows import check_counts
 from envcc.pooling.distribution import Distribution
 from envcc.pooling.handover import Reading
+from envcc.pooling.reading import sites_of
 from envcc.pooling.second_stage import CurveStage, naming_sites
 from envcc.series.frames import is_dask_frame
+from envcc.series.linked import LinkedCases, frames_of, linkage_of
 from envcc.series.sample import Sample
 from envcc.series.shards import LocalShards
 from envcc.series.table import Table, as_names, report_undated
@@ -53,13 +55,20 @@ def read_days(
     known = {"outcome": all(outcomes), "exposure": all(exposures), "site": site}
     if unknown := [f"{name}=" for name, is_known in known.items() if not is_known]:
         raise DataError(f"These curves do not know the data's columns. Name them with {', '.join(unknown)}.")
-    if is_dask_frame(data):
+    series = site
+    if isinstance(data, LinkedCases):  # a group of the cases has a series in each place
+        series = tuple(dict.fromkeys((*site, *data.site)))
+        data = pd.concat(frames_of(data, linkage_of(data, site).own).gather())
+    elif is_dask_frame(data):
         read = {date, *site, *(name for each in (*outcomes, *exposures) if each for name in each.columns)}
         data = data[[name for name in data.columns if name in read]].compute()
-    table = Table.daily(data, date, site, stage.basis.step)
+    table = Table.daily(data, date, series, stage.basis.step)
     report_undated(len(table.frame) - len(table), date)
-    table, starts, days = table.with_days_in(date), table.calendar.site_starts(), []
-    for place, origin, counted_by, measured_by in zip(_places(stage, table), origins, outcomes, exposures, strict=True):
+    labels, firsts = sites_of(table, site)
+    table, starts, days = table.with_days_in(date), table.calendar.site_starts()[firsts], []
+    for place, origin, counted_by, measured_by in zip(
+        _places(stage, labels), origins, outcomes, exposures, strict=True
+    ):
         assert counted_by is not None
         assert measured_by is not None
         rows = table.take(slice(starts[place], starts[place + 1]))
@@ -137,10 +146,9 @@ def _lags(known: Sequence[int] | None, lag: int | Sequence[int] | None) -> Seque
         raise DataError(str(error)) from None
 
 
-def _places(stage: CurveStage, table: Table) -> list[int]:
+def _places(stage: CurveStage, labels: pd.Index) -> list[int]:
     """Each pooled site's number in the data."""
-    assert table.calendar.sites is not None
-    places, sites = {label: place for place, label in enumerate(table.calendar.sites)}, set(stage.sites)
+    places, sites = {label: place for place, label in enumerate(labels)}, set(stage.sites)
     if len(sites) < len(stage.sites) or TOTAL in sites:
         raise DataError(f"Each pooled site needs a name of its own, other than {TOTAL!r}. Change the column 'site'.")
     if lacking := [site for site in stage.sites if site not in places]:

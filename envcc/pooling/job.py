@@ -54,7 +54,7 @@ class Job:
 
     def fit(self, table: Table) -> Fitted:
         """A row for each site, and the warnings, which a worker could not show the user."""
-        (labels, firsts), rows = sites_of(table, self.common.request), []
+        (labels, firsts), rows = sites_of(table, self.common.request.site), []
         found = self._together(table) if self._is_batched and len(labels) >= LEAST_BATCH else {}
         messages: list[EnvccWarning] = []
         for number, label in enumerate(labels):

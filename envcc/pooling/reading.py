@@ -1,7 +1,7 @@
 """A frame's sites, sorted once. One whose dates or exposure cannot be read is set aside with the reason."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Self
@@ -49,20 +49,20 @@ def related_terms(request: Request) -> list[tuple[str, ...]]:
     return [term for term in formula.terms if any(column in factor for column in columns for factor in term)]
 
 
-def sites_of(table: Table, request: Request) -> tuple[pd.Index, np.ndarray]:
+def sites_of(table: Table, site: Sequence[Hashable]) -> tuple[pd.Index, np.ndarray]:
     """The sites' labels, and the number of each one's first series and then of all. Linked subgroups have several."""
     series = table.calendar.sites
     assert series is not None
-    if request.series == request.site:
+    if series.nlevels == len(site):
         return series, np.arange(len(series) + 1)
-    labels = series.droplevel(list(range(len(request.site), series.nlevels)))
+    labels = series.droplevel(list(range(len(site), series.nlevels)))
     firsts = np.flatnonzero(~labels.duplicated())
     return labels[firsts], np.append(firsts, len(series))
 
 
 def runs_of_sites(table: Table, request: Request, rows: int) -> Iterator[slice]:
     """The numbers of the series, in runs of whole sites that have about `rows` rows."""
-    firsts = sites_of(table, request)[1]
+    firsts = sites_of(table, request.site)[1]
     starts = table.calendar.site_starts()[firsts[:-1]]
     cuts = firsts[[*np.unique(starts // rows, return_index=True)[1], -1]].tolist()
     return (slice(first, stop) for first, stop in pairwise(cuts))
