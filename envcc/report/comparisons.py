@@ -155,12 +155,13 @@ def _on_placebos(words: Words, study: Study) -> str:
     raised = f" It did so for {in_words(rates)}." * (len(rates) <= MOST_COLUMNS)
     kept = table["events_kept"].min()
     return (
-        f"A placebo is the {words.exposure} of other years, added to the real model. It can have caused nothing, so a "
+        "A placebo is the exposure of other years, added to the real model. It can have caused nothing, so a "
         f"sound model finds an effect of it (p < 0.05) about 5% of the time.{raised} Placebos share one series of "
         "counts, so even a sound model can lie well above 5%; many more point to confounding by season, or to standard "
         "errors that are too small."
-        + f" Gaps left the placebos as little as {kept:.0%} of the events."
-        * bool(kept < 0.7)
+        + f" Gaps left the placebos as little as {kept:.0%} of the events." * bool(kept < 0.7)
+        + " The placebos lack the estimate's seasonal baseline, and may show confounding that it has removed."
+        * bool(words.analysis.df_per_year)
     )
 
 

@@ -11,7 +11,7 @@ from envcc.errors import counted, first_few, in_words, one
 from envcc.report.blocks import Section
 from envcc.report.cells import ABSENT, Cells
 from envcc.report.pictures import Picture
-from envcc.report.words import Words
+from envcc.report.words import Words, capital
 from envcc.study.coverage import Coverage
 from envcc.study.left_out import left_out
 
@@ -57,17 +57,18 @@ def data_section(section: Section, words: Words, coverage: Coverage) -> None:
             "Events": _whole(rows["events"]),
         }
         section.table(
-            "left-out", Cells(f"What was left out: {account.total}", columns), "Each stands under its first reason."
+            "left-out",
+            Cells(f"What was left out: {account.total}", columns),
+            f"{capital(one(step))} is counted under the first reason that applies.",
         )
     if len(coverage.gaps):
         section.table("gaps", _gaps(coverage, step))
     if len(coverage.daily.columns):
         shown = "The daily series" if step == "day" else "Each day's mean"
+        shown = shown if unit == step else f"Each day's mean over the {len(coverage.sites):,} series"
         marks = " Orange marks along the foot are days without a value." * bool(coverage.is_missing.any(axis=None))
         panels = [partial(_draw, words, coverage, name) for name in coverage.daily.columns]
-        section.figure(
-            "series", Picture(panels, 1.7), f"{shown}{', averaged over the series' * (unit != step)}.{marks}"
-        )
+        section.figure("series", Picture(panels, 1.7), f"{shown}.{marks}")
 
 
 def period(coverage: Coverage) -> str:

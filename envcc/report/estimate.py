@@ -12,7 +12,7 @@ from envcc.report.blocks import Section
 from envcc.report.cells import Cells, fixed
 from envcc.report.estimate_picture import estimate_picture
 from envcc.report.flags import as_flags
-from envcc.report.wording import MOST_IN_A_SENTENCE, answer, on_bias, remedy_of
+from envcc.report.wording import MOST_IN_A_SENTENCE, answer, in_series, on_bias, remedy_of
 from envcc.report.words import ESTIMATOR_NAMES, Row, Words, comparatives, ordinal, short_pvalue
 from envcc.study.findings import Findings
 from envcc.study.left_out import left_out
@@ -20,6 +20,7 @@ from envcc.study.results import Study
 from envcc.study.sensitivity import placebo_remedy
 from envcc.study.targets import rows_for
 
+EVENTS_TO_FIT_ALONE = 500  # sites with fewer are better served by the one model
 RANGES = {"all": "any", "below": "below it", "above": "above it"}
 
 
@@ -31,7 +32,8 @@ def estimate_section(section: Section, words: Words, study: Study, is_command: b
         section.say(_doubt(words, findings, check, is_command), "caution")
     section.say(_false_alarms(words, findings, study, is_command), "caution")
     section.say(f"{_basis(words, findings)} {on_bias(findings)}")
-    if (coverage := study.workings.coverage) and len(coverage.places) > 1:
+    places = len(study.workings.coverage.places) if study.workings.coverage else 0
+    if 2 < places <= findings.fit.n_events / EVENTS_TO_FIT_ALONE:
         apart = "--two-stage" if is_command else "by_site and pool"
         section.say(f"The sites share one model. For each site's own estimate, and how far they differ, use {apart}.")
     section.table("estimates", _estimates(words, findings), _note(words, findings))
@@ -72,11 +74,12 @@ def attributable_section(section: Section, words: Words, study: Study) -> None:
     ]
     note = (
         "Events that would not have happened had the exposure stayed at the centre, if the association is causal. A "
-        "negative figure means values that were safer than the centre. The two ranges need not add up to the whole."
+        "negative figure means values that were safer than the centre. The parts need not add up to the whole."
     )
     if shared and findings.curve and findings.curve.center == "min":
         note += " The centre is the median of the groups' minima."
-    caption = f"{words.heading(words.outcome)} attributable to {words.exposure}"
+    events = words.heading(words.outcome) if words.is_label(words.outcome) else "Events"
+    caption = f"{events} attributable to {words.exposure}"
     section.table("attributable", Cells(caption, columns, labels), note)
 
 
@@ -114,7 +117,7 @@ def _doubt(words: Words, findings: Findings, check: Row, is_command: bool) -> st
 
 
 def _in_each(words: Words, every: Sequence[Row], figures: Sequence[Row]) -> str:
-    return in_words([change + words.where(keys) for change, keys in zip(comparatives(figures), every, strict=True)])
+    return in_series([change + words.where(keys) for change, keys in zip(comparatives(figures), every, strict=True)])
 
 
 def _false_alarms(words: Words, findings: Findings, study: Study, is_command: bool) -> str:
@@ -124,7 +127,7 @@ def _false_alarms(words: Words, findings: Findings, study: Study, is_command: bo
     rows = sorted(rows, key=lambda row: -row["false_alarms"])[:MOST_IN_A_SENTENCE]
     shares = in_words([f"{row['false_alarms']:.0%} of {row['placebos']:,} tries{words.where(row)}" for row in rows])
     text = (
-        f"The {words.exposure} of other years can have caused nothing, yet as a placebo it shows an effect in "
+        "The exposure of other years can have caused nothing, yet as a placebo it shows an effect in "
         f"{shares}, where chance gives about 5%."
     )
     aspect, variant, remedy = placebo_remedy(findings, rows[0])
@@ -196,9 +199,11 @@ def minima_section(section: Section, words: Words, findings: Findings) -> None:
     }
     searched = "{} to {}".format(*map(words.amount, next(iter(minima.values())).searched))
     caption = f"The {words.exposure}{f' ({words.unit})' * bool(words.unit)} at which each group's rate is lowest"
-    section.table(
-        "minima", Cells(caption, columns), f"It was sought from {searched}. One at an end is no turning point."
+    note = (
+        f"It was sought from {searched}. One at an end is no turning point, and an interval that reaches an end sets "
+        "no limit there."
     )
+    section.table("minima", Cells(caption, columns), note)
 
 
 def _limits(words: Words, minimum: Minimum) -> str:

@@ -74,6 +74,8 @@ def _model(words: Words, findings: Findings) -> list[str]:
     listed = in_words(terms or [""]) if len(terms) < 3 else f"{'; '.join(terms[:-1])}; and {terms[-1]}"
     if findings.exposure.lags == (0,) and findings.exposure.column:
         exposure = exposure.replace(f"in {words.exposure}", f"in {words.timed_exposure}", 1)
+    if findings.exposure.is_binary and len(findings.exposure.lags) == 1:
+        exposure = exposure.replace("a linear term in", "an indicator of", 1)
     return [
         f"We fitted a conditional logistic regression weighted by the {_often(findings)} count (Lu and Zeger 2007).",
         f"The exposure entered as {exposure}.",
@@ -112,6 +114,12 @@ def _adjustment(findings: Findings) -> str:
 def _answers(words: Words, findings: Findings, study: Study) -> list[str]:
     quantity = "percent changes in the rate" if words.scale == "percent" else "rate ratios"
     parts = [f"We give {quantity} {words.contrast()}, with 95% confidence intervals."]
+    for name, groups in by_modifier(findings.groups).items():
+        percentiles = [ordinal(group.percentile) for group in groups if group.percentile is not None]
+        where = f"at the {in_words(percentiles)} percentiles" if percentiles else "in each group"
+        is_tested = name in set(findings.differences["modifier"])
+        parts.append(f"We give them {where} of {words.label(name)}{', with a Wald test of a difference' * is_tested}.")
+    parts.append(words.held())
     if findings.curve and findings.curve.minima:
         parts.append(
             "We sought the minimum of the curve between the 1st and 99th percentiles, and took its interval from the "
@@ -123,12 +131,7 @@ def _answers(words: Words, findings: Findings, study: Study) -> list[str]:
             f"Attributable events compare each {findings.fit.step}'s history of exposure with one that stays at the "
             "centre, with intervals from simulation (Gasparrini and Leone 2014)."
         )
-    for name, groups in by_modifier(findings.groups).items():
-        percentiles = [ordinal(group.percentile) for group in groups if group.percentile is not None]
-        where = f"at the {in_words(percentiles)} percentiles" if percentiles else "in each group"
-        is_tested = name in set(findings.differences["modifier"])
-        parts.append(f"We give them {where} of {words.label(name)}{', with a Wald test of a difference' * is_tested}.")
-    return [*parts, words.held()]
+    return parts
 
 
 def _checks(study: Study) -> list[str]:

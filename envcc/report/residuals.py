@@ -28,12 +28,12 @@ def residuals_section(section: Section, words: Words) -> None:
     # A modifier that changes from day to day, such as the season, can be read off the dates above.
     groups = [group for group in findings.groups if group.modifier in findings.series and group.percentile is None]
     if 0 < len(groups) <= MOST_CURVES:
-        residuals, panels = fit.resid_deviance, []
+        residuals, panels = fit.resid_pearson, []  # of sparse counts, deviance residuals average below zero
         for group in groups:
             own = residuals[residuals.index.get_level_values(group.modifier) == group.level]
             daily = own.groupby(pd.DatetimeIndex(own.index.get_level_values(-1)).normalize()).mean()
             panels.append(partial(_draw, daily, words.heading(words.group(group.keys))))
-        section.figure("group-residuals", Picture(panels, 1.3), "Each group's mean deviance residual, by date.")
+        section.figure("group-residuals", Picture(panels, 1.3), "Each group's mean Pearson residual, by date.")
 
 
 def _draw(daily: pd.Series, title: str, ax: Any) -> None:

@@ -44,9 +44,11 @@ def factor_in_words(words: Words, evaluator: Evaluator, encoding: Encoding) -> s
         return f"{counted(len(encoding.names) // 2, 'sine and cosine pair')} of the year"
     if isinstance(basis, CrossBasis):
         kind = "linear" if _is_line(basis.by_value) else "non-linear"
+        is_free = isinstance(basis.by_lag_basis, shapes.Levels)
+        by_lag = "a coefficient for each of the" if is_free else f"{_shape(basis.by_lag_basis)} for"
         return (
             f"a distributed lag {kind} model of {variable} (Gasparrini, Armstrong and Kenward 2010), with "
-            f"{_shape(basis.by_value)} for the exposure, and {_shape(basis.by_lag_basis)} for lags {basis.lags[0]} to "
+            f"{_shape(basis.by_value)} for the exposure, and {by_lag} lags {basis.lags[0]} to "
             f"{basis.lags[-1]} {words.analysis.step}s"
         )
     if isinstance(basis, PenalizedSpline):

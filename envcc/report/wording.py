@@ -28,7 +28,14 @@ def answer(findings: Findings) -> str:
         return f"The effect of {words.exposure} has no estimate: {reason}."
     if exposure.kind == "columns" and (exposure.lead.levels is None or len(exposure.levels) > MOST_IN_A_SENTENCE):
         return f"{findings.analysis.exposure} has several columns, and no single effect. {_tests(words)}".strip()
-    return " ".join(filter(None, [*_effects(words, rows), _summed(words), words.held(), _tests(words)]))
+    return " ".join(
+        filter(None, [*_effects(words, rows), _summed(words), words.held() * (not findings.has_groups), _tests(words)])
+    )
+
+
+def in_series(figures: Sequence[str]) -> str:
+    """After a comma, a figure would run into the one that ends the group's name before it."""
+    return in_words(figures) if len(figures) < 3 else f"{'; '.join(figures[:-1])}; and {figures[-1]}"
 
 
 def doubts(findings: Findings) -> list[str]:
@@ -106,12 +113,14 @@ def _effects(words: Words, rows: Sequence[Row]) -> list[str]:
     for row in rows:
         runs.setdefault((words.point(row), row.get("modifier", "")), []).append(row)
     sentences, last = [], None
-    for (point, _), own in runs.items():
+    for (point, modifier), own in runs.items():
         if last is None:
             opening = _opening(words, own[0])
         else:
             opening = "It is" if point == last else f"{capital(_place(words, own[0]))} it is"
-        sentences.append(f"{opening} {_changes(words, own)}.")
+        held = next(group.held for group in _findings(words).groups if group.modifier == modifier)
+        others = f", provided that {words.settings(held)}" if modifier and held else ""
+        sentences.append(f"{opening} {_changes(words, own)}{others}.")
         last = point
     return sentences
 
@@ -144,7 +153,7 @@ def _changes(words: Words, rows: Sequence[Row]) -> str:
         return changes[0]
     each = [f"{change} where {words.group(row, ' is')}" for change, row in zip(changes, rows, strict=True)]
     if len(rows) <= MOST_IN_A_SENTENCE:
-        return in_words(each)
+        return in_series(each)
     lowest, *_, highest = (each[place] for place in sorted(range(len(rows)), key=lambda place: rows[place]["coef"]))
     return f"from {lowest} to {highest}, over {len(rows)} groups"
 

@@ -213,15 +213,18 @@ class Words:
     def intervals(self, table: pd.DataFrame, places: int, coef: str = "coef", se: str = "se") -> list[str]:
         return [self.interval(*pair, places) for pair in zip(table[coef], table[se], strict=True)]
 
+    def settings(self, values: Mapping[str, Any]) -> str:
+        """`sex is f and temperature is 20 °C`."""
+        amount = self.analysis.names.amount
+        return in_words([f"{self.label(name)} is {amount(str(x), name)}" for name, x in values.items()])
+
     def held(self) -> str:
         """A sentence on the modifiers that stay at one value."""
         groups = self.findings.groups if self.findings else ()
         values = {name: value for group in groups for name, value in group.held.items()}
         if not values:
             return ""
-        settings = in_words(
-            [f"{self.label(name)} is {self.analysis.names.amount(str(x), name)}" for name, x in values.items()]
-        )
+        settings = self.settings(values)
         if len({group.modifier for group in groups}) > 1:
             return f"While one modifier varies, the others are held: {settings}."
         return f"This holds where {settings}."

@@ -76,7 +76,8 @@ def placebo_table(findings: Findings) -> pd.DataFrame:
         tables = [placebo(analysis.formula, analysis.data, [fit.design], **t.keywords, **options) for t in targets]
     estimator = ESTIMATORS[findings.headline] or "naive"
     table = keyed((t.keys for t in targets), (table[table["estimator"] == estimator] for table in tables))
-    return table.assign(flagged=are_too_many(table["false_alarms"], table["placebos"]))
+    # A placebo has no seasonal baseline, and so cannot judge an estimate that has one.
+    return table.assign(flagged=are_too_many(table["false_alarms"], table["placebos"]) & (not analysis.df_per_year))
 
 
 def are_too_many(shares: pd.Series, placebos: pd.Series) -> pd.Series:

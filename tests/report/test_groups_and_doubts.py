@@ -8,11 +8,12 @@ from pytest import approx
 from report.reading import Page, percents_of, shows
 
 import envcc
+from envcc.report.wording import answer
 from envcc.report.words import higher_or_lower
 from envcc.study.analysis import Analysis
 from envcc.study.burden import attributable_table
 from envcc.study.findings import find
-from envcc.study.sensitivity import are_too_many, placebo_remedy
+from envcc.study.sensitivity import are_too_many, placebo_remedy, placebo_table
 
 pytestmark = [pytest.mark.usefixtures("undrawn"), pytest.mark.filterwarnings("ignore::envcc.EnvccWarning")]
 
@@ -76,7 +77,7 @@ def test_towns_by_age_are_named_in_the_title_the_burden_and_the_residuals(towns_
     page = Page(envcc.write_report(study, "page.html"))
     assert "by “age”, in Ayr and Bath" in page.title
     assert [text[:12] for text in page.paragraphs("attributable")] == ["The model at", "Where age is", "Where age is"]
-    assert "Each group's mean deviance residual" in page.text("residuals")
+    assert "Each group's mean Pearson residual" in page.text("residuals")
 
 
 def test_placebos_that_share_a_season_with_the_counts_raise_a_caution(monkeypatch):
@@ -90,6 +91,8 @@ def test_placebos_that_share_a_season_with_the_counts_raise_a_caution(monkeypatc
     assert row["flagged"]
     shows(caution, 100 * row["false_alarms"], row["placebos"], 5, 3, percents_of(remedied), 3)
     assert "Use --season 3" in caution
+    smoothed = find(Analysis("death ~ temp", data, df_per_year=4), envcc.TimeStratified())
+    assert not placebo_table(smoothed)["flagged"].any()
     done = run("report city.csv --outcome death --exposure temp --season 3 --json")
     assert (done.json["placebos"][0]["flagged"], "placebo" in Page().text("estimate")) == (False, False)
 
@@ -129,3 +132,12 @@ def test_only_the_widest_flagged_errors_are_advised(data):
     text = " ".join(run("fit city.csv --outcome death --exposure temp").out.split())
     assert "The next remedy covers this too" in text
     assert ("Use --cov-type quasi" in text, "Use --cov-type hac" in text) == (False, True)
+
+
+def test_each_modifiers_sentence_says_where_the_other_is_held(towns_by_age):
+    formula = "death ~ temp + temp:C(age) + temp:C(town)"
+    findings = find(Analysis(formula, towns_by_age, site=("town", "age")), envcc.TimeStratified())
+    by_age, by_town, *_ = answer(findings).split(". ")
+    assert by_age.endswith("where age is young, provided that town is Ayr")
+    assert by_town.endswith("where town is Bath, provided that age is old")
+    shows(by_town, *(percents_of(findings.fit.effect(given={"age": "old", "town": x})) for x in ("Ayr", "Bath")))
