@@ -15,6 +15,7 @@ from formulaic.utils.stateful_transforms import stateful_transform
 from envcc.engine.products import Array
 from envcc.errors import DataError, ExtrapolationWarning, counted, first_few, missing_column, warn
 from envcc.formula.bases import natural_spline
+from envcc.series.frames import as_pandas
 from envcc.series.sample import Sample
 from envcc.series.shards import LocalShards
 from envcc.series.table import Table, as_floats, holds_numbers
@@ -67,7 +68,7 @@ class Predictors:
         names, given = list(self.values.columns), _as_frame(values)
         for name in (name for name in names if name not in given.columns):
             raise missing_column(name, given.columns, f"Give a value for each predictor: {', '.join(names)}.")
-        if not isinstance(values, pd.DataFrame) and (extra := [name for name in values if name not in names]):
+        if isinstance(values, Mapping) and (extra := [name for name in values if name not in names]):
             raise DataError(f"{first_few(map(repr, extra))} is no predictor. They are {', '.join(names)}.")
         table = _complete(given, names)
         for name, seen in self.values.items():
@@ -166,8 +167,8 @@ def _complete(table: pd.DataFrame, names: list[Any]) -> pd.DataFrame:
 
 
 def _as_frame(values: Mapping[str, Any] | pd.DataFrame) -> pd.DataFrame:
-    if isinstance(values, pd.DataFrame):
-        return values
+    if hasattr(values, "columns"):
+        return as_pandas(values)
     try:
         columns = np.broadcast_arrays(*(np.atleast_1d(np.asarray(value, dtype=object)) for value in values.values()))
         return pd.DataFrame(dict(zip(values, columns, strict=True))).infer_objects()

@@ -7,7 +7,7 @@ import pandas as pd
 
 from envcc.errors import DataError
 from envcc.series.calendar import Step
-from envcc.series.listed import MAX_ROWS, NO_ROW, OUTCOME, Onsets, refuse_taken_names
+from envcc.series.listed import MAX_ROWS, NO_ROW, OUTCOME, Onsets, refuse_taken_names, zone_of
 from envcc.series.sites import warn_of_site_names
 from envcc.series.table import Table, as_names, report_undated
 
@@ -55,7 +55,7 @@ def count_events(
     report_undated(len(exposures) - len(days), date, "exposure row")
     warn_of_site_names(days.calendar.sites, exposures)
 
-    onsets = Onsets.of(listed, date, sites, days.calendar)
+    onsets = Onsets.of(listed, date, sites, days.calendar, zone_of(days, date))
     row, no_date = onsets.rows_in(days.calendar), onsets.undated
     group, labels = np.zeros(len(listed), dtype=int), None
     if subgroups:

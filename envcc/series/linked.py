@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ import pandas as pd
 from envcc.errors import DataError, DataWarning, LeftOutWarning, counted, first_few, warn
 from envcc.series.calendar import Array, Calendar, Step
 from envcc.series.frames import Frame, StandIn, as_pandas, column_names, is_dask_frame, own_copy
-from envcc.series.listed import NO_ROW, OUTCOME, Onsets, refuse_taken_names
+from envcc.series.listed import NO_ROW, OUTCOME, Onsets, refuse_taken_names, zone_of
 from envcc.series.shards import LocalShards, Shards
 from envcc.series.sites import warn_of_site_names
 from envcc.series.subgroups import CaseDays, Subgroups
@@ -136,10 +137,10 @@ def link_cases(
     exposures = exposures if is_dask_frame(exposures) else own_copy(as_pandas(exposures))
     refuse_taken_names([OUTCOME], names := column_names(exposures))
     tables = _ordered(exposures, date, sites, step)
-    calendar, *others = tables.collect(_empty_calendar)
+    (calendar, *others), zones = zip(*tables.collect(_calendar_and_zone, date), strict=True)
     if calendar.sites is not None:
         warn_of_site_names(calendar.sites.append([each.sites for each in others]), exposures)
-    onsets = Onsets.of(listed, date, sites, calendar)
+    onsets = Onsets.of(listed, date, sites, calendar, zones[0])
     days = tables.map(CaseDays.of, onsets).persist()
     found, outside, rows = zip(*days.collect(_extent, onsets), strict=True)
     is_counted = np.zeros(len(listed), dtype=bool)
@@ -207,8 +208,8 @@ def _ordered(exposures: Any, date: Hashable, sites: tuple[Hashable, ...], step: 
     return tables
 
 
-def _empty_calendar(table: Table) -> Calendar:
-    return table.calendar.take(np.empty(0, dtype=int))
+def _calendar_and_zone(table: Table, date: Hashable) -> tuple[Calendar, tzinfo | None]:
+    return table.calendar.take(np.empty(0, dtype=int)), zone_of(table, date)
 
 
 def _extent(days: CaseDays, onsets: Onsets) -> tuple[Array, int, int]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from envcc.errors import DataError, DataWarning, LeftOutWarning, counted, first_few, warn
 from envcc.series.calendar import Array, Calendar, number_labels
 from envcc.series.sites import find_sites
+from envcc.series.storage import in_plain_storage
 from envcc.series.table import Table
 
 OUTCOME = "events"
@@ -33,8 +35,13 @@ class Onsets:
     sites: pd.Index | None
 
     @classmethod
-    def of(cls, cases: Table, date: Hashable, sites: Sequence[Hashable], calendar: Calendar) -> Self:
+    def of(
+        cls, cases: Table, date: Hashable, sites: Sequence[Hashable], calendar: Calendar, zone: tzinfo | None
+    ) -> Self:
+        """`calendar` and `zone` are those of the exposures."""
         tick, undated = calendar.ticks_of(cases.dates(date), date)
+        if calendar.clock is None and zone is not None and zone_of(cases, date) is not None:
+            _warn_of_other_days(in_plain_storage(cases.dates(date)), zone)
         if not sites:
             return cls(tick, undated, np.zeros(len(cases), dtype=int), None)
         return cls(tick, undated, *number_labels([cases.column(name) for name in sites]))
@@ -88,6 +95,22 @@ class Onsets:
             return " without a site"
         (label,) = self.sites[[site]].tolist()
         return "".join(f" {part!r}" for part in (label if self.sites.nlevels > 1 else [label]))
+
+
+def zone_of(table: Table, date: Hashable) -> tzinfo | None:
+    return getattr(in_plain_storage(table.take(slice(1)).dates(date)).dtype, "tz", None)
+
+
+def _warn_of_other_days(times: pd.Series, zone: tzinfo) -> None:
+    """Either zone may be only that of the storage, so neither table is converted."""
+    own, theirs = (each.dt.tz_localize(None).dt.normalize() for each in (times, times.dt.tz_convert(zone)))
+    if moved := int(((own != theirs) & times.notna()).sum()):
+        warn(
+            f"The cases' times are in {times.dt.tz} and the exposures' in {zone}, where {counted(moved, 'case')} would "
+            f"fall on another day. The days of {times.dt.tz} were used. If that is not the place's own zone, convert "
+            f"the cases' times, as with .dt.tz_convert({str(zone)!r}); if it is, drop the exposures' zone.",
+            DataWarning,
+        )
 
 
 def refuse_taken_names(names: Sequence[Hashable], exposures: Sequence[Hashable]) -> None:

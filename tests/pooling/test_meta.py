@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from pytest import approx
 from scipy.linalg import block_diag
@@ -211,3 +212,9 @@ def test_only_sparse_sites_are_sent_to_the_joint_fit():
             assert envcc.pool(sparse).low > np.log(1.1)
     for sound in (two_by_two(100, 55, 0.5), two_by_two(20, 5000, 0.03), two_by_two(5, 300, 0.1)):
         assert envcc.pool(sound).low < np.log(1.1)
+
+
+def test_predictors_values_may_be_an_arrow_table():
+    table = pd.DataFrame({"coef": [0.1, 0.2, 0.3, 0.4], "se": 0.1, "latitude": [30, 40, 50, 60]})
+    predicted = envcc.pool(table, predictors="latitude").predict(pa.table({"latitude": [35, 55], "other": [1, 2]}))
+    assert predicted["coef"].tolist() == approx([0.15, 0.35])

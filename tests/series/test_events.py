@@ -50,3 +50,12 @@ def test_faults_are_named(cases, towns):
         envcc.count_events(cases, towns)
     with pytest.raises(envcc.DataError, match="already has a column 'events'"):
         envcc.count_events(cases, towns.assign(events=1), site="town")
+
+
+@pytest.mark.parametrize("join", [envcc.count_events, envcc.link_cases])
+def test_cases_whose_zone_puts_them_on_another_day_are_named(join):
+    air = pd.DataFrame({"date": pd.date_range("2021-03-01", periods=4, tz="America/New_York"), "pm10": 20})
+    times = air["date"][:3] + pd.to_timedelta([9, 22, 23], unit="h")
+    join(times.to_frame("date"), air)
+    with pytest.warns(envcc.DataWarning, match="2 cases would fall on another day"):
+        join(times.dt.tz_convert("UTC").to_frame("date"), air)
