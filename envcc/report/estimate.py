@@ -21,6 +21,7 @@ from envcc.study.sensitivity import placebo_remedy
 from envcc.study.targets import rows_for
 
 EVENTS_TO_FIT_ALONE = 500  # sites with fewer are better served by the one model
+BEYOND = ", beyond its days"
 RANGES = {"all": "any", "below": "below it", "above": "above it"}
 
 
@@ -110,10 +111,10 @@ def _doubt(words: Words, findings: Findings, check: Row, is_command: bool) -> st
         return f"{check['message'].replace(code, typed, 1)} {advice}"
     under = [table.set_index("check").to_dict("index")[check["check"]] for table in findings.checks_by_target]
     pairs = list(zip(findings.targets, under, strict=True))
-    if len(pairs) > MOST_IN_A_SENTENCE:
+    if is_cut := len(pairs) > MOST_IN_A_SENTENCE:
         pairs = [pair for pair in pairs if pair[1]["flagged"]][:MOST_IN_A_SENTENCE]
     changes = _in_each(words, [target.keys for target, _ in pairs], [row for _, row in pairs])
-    return f"{trouble} With {typed}, the rate is {changes}. {advice}"
+    return f"{trouble} With {typed}{', for example' * is_cut}, the rate is {changes}. {advice}"
 
 
 def _in_each(words: Words, every: Sequence[Row], figures: Sequence[Row]) -> str:
@@ -128,10 +129,12 @@ def _false_alarms(words: Words, findings: Findings, study: Study, is_command: bo
     shares = in_words([f"{row['false_alarms']:.0%} of {row['placebos']:,} tries{words.where(row)}" for row in rows])
     text = (
         "The exposure of other years can have caused nothing, yet as a placebo it shows an effect in "
-        f"{shares}, where chance gives about 5%."
+        f"{shares}. Chance gives about 5%."
     )
     aspect, variant, remedy = placebo_remedy(findings, rows[0])
-    text += " That points to " + ("confounding by season." if aspect == "season" else "errors that are too small.")
+    text += " The excess points to " + (
+        "confounding by season." if aspect == "season" else "errors that are too small."
+    )
     typed = remedy.code
     if is_command and "term" not in remedy.settings:
         typed = as_flags(remedy)
@@ -157,7 +160,10 @@ def _estimates(words: Words, findings: Findings) -> Cells:
     own = table[table["estimator"] == findings.headline]
     columns = words.naming(own.to_dict("records")) or {"Design": [str(as_design(findings.fit.design))]}
     if findings.curve:
-        columns["Percentile"] = [words.rank(row) or "beyond the data" for row in own.to_dict("records")]
+        columns["Percentile"] = [
+            (words.rank(row) or "beyond the data") + BEYOND * findings.curve.lies_beyond(each.group, row["at"])
+            for row, each in zip(own.to_dict("records"), findings.listed, strict=True)
+        ]
     labels = len(columns)
     for name in dict.fromkeys([findings.headline, *table["estimator"]]):
         heading = ESTIMATOR_NAMES[name] if findings.is_adjusted else words.quantity
@@ -195,7 +201,10 @@ def minima_section(section: Section, words: Words, findings: Findings) -> None:
     columns = {
         "Group": [words.group(group.keys) for group in minima],
         "Minimum (95% CI)": [f"{words.value(each.value)} ({_limits(words, each)})" for each in minima.values()],
-        "Percentile": [ordinal(each.percentile) for each in minima.values()],
+        "Percentile": [
+            ordinal(each.percentile) + BEYOND * findings.curve.lies_beyond(group, each.value)
+            for group, each in minima.items()
+        ],
     }
     searched = "{} to {}".format(*map(words.amount, next(iter(minima.values())).searched))
     caption = f"The {words.exposure}{f' ({words.unit})' * bool(words.unit)} at which each group's rate is lowest"

@@ -26,7 +26,7 @@ def residuals_section(section: Section, words: Words) -> None:
     together = ", of all series together" * bool(findings.series)
     section.figure("residuals", Picture([partial(plot.residuals, fit)], 2.8), f"Deviance residuals by date{together}.")
     # A modifier that changes from day to day, such as the season, can be read off the dates above.
-    groups = [group for group in findings.groups if group.modifier in findings.series and group.percentile is None]
+    groups = [group for group in findings.groups if group.modifier in findings.series and group.is_level]
     if 0 < len(groups) <= MOST_CURVES:
         residuals, panels = fit.resid_pearson, []  # of sparse counts, deviance residuals average below zero
         for group in groups:

@@ -216,7 +216,12 @@ class Words:
     def settings(self, values: Mapping[str, Any]) -> str:
         """`sex is f and temperature is 20 °C`."""
         amount = self.analysis.names.amount
-        return in_words([f"{self.label(name)} is {amount(str(x), name)}" for name, x in values.items()])
+        return in_words(
+            [
+                f"{self.label(name)} is {amount(x if isinstance(x, float) else str(x), name)}"
+                for name, x in values.items()
+            ]
+        )
 
     def held(self) -> str:
         """A sentence on the modifiers that stay at one value."""

@@ -8,10 +8,11 @@ from typing import Literal, Self
 import numpy as np
 
 from envcc.answers.minimum import Center, Minimum
-from envcc.errors import DataError, collecting_warnings, warn
+from envcc.errors import DataError, ExtrapolationWarning, collecting_warnings, in_words, warn
 from envcc.models import CaseCrossoverFit
 from envcc.models.fit import answers_of
 from envcc.series.sample import Sample
+from envcc.study.group_days import extents_of
 from envcc.study.targets import Group, Target, rounded
 
 PERCENTILES = [1, 10, 25, 75, 90, 99]
@@ -26,6 +27,7 @@ class Curve:
 
     Attributes:
         days: The days' places on the axis.
+        extents: The range of each level's own days, which may be far less than the `extent` of all.
         points: The values to list, each with its percentile.
         minima: By group, if they were sought.
         typed: The values that the user gave.
@@ -36,6 +38,7 @@ class Curve:
 
     days: Sample
     extent: tuple[float, float]
+    extents: dict[Group, tuple[float, float]]
     points: dict[float, float]
     minima: dict[Group, Minimum]
     typed: frozenset[Center]
@@ -65,7 +68,8 @@ class Curve:
         typed = frozenset([*(at or ()), *([] if center is None else [center])])
         minima = _minima(fit, groups, center == "min") if seeks_minimum or center == "min" else {}
         turning = {group: each for group, each in minima.items() if not each.edge}
-        make = partial(cls, days, extent, points, minima, typed)
+        extents = extents_of(model, model.axis(term, given), [group for group in groups if group.is_level])
+        make = partial(cls, days, extent, extents, points, minima, typed)
         if center == "min" or (center is None and len(turning) == len(groups)):
             return make({group: minima[group].value for group in groups}, "minimum")
         if center is None and turning:
@@ -80,9 +84,27 @@ class Curve:
         distinct = set(self.centers.values())
         return distinct.pop() if len(distinct) == 1 else "min"
 
-    @property
-    def grid(self) -> np.ndarray:
-        return np.linspace(*self.extent, CURVE_POINTS)
+    def grid(self, group: Group) -> np.ndarray:
+        low, high = np.clip(self.extents.get(group, self.extent), *self.extent)
+        return np.linspace(low, high, CURVE_POINTS)
+
+    def lies_beyond(self, group: Group, value: float) -> bool:
+        """Whether other groups have such days and this one has none, as winter has no hot ones."""
+        low, high = self.extents.get(group, self.extent)
+        slack = NEGLIGIBLE_DISTANCE * (self.extent[1] - self.extent[0])
+        return self.extent[0] <= value <= self.extent[1] and not low - slack <= value <= high + slack
+
+    def warn_of_extrapolation(self, exposure: str) -> None:
+        for group, (low, high) in self.extents.items():
+            center = self.centers[group]
+            beyond = [f"{value:.4g}" for value in self.points if self.lies_beyond(group, value)]
+            beyond += [f"the centre ({center:.4g})"] * self.lies_beyond(group, center)
+            if beyond:
+                warn(
+                    f"Where {group.modifier} is {group.level}, {exposure} runs only from {low:.4g} to {high:.4g}, so "
+                    f"that group's curve at {in_words(beyond)} is an extrapolation.",
+                    ExtrapolationWarning,
+                )
 
     def listed(self) -> list[Target]:
         return [
@@ -92,16 +114,21 @@ class Curve:
         ]
 
     def ends(self, listed: Sequence[Target]) -> list[Target]:
-        """The highest value, if it lies above a centre, and then the lowest, if it lies below one."""
+        """The highest value, if it lies above a centre, and then the lowest, if it lies below one.
+
+        A group is not followed to an end that its days do not reach, unless that was typed or it reaches neither.
+        """
         slack, centers = NEGLIGIBLE_DISTANCE * (self.extent[1] - self.extent[0]), self.centers.values()
         low, high = min(self.points), max(self.points)
         values = [high] * bool(high > min(centers) + slack) + [low] * bool(low < max(centers) - slack)
-        return [
+        ends = [
             target
             for value in dict.fromkeys(values)
             for target in listed
             if target.at == value and abs(value - self.centers[target.group]) > slack
         ]
+        reached = [each for each in ends if each.at in self.typed or not self.lies_beyond(each.group, each.at or 0)]
+        return [each for each in ends if each in reached or all(other.group is not each.group for other in reached)]
 
 
 def _minima(fit: CaseCrossoverFit, groups: Sequence[Group], is_needed: bool) -> dict[Group, Minimum]:

@@ -29,7 +29,7 @@ def differences(answers: Answers, targets: Sequence[Target], curve: Curve | None
         rows.append([name, np.nan, *_test(answers, [_whole(answers, group, own, curve) for group in every])])
         for value in dict.fromkeys(target.at for target in own if target.at is not None):
             weights = [answers.estimable.reduce(target.ask(model).contrast) for target in own if target.at == value]
-            rows.append([name, value, *_test(answers, weights)])
+            rows += [[name, value, *_test(answers, weights)]] if len(weights) > 1 else []
     return pd.DataFrame(rows, columns=COLUMNS)
 
 

@@ -162,11 +162,13 @@ class Findings:
         }
 
     def whole_curves(self) -> pd.DataFrame:
-        """The headline curve of each group, over the range of the data."""
+        """The headline curve of each group, over the range of its days."""
         assert self.curve is not None
         grid, centers = self.curve.grid, self.curve.centers
         with collecting_warnings():  # the estimates give them
-            tables = [self.best.curve(grid, center=center, given=group.given) for group, center in centers.items()]
+            tables = [
+                self.best.curve(grid(group), center=center, given=group.given) for group, center in centers.items()
+            ]
         return keyed((group.keys | {"center": center} for group, center in centers.items()), tables)
 
 
@@ -194,6 +196,8 @@ def find(
     listed = curve.listed() if curve else _slopes(analysis, model, exposure, groups)
     contrasts = {target: target.ask(model).contrast for target in listed}
     announce(contrasts.values())
+    if curve:
+        curve.warn_of_extrapolation(exposure.name)
     if len(listed) == 1:
         answers.estimable.one(contrasts[listed[0]])  # says why, if it cannot be estimated
     wanted = curve.ends(listed) if curve else listed

@@ -43,6 +43,11 @@ class Group:
         return {"modifier": self.modifier, "group": self.level, **measured} if self.modifier else {}
 
     @property
+    def is_level(self) -> bool:
+        """Whether it has days of its own, as a percentile of a measured modifier has not."""
+        return bool(self.modifier) and self.percentile is None
+
+    @property
     def held(self) -> dict[str, Any]:
         return {name: value for name, value in (self.given or {}).items() if name != self.modifier}
 

@@ -138,7 +138,7 @@ def conduct(
     findings = parts.run(
         "estimate", "Fitting the model", lambda: _estimate(analysis, designs[0], at, center), needs_estimate
     )
-    modifiers = [group.modifier for group in findings.groups if group.percentile is None] if findings else []
+    modifiers = [group.modifier for group in findings.groups if group.is_level] if findings else []
     coverage = parts.run("data", "Describing the data", lambda: Coverage.of(analysis, list(dict.fromkeys(modifiers))))
     compared = parts.run(
         "designs", "Comparing designs", lambda: designs_table(analysis, targets_of(analysis, findings), designs)

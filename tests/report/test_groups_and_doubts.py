@@ -141,3 +141,24 @@ def test_each_modifiers_sentence_says_where_the_other_is_held(towns_by_age):
     assert by_age.endswith("where age is young, provided that town is Ayr")
     assert by_town.endswith("where town is Bath, provided that age is old")
     shows(by_town, *(percents_of(findings.fit.effect(given={"age": "old", "town": x})) for x in ("Ayr", "Bath")))
+
+
+def test_winter_is_not_followed_to_the_hottest_days(days):
+    days = with_deaths(days, 12).assign(winter=days["date"].dt.month.isin([12, 1, 2]))
+    study = envcc.run_study("death ~ ns(temp, 2) * winter", days, center=5)
+    page, winter = Page(envcc.write_report(study, "page.html")), days.loc[days["winter"], "temp"]
+    top = study.sensitivity[study.sensitivity["at"] > 5]
+    assert (set(top["group"]), study.differences["at"].count(), study.not_computed) == ({False}, 0, {})
+    rows = study.estimates
+    own = days.groupby("winter")["temp"].agg(["min", "max"]).to_numpy()[rows["group"].astype(int)]
+    beyond = ~rows["at"].between(own[:, 0], own[:, 1])
+    assert ["beyond its days" in row["Percentile"] for row in page.table("estimate")] == beyond.tolist()
+    (caution,) = (text for text in page.paragraphs("estimate", "caution") if "winter is 1, temp runs only" in text)
+    shows(caution, 1, winter.min(), winter.max(), rows.loc[beyond & rows["group"].astype(bool), "at"])
+
+
+def test_a_group_without_an_estimate_does_not_cost_the_others_their_burden(days):
+    days = with_deaths(days, 12)[days["date"] < "2016-01-04"]
+    with pytest.warns(envcc.EnvccWarning, match="No attributable events for date.dt.year = 2016"):
+        _, table = burden("death ~ ns(temp, 2) * C(date.dt.year)", days, center=12)
+    assert table["events"].tolist() == [days.loc[days["date"] < "2016", "death"].sum()]
