@@ -115,7 +115,8 @@ def burdens(
                 exposures = within(own.exposures[is_complete], read_range(between, middle), middle)
                 # Exposures are rounded, so few differ, and days that share one share their fraction.
                 values, which = np.unique(exposures, return_inverse=True)
-                curve._basis.warn_beyond(points := np.append(values, middle))
+                extent = curve._basis.extent or (np.nanmin(own.exposures), np.nanmax(own.exposures))
+                replace(curve._basis, extent=extent).warn_beyond(points := np.append(values, middle))
                 columns = curve._basis.columns(points)
             weights = np.bincount(which, own.later[is_complete])
             tally = Tally.of(columns[:-1] - columns[-1], weights, np.zeros(len(values)), drawn)

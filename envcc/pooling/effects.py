@@ -1,6 +1,6 @@
 """Random-effects meta-analysis of the sites' estimates."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -8,14 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr, stdtrit
 
-from envcc._arguments import check_option
+from envcc._arguments import check_option, finite_number
+from envcc.answers.burden import Range
+from envcc.answers.draws import Seed
 from envcc.answers.effect import Effect, critical_value, ratio, two_sided_pvalue
 from envcc.answers.summary import Summary, number
 from envcc.engine.products import Array
 from envcc.errors import DataError, counted
+from envcc.pooling.burdens import burdens, read_days
+from envcc.pooling.lines import as_lines
 from envcc.pooling.meta import MetaAnalysis, Method, meta_analyse
 from envcc.pooling.poolable import CONTRAST, check_within, common_contrast, fitted_sites, warn_if_sparse
 from envcc.pooling.predictors import Predictors, read_groups
+from envcc.series.frames import Frame
 from envcc.series.table import Table
 
 DESCRIPTIVE = ("n_events", "n_days", "reason", *CONTRAST)
@@ -114,6 +119,45 @@ class PooledEffect(Effect):
         effects = _intervals(*stage.meta.predict(rows), stage.meta.column_df.min(), self.alpha)
         table = pd.concat([values, effects], axis=1)
         return table.set_axis(at.index) if isinstance(at, pd.DataFrame) else table
+
+    def attributable(
+        self,
+        data: Frame,
+        *,
+        center: float,
+        between: Range | None = None,
+        direction: Literal["forward"] = "forward",
+        draws: int = 1000,
+        seed: Seed = None,
+        alpha: float = 0.05,
+        outcome: Hashable = None,
+        exposure: Hashable = None,
+        site: Hashable | Sequence[Hashable] = None,
+        date: Hashable = None,
+        lag: int | Sequence[int] | None = None,
+    ) -> pd.DataFrame:
+        """The events attributable to a linear exposure in each site, from its shrunken slope, and in all of them.
+
+        The arguments and the table are those of `PooledCurve.attributable`. The excess over a guideline is
+        `center=15, between=(15, None)`. `by_site` notes the data's columns in its table's `attrs` if the exposure is a
+        column, a `lag` or a `lag_mean`. Otherwise, or after a merge or a file, name them and the `lag`. `exposure`
+        must then be in the units of the slope.
+
+        Examples:
+            >>> import envcc
+            >>> city = envcc.datasets.synthetic()
+            >>> years = city.assign(year=city["date"].dt.year)  # four stand-ins for sites
+            >>> pooled = envcc.pool(envcc.by_site("death ~ pm10", years, site="year", per=10))
+            >>> pooled.attributable(years, center=45, between=(45, None))["site"].tolist()
+            [2015, 2016, 2017, 2018, 'all']
+        """
+        check_option("direction", direction, ("forward",))
+        stage, center = self._second_stage(), finite_number("center", center)
+        lines = as_lines(stage.table, stage.fitted, stage.meta, stage.predictors, stage.within, self.per)
+        days = read_days(lines, data, outcome, exposure, site, date, lag)
+        table = burdens(lines, days, center, between, draws, seed, alpha, is_joint=True)
+        table.attrs = {"variable": lines.basis.label, "direction": direction, "alpha": alpha}
+        return table
 
     def to_dict(self) -> dict[str, Any]:
         """Every attribute by name."""

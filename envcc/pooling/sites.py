@@ -22,6 +22,7 @@ from envcc.models.crossover import ADJUSTMENTS, DEFAULT_DESIGN, Adjustment, chec
 from envcc.models.seasons import MAX_DF_PER_YEAR
 from envcc.pooling.common import Common
 from envcc.pooling.job import Job, unread
+from envcc.pooling.lines import slope_origin
 from envcc.pooling.poolable import CONTRAST
 from envcc.pooling.reading import ReadSites
 from envcc.pooling.site_curve import FirstStage
@@ -129,7 +130,7 @@ def by_site(
         warn(first_few(message for message in messages if type(message) is category), category)
     table = _tabulate([row for rows, _ in results for row in rows])
     table.attrs = {name: table[name].iloc[0] for name in CONTRAST if pd.notna(table[name].iloc[0])}
-    table.attrs |= {"cov_type": cov_type, **step_label(request.step)}
+    table.attrs |= {"cov_type": cov_type, **step_label(request.step), **slope_origin(request)}
     return table
 
 
