@@ -43,6 +43,15 @@ def test_every_picture_is_small_and_stands_on_one_page_with_code():
     assert max(picture.stat().st_size for picture in shown) < 60_000
 
 
+def test_the_sample_report_is_small_and_is_that_of_the_first_study():
+    report, study = draw.SAMPLE_REPORT.read_text(encoding="utf-8"), TEXTS[draw.DOCS / "pollutant.md"]
+    assert len(report) < 500_000
+    assert draw.SAMPLE_COMMAND.search(study)
+    (change,) = re.findall(r"^Change .*", study, re.M)
+    assert "{:.2f} ({:.2f}, {:.2f})".format(*numbers(change)) in " ".join(re.sub("<.*?>", " ", report).split())
+    assert not re.search(r"[\s>\"'=]/\w+/|[A-Z]:\\", report), "It names a folder of the machine that made it."
+
+
 def test_redrawing_fills_in_a_page(tmp_path):
     page, code = tmp_path / "page.md", "```python\nimport matplotlib.pyplot as plt\nplt.plot([1])\nprint(6 * 7)\n```\n"
     page.write_text(f"{code}\n```output\nstale\n```\n\n![A dot](dot.png)\n")
