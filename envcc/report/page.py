@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import platform
-import re
 import shlex
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -91,13 +90,10 @@ class Page:
         captions = self.captions()
         templates.filters["base64"] = lambda content: base64.b64encode(content).decode()
         templates.filters["number"] = lambda block: captions[id(block)]
-        templates.filters["runs"] = _UNBROKEN.split
         templates.filters["kind"] = lambda block: _KINDS[type(block)]
         return templates.get_template("report.html").render(page=self, sections=self.with_references)
 
 
-# A line may break after any hyphen, which would part an option, or a number from its sign.
-_UNBROKEN = re.compile(r"(?<![^\s(])(--[a-z][a-z-]*(?: [\w:-]{1,16}(?=[.,]))?|-\d[\d.]*)")
 _KINDS = {Paragraph: "paragraph", Table: "table", Figure: "figure", Facts: "facts"}
 
 
