@@ -12,7 +12,7 @@ from envcc.formula.parsing import Formula
 from envcc.series.calendar import STEPS_A_DAY, Step
 from envcc.series.doubts import Roles
 from envcc.series.frames import column_names
-from envcc.series.linked import Linkage, LinkedCases, as_series, linkage_of, subgroups_of
+from envcc.series.linked import Linkage, LinkedCases, as_series, check_own_measurements, linkage_of, subgroups_of
 from envcc.series.listed import OUTCOME
 from envcc.series.shards import LocalShards
 from envcc.series.table import Table
@@ -66,6 +66,7 @@ class Request:
                 "those, or make their column a modifier."
             )
         request = replace(self, cases=cases)
+        check_own_measurements(linked, [name for name in self._measured if name in cases.own and name not in self.site])
         if all(map(request.reads_only_cases, formula.terms[0])):
             name = formula.name(*formula.terms[0])
             raise DataError(
@@ -105,11 +106,15 @@ class Request:
     @property
     def roles(self) -> Roles:
         """What the checks of the data need to know. A column that only gives categories or sites is no measurement."""
+        measured = tuple(name for name in self._measured if name not in self.series)
+        return Roles(self.formula.name(self.formula.response), self.offset, measured, self.date, self.site)
+
+    @property
+    def _measured(self) -> list[Hashable]:
         formula = self.formula
         measuring = [factor for factor in (formula.response, *formula.factors) if not _CATEGORIES.match(factor)]
         read = [*(name for factor in measuring for name in formula.placeholders(factor).values()), self.offset]
-        measured = tuple(name for name in dict.fromkeys(read) if name not in (None, self.date, *self.series))
-        return Roles(formula.name(formula.response), self.offset, measured, self.date, self.site)
+        return [name for name in dict.fromkeys(read) if name not in (None, self.date)]
 
     @property
     def reads_parts_of_date(self) -> bool:

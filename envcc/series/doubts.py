@@ -85,7 +85,7 @@ class Signs:
 def raise_doubts(signs: Sequence[Signs], pieces: Shards[Piece], roles: Roles, tables: Shards[Table]) -> None:
     """Warn of each fault, once for these `tables` however many models a comparison fits to them."""
     codes = dict(_codes(signs, roles))
-    messages = [_code_message(name, found, pieces) for name, found in codes.items()]
+    messages = [_code_message(name, found, pieces.total(_rows_with, name, found)) for name, found in codes.items()]
     messages += [] if roles.offset in codes else _offset_not_logged(signs, roles.offset)
     messages += [*_coarse_rows(signs)] or _lost_zeros(signs, pieces, roles.outcome)
     messages += next((each.on_hours for each in signs if each.on_hours), ())
@@ -95,6 +95,13 @@ def raise_doubts(signs: Sequence[Signs], pieces: Shards[Piece], roles: Roles, ta
         if message not in _said.setdefault(tables, set()):
             _said[tables].add(message)
             warn(message, DataWarning)
+
+
+def warn_of_codes(cases: Table, measured: Sequence[Hashable], genuine: Sequence[float]) -> None:
+    """The same doubt of a list of cases, whose own columns are no part of any series' rows."""
+    for name in measured:
+        if holds_numbers(column := cases.column(name)) and len(found := find_codes(as_floats(column), genuine)):
+            warn(_code_message(name, found, _places(cases, np.isin(as_floats(column), found)), "cases"), DataWarning)
 
 
 @dataclass(frozen=True)
@@ -137,12 +144,12 @@ def _codes(signs: Sequence[Signs], roles: Roles) -> Iterator[tuple[Hashable, Arr
             yield name, found
 
 
-def _code_message(name: Hashable, found: Array, pieces: Shards[Piece]) -> str:
+def _code_message(name: Hashable, found: Array, places: _Places, frame: str = "data") -> str:
     shown = [f"{code:.7g}" for code in found]
     return (
-        f"{name!r} is {' or '.join(shown)} at {pieces.total(_rows_with, name, found)}, and was fitted as a "
+        f"{name!r} is {' or '.join(shown)} at {places}, and was fitted as a "
         "measurement. If that is a code for a missing value, replace it with NaN. If it is real, set "
-        f"data.attrs['genuine'] = [{', '.join(shown)}] (--genuine={shown[0]})."
+        f"{frame}.attrs['genuine'] = [{', '.join(shown)}] (--genuine={shown[0]})."
     )
 
 

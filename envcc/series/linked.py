@@ -8,8 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import several
+from envcc._zero_days import Zeros, absent_days_are_zeros
 from envcc.errors import DataError, DataWarning, LeftOutWarning, counted, first_few, warn
+from envcc.series.absences import absent_by_site
 from envcc.series.calendar import Array, Calendar, Step
+from envcc.series.doubts import warn_of_codes
 from envcc.series.frames import Frame, StandIn, as_pandas, column_names, is_dask_frame, own_copy
 from envcc.series.listed import NO_ROW, OUTCOME, Onsets, refuse_taken_names, zone_of
 from envcc.series.shards import LocalShards, Shards
@@ -135,6 +139,8 @@ def link_cases(
             "or, if it holds counts, join the tables with envcc.join_tables."
         )
     exposures = exposures if is_dask_frame(exposures) else own_copy(as_pandas(exposures))
+    stated = (listed.frame, exposures) if isinstance(exposures, pd.DataFrame) else (listed.frame,)
+    listed.frame.attrs = {"genuine": [value for each in stated for value in several(each.attrs.get("genuine", ()))]}
     refuse_taken_names([OUTCOME], names := column_names(exposures))
     tables = _ordered(exposures, date, sites, step)
     (calendar, *others), zones = zip(*tables.collect(_calendar_and_zone, date), strict=True)
@@ -142,12 +148,19 @@ def link_cases(
         warn_of_site_names(calendar.sites.append([each.sites for each in others]), exposures)
     onsets = Onsets.of(listed, date, sites, calendar, zones[0])
     days = tables.map(CaseDays.of, onsets).persist()
-    found, outside, rows = zip(*days.collect(_extent, onsets), strict=True)
+    found, outside, rows, zeros = zip(*days.collect(_extent, onsets), strict=True)
     is_counted = np.zeros(len(listed), dtype=bool)
     is_counted[np.concatenate(found)] = True
     uncounted = onsets.report({"without a date": onsets.undated, NO_ROW: ~onsets.undated & ~is_counted}, calendar)
     n_cases = int(is_counted.sum())
     onsets.warn_of_empty_ends(sum(outside), sum(rows), n_cases, calendar)
+    if None not in zeros and absent_days_are_zeros(*(totals := np.sum(zeros, axis=0))):
+        warn(
+            f"The exposures seem to omit the {step}s without a case: every row has one, and "
+            f"{counted(int(totals[1]), step)} between them have no row. Those {step}s are the referents, and leaving "
+            f"them out biases a fit toward no effect. Link the cases to the exposures of every {step}.",
+            DataWarning,
+        )
     return LinkedCases(sites, date, step, n_cases, uncounted, listed, is_counted, days, tuple(names), sum(rows))
 
 
@@ -166,6 +179,11 @@ def linkage_of(linked: LinkedCases, read: Sequence[Hashable]) -> Linkage:
         warn(f"Left out {counted(lacking, 'case')} {reason}.", LeftOutWarning)
         uncounted[reason] = lacking
     return Linkage((*linked.site, *own), own, uncounted, groups.is_crossed, groups.is_continuous)
+
+
+def check_own_measurements(linked: LinkedCases, names: Sequence[Hashable]) -> None:
+    cases = linked._cases
+    warn_of_codes(cases.take(np.flatnonzero(linked._is_counted)), names, cases.frame.attrs["genuine"])
 
 
 def subgroups_of(linked: LinkedCases, own: tuple[Hashable, ...]) -> Subgroups:
@@ -212,8 +230,17 @@ def _calendar_and_zone(table: Table, date: Hashable) -> tuple[Calendar, tzinfo |
     return table.calendar.take(np.empty(0, dtype=int)), zone_of(table, date)
 
 
-def _extent(days: CaseDays, onsets: Onsets) -> tuple[Array, int, int]:
-    return days.cases, onsets.rows_outside(days.table.calendar), len(days.table)
+def _extent(days: CaseDays, onsets: Onsets) -> tuple[Array, int, int, tuple[float, int] | None]:
+    return days.cases, onsets.rows_outside(days.table.calendar), len(days.table), _lost_zeros(days)
+
+
+def _lost_zeros(days: CaseDays) -> tuple[float, int] | None:
+    """If every row has a case: the zeros that such counts lead one to expect, and the steps that lack a row."""
+    table = days.table
+    if len(days.rows) < len(table) or table.frame.attrs.get("fill_zeros") is False:
+        return None
+    zeros = Zeros.of(np.bincount(days.rows, minlength=len(table)).astype(float), table.calendar.site_starts())
+    return None if zeros.present.any() else (zeros.expected.sum(), absent_by_site(table.calendar).sum())
 
 
 def _warn_if_different(linked: LinkedCases, name: Hashable) -> None:
