@@ -226,3 +226,19 @@ def test_the_minimum_of_a_level_stretch_is_nearest_the_middle_of_the_search(fit)
     minimum = fit("crossbasis(temp, lag=2, argvar={'fun': 'thr', 'thr_value': [7, 23]})").minimum(draws=2)
     assert minimum.searched == approx(fit("ns(temp, 3)").minimum(draws=2).searched)
     assert minimum.value == approx(np.mean(minimum.searched))
+
+
+def test_a_curve_runs_along_its_variable_in_any_unit(days):
+    tiny = days.assign(temp=days["temp"] / 1e9)
+    model = envcc.case_crossover("y ~ ns(temp * 0.75, 3)", tiny)
+    assert model.minimum(draws=2).searched == approx(np.percentile(tiny["temp"], [1, 99]), rel=1e-9, abs=0)
+    with pytest.warns(ExtrapolationWarning):
+        model.curve([31e-9], center=15e-9)
+
+
+def test_a_burden_changes_a_difference_of_the_exposure_too(fit, days):
+    model = fit("x + ns((x - lag(x)) / 2, 1)")
+    change = model.predict(days, which="linear") - model.predict(days.assign(x=5.0), which="linear")
+    assert model.attributable(center=5, draws=2).fraction == approx(
+        np.average(-np.expm1(-change[1:]), weights=days["y"][1:])
+    )

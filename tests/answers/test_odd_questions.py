@@ -45,7 +45,7 @@ REFUSED = [
     ("x + temp", lambda f: f.attributable(center=5, between=(1, 2), by="range"), "name the ranges"),
     ("x + temp", lambda f: f.attributable(center=5, between=(1, 2, 3)), "lower and an upper"),
     ("x + temp", lambda f: f.attributable(center=5, between=(1,)), "lower and an upper"),
-    ("x + temp", lambda f: f.attributable(center=5, between=("low", 2)), "lower and an upper"),
+    ("x + temp", lambda f: f.attributable(center=5, between=("low", 9)), "lower and an upper"),
     *(
         ("ns(temp, 3)", lambda f, ends=ends: f.minimum(percentiles=ends), "rising pair")
         for ends in [(-0.5, 50), (50, 100.5), (50, 50), (60, 50), (1, 50, 99), (50,)]

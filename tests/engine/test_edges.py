@@ -14,10 +14,10 @@ from envcc.engine.huber import HUBER, HuberMoments, fit_huber
 from envcc.engine.likelihood import Derivatives, Likelihood
 from envcc.engine.newton import invert, newton
 from envcc.engine.penalty import Smooth, assemble, penalize, tune
-from envcc.engine.products import largest, weighted_cross
+from envcc.engine.products import largest, weighted_cross, weighted_square
 from envcc.engine.rank import find_rank
 from envcc.engine.residuals import deviance, pearson
-from envcc.engine.sandwich import excess_kurtosis, newey_west_reach, short_series_factor
+from envcc.engine.sandwich import excess_kurtosis, newey_west_reach, restore_absorbed, short_series_factor
 from envcc.engine.seasons import STIFFNESS, SeasonalLikelihood, TimeSmooths, natural_b_splines
 from envcc.engine.selection import Calibration, fixed_counts
 from envcc.referents.sets import Sets
@@ -313,3 +313,17 @@ def test_the_last_step_of_a_smooth_is_taken():
         fit = TimeSmooths.build([basis]).fit(counts, np.zeros(20), np.array([start, 0, 0]))
         assert basis.T @ np.exp(basis @ fit.coefficients) == approx(basis.T @ counts, rel=1e-11)
         assert basis.T @ fit.mean == approx(basis.T @ counts, rel=1e-11)
+
+
+@pytest.mark.parametrize("replicates", [1, 3])
+def test_the_square_of_many_columns_that_replicates_share(replicates):
+    rng = np.random.default_rng(0)
+    x, weights = rng.normal(size=(50, 20)), rng.random((50, replicates))
+    assert weighted_square(x[:, None], weights) == approx(np.einsum("np,nb,nq->bpq", x, weights, x))
+
+
+def test_what_the_sets_absorb_is_restored_where_columns_repeat_each_other():
+    for seed in range(5):
+        root = np.random.default_rng(seed).normal(size=(6, 3))
+        working, observed = root @ root.T, (root * [1, 2, 3]) @ root.T
+        assert restore_absorbed(observed, working / 2, working) == approx(2 * observed)

@@ -1,5 +1,7 @@
 """Less usual spellings give the columns that pandas gives, and each limit lies where it is said to."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -140,6 +142,7 @@ REFUSED = {
     "I(x.mean())": "one value for each row",
     "I(x[:5])": "one value for each row",
     "I(2 ^ x)": "not a power",
+    "I(2 ^ 3)": "not a power",
     "crossbasis(x, lag=[1, 2, 3])": "first and the last",
     "crossbasis(x, lag=3661)": "lag",
     "crossbasis(x, lag=500, argvar={'df': 2}, arglag={'fun': 'integer'})": "1,002 columns",
@@ -160,6 +163,7 @@ REFUSED = {
             ({"fun": "cr"}, "without a penalty"),
             ({"fun": "ps", "fx": True, "degree": 0}, "degree"),
             ({"fun": "ps", "fx": True, "df": 2}, "df"),
+            ({"fun": "ps", "fx": True, "df": 3, "intercept": True}, "df"),
             ({"fun": "ps", "fx": True, "knots": list(range(7))}, "at least 8"),
             ({"fun": "cr", "fx": True, "df": 2}, "df"),
             ({"fun": "cr", "fx": True, "knots": [1, 2]}, "three or more"),
@@ -171,8 +175,9 @@ REFUSED = {
 
 @pytest.mark.parametrize("term", REFUSED)
 def test_a_term_just_past_a_limit_is_refused(term):
-    with pytest.raises(DataError, match=REFUSED[term]):
+    with pytest.raises(DataError) as refusal:
         columns(term)
+    assert re.search(REFUSED[term], str(refusal.value).replace(term, ""))  # the message quotes the term too
 
 
 @pytest.mark.parametrize(
@@ -216,3 +221,18 @@ def test_columns_are_numbered_from_one_and_no_two_share_a_name():
 def test_the_groups_of_a_summary_are_read_from_its_call():
     sources = ["x.groupby(a).transform('mean')", "x.groupby([a, b])", "x.mean()"]
     assert [grouping_columns(source) for source in sources] == [["a"], ["a", "b"], []]
+
+
+def test_a_knot_on_the_boundary_moves_an_eighth_of_the_way_to_the_next():
+    values = DAYS["x"].clip(lower=8)
+    second = values.quantile(2 / 3)
+    with pytest.warns(ModelWarning, match="moved inside"):
+        ours = columns("crossbasis(x.clip(lower=8), lag=0, argvar={'df': 3})")
+    assert ours.to_numpy() == approx(
+        columns(f"ns(x.clip(lower=8), knots=[{8 + (second - 8) / 8}, {second}])").to_numpy()
+    )
+
+
+def test_a_column_named_np_leaves_numpy_its_name():
+    fit = envcc.case_crossover("y ~ np.sqrt(np)", DAYS.rename(columns={"x": "np"}))
+    assert fit.params.tolist() == approx(envcc.case_crossover("y ~ sqrt(x)", DAYS).params.tolist())

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+import envcc
 from envcc.formula.prepare import Request, daily_tables
 from envcc.formula.rows import is_missing
 from envcc.formula.sparse import SparseFactor
@@ -41,3 +42,12 @@ def test_through_gaps_and_into_a_site_whose_dates_follow_on(term):
     assert missing.tolist() == is_missing(whole).tolist()
     rows = np.flatnonzero(~missing & (rng.random(len(table)) < 0.3))
     assert sparse.at(rows, table.calendar) == approx(whole[rows])
+
+
+def test_mostly_zero_counts_have_the_knots_of_all_days(monkeypatch):
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"date": pd.date_range("2020-01-01", periods=800), "x": rng.normal(size=800)})
+    data["y"] = (rng.random(800) < 0.05) * 1
+    whole = envcc.case_crossover("y ~ ns(x, 5)", data)
+    monkeypatch.setattr("envcc.models.few_events.FEWEST_ROWS", 0)
+    assert envcc.case_crossover("y ~ ns(x, 5)", data).params.tolist() == approx(whole.params.tolist())

@@ -52,6 +52,7 @@ def test_a_pooled_effect_prints_its_own_figures(effects):
     assert "Interval t on 2 degrees" in nested
     assert set(plain.to_dict()) >= {"coef", "tau2"}
     assert "_stage" not in plain.to_dict()
+    assert envcc.pool(effects.assign(per=1)) == envcc.pool(effects.assign(per=1))
 
 
 @pytest.mark.parametrize("interval", ["normal", "hartung-knapp"])
@@ -110,6 +111,7 @@ def test_predictors_are_read_as_formulaic_reads_them(effects):
         (lambda t: envcc.pool(t, predictors="1").predict({"x": 1}), "without predictors"),
         (lambda t: envcc.pool(t, predictors="x + se").predict({"x": [1, 2], "se": [1, 2, 3]}), "one length"),
         (lambda t: envcc.pool(t.assign(area=list("aabcde")), predictors="x", within="area"), "no variation inside"),
+        (lambda t: envcc.pool(t.assign(given=["a = 1"] * 4 + ["a = 2", None])), "a = 1 in a but a = 2 in e"),
         (lambda t: envcc.pool(t, within=["area"]), "one column"),
         (lambda t: envcc.pool(t.assign(per=[1, 1.000001] * 3)), "per is"),
     ],
@@ -123,6 +125,7 @@ def test_effects_that_cannot_be_pooled(call, message, effects):
     ("events", "fitted", "failed", "warns"),
     [
         (199, 27, 3, True),
+        (199, 27, 9, True),
         (200, 27, 3, False),
         (199, 28, 3, False),
         (199, 5, 2, False),
