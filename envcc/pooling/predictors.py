@@ -15,6 +15,7 @@ from formulaic.utils.stateful_transforms import stateful_transform
 from envcc.engine.products import Array
 from envcc.errors import DataError, ExtrapolationWarning, counted, first_few, missing_column, warn
 from envcc.formula.bases import natural_spline
+from envcc.series.doubts import warn_of_codes
 from envcc.series.frames import as_pandas
 from envcc.series.sample import Sample
 from envcc.series.shards import LocalShards
@@ -49,6 +50,7 @@ class Predictors:
         matrix = _evaluate(formulaic.ModelSpec(parsed, na_action="ignore"), values, site_names(table))
         predictors = cls(values, matrix.to_numpy(dtype=float), matrix.model_spec)
         predictors._check_rank()
+        warn_of_codes(Table.plain(table), [name for name in values if f"C({name}" not in formula], "table")
         return predictors
 
     @property

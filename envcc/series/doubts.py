@@ -97,11 +97,12 @@ def raise_doubts(signs: Sequence[Signs], pieces: Shards[Piece], roles: Roles, ta
             warn(message, DataWarning)
 
 
-def warn_of_codes(cases: Table, measured: Sequence[Hashable], genuine: Sequence[float]) -> None:
-    """The same doubt of a list of cases, whose own columns are no part of any series' rows."""
+def warn_of_codes(rows: Table, measured: Sequence[Hashable], called: str) -> None:
+    """The same doubt of a table that is no series, such as a list of cases. `called` is its name in the message."""
+    genuine = several(rows.frame.attrs.get("genuine", ()))
     for name in measured:
-        if holds_numbers(column := cases.column(name)) and len(found := find_codes(as_floats(column), genuine)):
-            warn(_code_message(name, found, _places(cases, np.isin(as_floats(column), found)), "cases"), DataWarning)
+        if holds_numbers(column := rows.column(name)) and len(found := find_codes(as_floats(column), genuine)):
+            warn(_code_message(name, found, _places(rows, np.isin(as_floats(column), found)), called), DataWarning)
 
 
 @dataclass(frozen=True)

@@ -182,8 +182,8 @@ def linkage_of(linked: LinkedCases, read: Sequence[Hashable]) -> Linkage:
 
 
 def check_own_measurements(linked: LinkedCases, names: Sequence[Hashable]) -> None:
-    cases = linked._cases
-    warn_of_codes(cases.take(np.flatnonzero(linked._is_counted)), names, cases.frame.attrs["genuine"])
+    if names:
+        warn_of_codes(linked._cases.take(np.flatnonzero(linked._is_counted)), names, "cases")
 
 
 def subgroups_of(linked: LinkedCases, own: tuple[Hashable, ...]) -> Subgroups:

@@ -218,3 +218,9 @@ def test_predictors_values_may_be_an_arrow_table():
     table = pd.DataFrame({"coef": [0.1, 0.2, 0.3, 0.4], "se": 0.1, "latitude": [30, 40, 50, 60]})
     predicted = envcc.pool(table, predictors="latitude").predict(pa.table({"latitude": [35, 55], "other": [1, 2]}))
     assert predicted["coef"].tolist() == approx([0.15, 0.35])
+
+
+def test_a_code_in_a_predictor_is_named():
+    table = pd.DataFrame({"coef": [0.1, 0.2, 0.3, 0.4, 0.2], "se": 0.1, "green": [30, 40, 50, -999, 35]})
+    with pytest.warns(envcc.DataWarning, match="'green' is -999 at row 3"):
+        envcc.pool(table, predictors="green")
