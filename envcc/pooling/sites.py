@@ -30,6 +30,7 @@ from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.calendar import Step, step_label
 from envcc.series.frames import Frame
+from envcc.series.linked import LinkedCases
 from envcc.series.running import Runner
 from envcc.series.sites import as_labels, hours_as_sites, warn_of_site_names
 
@@ -113,7 +114,12 @@ def by_site(
     if not request.site:
         raise DataError("by_site needs the column of the sites: site='city', for one.")
     runner, stage = Runner(workers, progress), FirstStage(request.date, request.site, knots == "site", request.step)
-    sites = frames_of_whole_sites(request, data, as_design(design).columns_read).map(ReadSites.of, request).persist()
+    frames = frames_of_whole_sites(request, data, as_design(design).columns_read)
+    if isinstance(data, LinkedCases) and not data.is_local and not set(data.site) <= set(request.site):
+        from envcc.series.partitions import regrouped
+
+        frames = regrouped(frames, request.site)
+    sites = frames.map(ReadSites.of, request).persist()
     common = Common.settle(request, question, sites, stage.own_knots)
     job = Job(common, design, adjust, df_per_year, cov_type, autocorrelation, stage)
     results = sites.collect(unread)

@@ -33,6 +33,14 @@ def shuffle_by_site(
     return frames.map(_with_attrs, settled) if isinstance(settled, dict) else frames
 
 
+def regrouped(frames: Shards[pd.DataFrame], site: tuple[Hashable, ...]) -> Shards[pd.DataFrame]:
+    """Frames on a cluster that hold whole places, as frames that hold whole sites of another kind, such as regions."""
+    frames = frames.persist()
+    assert isinstance(frames, ClusterShards)
+    moves = _moves(frames.collect(_site_sizes, site), however_many=True)
+    return _moved(list(frames.pieces), moves or {}, site)
+
+
 def _with_attrs(frame: pd.DataFrame, attrs: dict[Hashable, Any]) -> pd.DataFrame:
     frame = frame.copy(deep=False)
     frame.attrs = attrs
@@ -75,7 +83,7 @@ def _site_sizes(frame: pd.DataFrame, site: tuple[Hashable, ...]) -> dict[Label, 
     return {label: size for label, size in zip(labels, np.bincount(codes, minlength=1).tolist(), strict=True) if size}
 
 
-def _moves(sizes: list[dict[Label, int]]) -> Moves | None:
+def _moves(sizes: list[dict[Label, int]], however_many: bool = False) -> Moves | None:
     """The sites to send from one partition to another, the first that has them. None if a shuffle serves better."""
     home, moves, loads = dict[Label, int](), Moves(), [0] * len(sizes)
     for partition, sites in enumerate(sizes):
@@ -83,9 +91,10 @@ def _moves(sizes: list[dict[Label, int]]) -> Moves | None:
             loads[home.setdefault(label, partition)] += size
             if home[label] != partition:
                 moves.setdefault((partition, home[label]), set()).add(label)
-        if len(moves) > 2 * len(sizes):
+        if len(moves) > 2 * len(sizes) and not however_many:
             return None
-    return moves if max(loads) <= MOST_GROWTH * max(sum(sites.values()) for sites in sizes) else None
+    is_even = max(loads) <= MOST_GROWTH * max(sum(sites.values()) for sites in sizes)
+    return moves if is_even or however_many else None
 
 
 def _moved(partitions: list[Any], moves: Moves, site: tuple[Hashable, ...]) -> Shards[pd.DataFrame]:

@@ -54,3 +54,16 @@ def test_a_burden_takes_no_other_estimate_for_a_columns_slope(towns, terms, aske
     pooled = envcc.pool(envcc.by_site(f"death ~ {terms}", towns, site="town", **asked))
     with pytest.raises(envcc.DataError, match=r"exposure=|pool_curves"):
         pooled.attributable(towns, center=40)
+
+
+@pytest.mark.parametrize("site", ["sex", "region"])
+def test_a_site_that_spans_the_partitions_of_linked_exposures_is_one_fit(city, site):
+    dd = pytest.importorskip("dask.dataframe")
+    days = city[["date", "temp"]].dropna()[:200]
+    weather = pd.concat([days.assign(area=area, region=area % 2) for area in range(4)], ignore_index=True)
+    cases = weather.sample(900, replace=True, random_state=1)[["area", "date"]].assign(sex=list("fmm") * 300)
+    whole, apart = (
+        envcc.by_site("events ~ temp", envcc.link_cases(cases, each, site="area"), site=site, progress=False)
+        for each in (weather, dd.from_pandas(weather, 4))
+    )
+    pd.testing.assert_frame_equal(apart, whole)
