@@ -10,7 +10,7 @@ import pandas as pd
 
 from envcc.errors import counted, in_words
 from envcc.report.cells import decimals_for, fixed, interval
-from envcc.report.words import Scale, ordinal, p_is
+from envcc.report.words import Scale, higher_or_lower, ordinal, p_is
 from envcc.study.analysis import Analysis
 from envcc.study.two_stage import TwoStageStudy
 from envcc.study.two_stage_parts import distributed_lags
@@ -159,16 +159,7 @@ def change(row: pd.Series, rate: str = "rate") -> str:
     """`a rate of deaths that was 1.2% higher (95% CI 0.3% lower to 2.7% higher)`."""
     middle, low, high = (100 * (row[name] - 1) for name in ("rr", "rr_low", "rr_high"))
     places = min(decimals_for([(high - low) / 2], least=1), 1 if high - low > 4 else 12)
-    size, first, last = (f"{fixed(abs(each), places)}%" for each in (middle, low, high))
-    way = "lower" if middle < 0 else "higher"
-    limits = (
-        f"{first} lower to {last} higher"
-        if low < 0 < high
-        else f"{last} to {first}"
-        if high < 0
-        else f"{first} to {last}"
-    )
-    return f"a {rate} that was {size} {way} (95% CI {limits})"
+    return f"a {rate} that was {higher_or_lower(middle, low, high, places)}"
 
 
 def leads(words: Words) -> list[str]:
