@@ -174,6 +174,8 @@ def join_tables(
 def _as_table(table: pd.DataFrame | FilePath, name: str, step: Literal["day", "hour"]) -> FileTable:
     if isinstance(table, str | os.PathLike):
         return FileTable(read_table(table, step=step), os.path.basename(table), step=step)
+    if not isinstance(table, pd.DataFrame) and hasattr(table, "to_pandas"):  # Polars or Arrow
+        table = table.to_pandas(date_as_object=False)
     if not isinstance(table, pd.DataFrame):
         raise DataError(f"join_tables takes data frames or paths, one after another, not a {type(table).__name__}.")
     if "date" not in table or table["date"].dtype.kind != "M":

@@ -62,3 +62,11 @@ def test_refused(city):
         join(FileTable(city[:9], "a"), [FileTable(city[9:], "b")])
     with pytest.raises(DataError, match="b has several rows"):
         join(FileTable(city, "a"), [FileTable(pd.concat([city, city]), "b")])
+
+
+@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+def test_polars_and_arrow_tables_join(library):
+    make = getattr(pytest.importorskip(library), {"polars": "DataFrame", "pyarrow": "table"}[library])
+    days = list(pd.date_range("2020-01-01", periods=3).date)
+    joined = envcc.join_tables(make({"date": days, "y": [1, 2, 3]}), make({"date": days[::-1], "x": [0.3, 0.2, 0.1]}))
+    assert joined[["y", "x"]].to_numpy().tolist() == [[1, 0.1], [2, 0.2], [3, 0.3]]
