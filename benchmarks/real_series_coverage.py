@@ -39,7 +39,7 @@ def chicago() -> pd.DataFrame:
 
 def part_of(fit: SeriesFit, term: str) -> np.ndarray:
     """One term's part of the log rate on each of Chicago's days: zero where it is missing."""
-    (block,), own = fit._inference.estimate.pieces.gather(), fit.params.index.str.startswith(term)
+    (block,), own = fit._inference.estimate.shards.gather(), fit.params.index.str.startswith(term)
     part = pd.Series(block.raw_columns()[:, 0, own] @ fit.params[own].to_numpy(), block.calendar.dates())
     return (part - part.mean()).reindex(chicago()["date"], fill_value=0).to_numpy()
 

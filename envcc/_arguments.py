@@ -54,7 +54,9 @@ def read_per(per: object) -> Per:
 
 
 def several(values: Any) -> list[Any]:
-    """One value or many, as a list."""
+    """None, one value or many, as a list."""
+    if values is None:
+        return []
     return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
 
 

@@ -55,7 +55,7 @@ def find_codes(values: np.ndarray, genuine: Iterable[float] = ()) -> np.ndarray:
 
 
 def column_ends(values: np.ndarray) -> Ends:
-    """All that `find_codes_in_pieces` needs of one piece of a column."""
+    """All that `find_codes_in_shards` needs of one shard of a column."""
     finite = values if np.isfinite(values).all() else values[np.isfinite(values)]
     if not len(finite):
         return finite, np.zeros(0, dtype=int), len(values)
@@ -66,9 +66,9 @@ def column_ends(values: np.ndarray) -> Ends:
     return seen[outer], times[outer], len(values)
 
 
-def find_codes_in_pieces(pieces: Sequence[Ends], genuine: Iterable[float] = ()) -> np.ndarray:
-    """What `find_codes` gives for the pieces put together."""
-    values, times, rows = zip(*pieces, strict=True)
+def find_codes_in_shards(shards: Sequence[Ends], genuine: Iterable[float] = ()) -> np.ndarray:
+    """What `find_codes` gives for the shards put together."""
+    values, times, rows = zip(*shards, strict=True)
     seen, place = np.unique(np.concatenate(values), return_inverse=True)
     if not len(seen) or (seen[0] >= 0 and seen[-1] == 1):
         return seen[:0]

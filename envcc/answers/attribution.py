@@ -53,7 +53,7 @@ def attributable(
 ) -> Attributable | pd.DataFrame:
     check_option("direction", direction, DIRECTIONS)
     splits = _read_splits(by, between)
-    if (model := answers.model) is None or not all(model.observed.pieces.collect(_is_series)):
+    if (model := answers.model) is None or not all(model.observed.shards.collect(_is_series)):
         raise DataError(
             "attributable() needs a series of counts and exposures, and this fit has none: matched sets or subjects "
             "do not say how many events each day had. Fit the series with case_crossover or poisson_gam."
@@ -70,9 +70,9 @@ def attributable(
     kept = np.flatnonzero(np.isin(answers.estimable.rank.kept, histories.positions))
     coefficients = with_draws(answers.beta[kept], answers.covariance[np.ix_(kept, kept)], draws, seed)
     counting = _Counting(histories, answers.estimable, contrast.term, level, direction, coefficients, splits)
-    pieces = model.observed.pieces.collect(counting.tallies, list(ranges.values()))
-    groups, tallies = _joined(pieces)
-    _check_complete(sum(piece.complete for piece in pieces), tallies[0], contrast.term, level)
+    shards = model.observed.shards.collect(counting.tallies, list(ranges.values()))
+    groups, tallies = _joined(shards)
+    _check_complete(sum(shard.complete for shard in shards), tallies[0], contrast.term, level)
 
     tables = [burden_table(tally.numbers(), tally.events, alpha) for tally in tallies]
     label = model.evaluator.formula.name(histories.exposure)
@@ -89,7 +89,7 @@ def attributable(
 
 
 @dataclass(frozen=True)
-class _Piece:
+class _Shard:
     """Some whole sites: the labels of their groups, a tally for each range, and the events of the complete days."""
 
     groups: pd.DataFrame
@@ -107,7 +107,7 @@ class _Counting:
     coefficients: Array
     splits: list[str]
 
-    def tallies(self, days: ObservedRows, ranges: Sequence[tuple[float, float]]) -> _Piece:
+    def tallies(self, days: ObservedRows, ranges: Sequence[tuple[float, float]]) -> _Shard:
         histories, table, counts, steady = self.histories, days.table, days.counts, self.direction == "forward"
         assert counts is not None
         exposures, (codes, groups) = histories.exposures(table), _groups(table.calendar, self.splits)
@@ -118,7 +118,7 @@ class _Counting:
             complete = np.isfinite(rows).all(axis=1) & ~np.isnan(weights)
             kept = self._kept(rows, complete & (weights > 0))
             tallies.append(Tally.of(kept, np.where(complete, weights, np.nan), counts, self.coefficients, codes))
-        return _Piece(groups, tallies, float(np.nansum(counts[complete])))
+        return _Shard(groups, tallies, float(np.nansum(counts[complete])))
 
     def _kept(self, rows: Array, weighed: Array) -> Array:
         """The columns that have a coefficient, once no day that has a weight has proved to need another."""
@@ -133,7 +133,7 @@ class _Counting:
 
 
 def _read_splits(by: object, between: object) -> list[str]:
-    splits = [] if by is None else several(by)
+    splits = several(by)
     for split in splits:
         check_option("by", split, SPLITS)
     if isinstance(between, Mapping):
@@ -186,9 +186,9 @@ def _groups(calendar: Calendar, splits: Sequence[str]) -> tuple[Array, pd.DataFr
     return codes, groups
 
 
-def _joined(pieces: Sequence[_Piece]) -> tuple[pd.DataFrame, list[Tally]]:
-    """The pieces' groups in order, and for each range their sums."""
-    groups = pd.concat([piece.groups for piece in pieces], ignore_index=True)
+def _joined(shards: Sequence[_Shard]) -> tuple[pd.DataFrame, list[Tally]]:
+    """The shards' groups in order, and for each range their sums."""
+    groups = pd.concat([shard.groups for shard in shards], ignore_index=True)
     codes, labels = number_labels([groups["site"], groups["year"]])
 
     def total(parts: Sequence[Array]) -> Array:
@@ -196,7 +196,7 @@ def _joined(pieces: Sequence[_Piece]) -> tuple[pd.DataFrame, list[Tally]]:
         np.add.at(sums, codes, np.concatenate(parts))
         return sums
 
-    by_range = zip(*(piece.tallies for piece in pieces), strict=True)
+    by_range = zip(*(shard.tallies for shard in shards), strict=True)
     tallies = [Tally(*(total([vars(each)[name] for each in own]) for name in vars(own[0]))) for own in by_range]
     return labels.to_frame(index=False), tallies
 

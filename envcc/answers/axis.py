@@ -69,7 +69,7 @@ class Axis:
         probes = np.arange(3.0) if extent is None else np.linspace(*extent, PROBES)
         if is_column(source) and (profile := observed.profile(name)).is_numeric:
             extent, probes = profile.extent, profile.probes()
-        elif extent is None and measures and observed.pieces.is_local:
+        elif extent is None and measures and observed.shards.is_local:
             extent = observed.sample(partial(evaluator.numbers, factor=source), usable_only=False).extent()
         lags = tuple(sorted(readings(evaluator, factor, [source], spread=False)[source]))
         return cls(evaluator, source, source, lags, name, extent, probes)

@@ -30,9 +30,9 @@ class Contrasts:
     def layout(self) -> Layout:
         layout = self.fitted_layout
         summarizes = any(compile_factor(factor).whole_column for factor in layout.evaluator.formula.factors)
-        if not (summarizes and self.observed.pieces.is_local):
+        if not (summarizes and self.observed.shards.is_local):
             return layout
-        return replace(layout, evaluator=layout.evaluator.with_constants(self.observed.pieces.gather()[0].table))
+        return replace(layout, evaluator=layout.evaluator.with_constants(self.observed.shards.gather()[0].table))
 
     @property
     def evaluator(self) -> Evaluator:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from envcc._arguments import several
 from envcc.errors import DataError, first_few
 from envcc.formula.layout import Layout, Term
 from envcc.formula.readings import readings
@@ -28,7 +29,7 @@ def choose(wanted: Terms, terms: Mapping[str, Sequence[str]], layout: Layout | N
     """The exposure, or what each name stands for: a term, one column, or the terms of a variable."""
     if wanted is None:
         return [Choice(next(iter(terms)))]
-    names = list(wanted) if isinstance(wanted, list | tuple) else [wanted]
+    names = several(wanted)
     choices = [_choose(name, terms, layout) for name in names]
     if not choices or len(set(choices)) < len(choices):
         raise DataError(f"Name each term once, as in ['pm10', 'lag(pm10, 1)'], and not {wanted!r}.")

@@ -8,7 +8,7 @@ from typing import Any
 from envcc._arguments import whole_number
 from envcc.cli import terminal
 from envcc.cli.model import read_analysis
-from envcc.cli.options import Curve, Files, Model, Output
+from envcc.cli.options import Curve, Files, ModelOptions, Output
 from envcc.cli.results import Destination, Result, ending
 from envcc.cli.values import read_center, read_design, read_number
 from envcc.errors import InferenceWarning, collecting_warnings, warn
@@ -26,7 +26,7 @@ AS_IN_THE_REPORT = ("differences", "minimum", "attributable")
 USE_MINIMUM = "For the table against the minimum, give --center min."
 
 
-def run(files: Files, model: Model, curve: Curve, output: Output, design: str, autocorrelation: int) -> None:
+def run(files: Files, model: ModelOptions, curve: Curve, output: Output, design: str, autocorrelation: int) -> None:
     whole_number("--autocorrelation", autocorrelation, 0, MAX_AUTOCORRELATION)
     rule, points, destination = read_design(design), read_curve(curve), Destination.of(output, files.paths)
     findings = find(read_analysis(files, model, [rule]), rule, autocorrelation=autocorrelation, **points)

@@ -12,7 +12,7 @@ from envcc._arguments import finite_number
 from envcc.cli.cases import listed_cases, need_exposures
 from envcc.cli.lost_rows import lost_rows, unkept_cases
 from envcc.cli.modifiers import Modifier, read_modifiers
-from envcc.cli.options import AdjustedModel, Files, FittedModel, Model
+from envcc.cli.options import AdjustedModel, Files, FittedModel, ModelOptions
 from envcc.cli.sources import column_names, daily_table, joined_name, own_names, read_files, tell_notes
 from envcc.cli.terms import check_terms, lags_of, read_formula, written
 from envcc.cli.values import read_given, read_per, read_texts
@@ -34,7 +34,7 @@ _PLAIN_CATEGORY = re.compile(r"C\(\s*\w+\s*[,)]")
 _LAGGING = ("lag", "lag_mean", "crossbasis")
 
 
-def read_analysis(files: Files, model: Model, designs: Sequence[Design] = ()) -> Analysis:
+def read_analysis(files: Files, model: ModelOptions, designs: Sequence[Design] = ()) -> Analysis:
     """Read and check the files for this model. Names are matched whatever their letter case and stray spaces.
 
     A model that is built from options gets the weekday if one of the designs does not match on it.
@@ -137,7 +137,7 @@ def _of_cases(
     )
 
 
-def _given(model: Model, modifiers: Sequence[Modifier], formula: Formula) -> dict[str, str] | None:
+def _given(model: ModelOptions, modifiers: Sequence[Modifier], formula: Formula) -> dict[str, str] | None:
     """A band goes by the name of the column that was cut too."""
     columns = {each.named: each.column for each in modifiers}
     given = read_given(model.given, list(dict.fromkeys([*formula.columns, *columns]))) or {}
@@ -156,7 +156,7 @@ def _as_spelled(texts: Mapping[str, str], used: Mapping[str, str]) -> dict[str, 
     return {**texts, **{name: texts[column] for name, column in used.items() if column in texts}}
 
 
-def _check(model: Model, files: Files, cov_type: str) -> None:
+def _check(model: ModelOptions, files: Files, cov_type: str) -> None:
     check_terms(model)
     if isinstance(model, AdjustedModel) and model.df_per_year is not None:
         finite_number("--df-per-year", model.df_per_year, 0, MAX_DF_PER_YEAR)

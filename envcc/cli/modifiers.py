@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from envcc import io
-from envcc.cli.options import Files, Model
+from envcc.cli.options import Files, ModelOptions
 from envcc.cli.sources import column_names, own_names
 from envcc.cli.values import read_bands
 from envcc.errors import DataError
@@ -36,7 +36,9 @@ class Modifier:
         return quote(self.column) if self.is_measured else f"C({quote(self.column)})"
 
 
-def read_modifiers(model: Model, files: Files, tables: Sequence[FileTable]) -> tuple[list[Modifier], list[FileTable]]:
+def read_modifiers(
+    model: ModelOptions, files: Files, tables: Sequence[FileTable]
+) -> tuple[list[Modifier], list[FileTable]]:
     """The modifiers, and the tables with the columns of their bands."""
     modifiers, tables, known = list[Modifier](), list(tables), column_names(tables)
     taken = {"date", *(io.match_column(name, known) for name in (model.outcome, model.exposure) if name)}

@@ -6,7 +6,7 @@ from pathlib import Path
 from envcc.cli import terminal
 from envcc.cli.fit import read_curve
 from envcc.cli.model import read_analysis
-from envcc.cli.options import Curve, Files, Manuscript, Model, Output, TwoStage
+from envcc.cli.options import Curve, Files, Manuscript, ModelOptions, Output, TwoStage
 from envcc.cli.results import Destination, as_json, saved
 from envcc.cli.sites import inputs_of, read_pooling
 from envcc.cli.values import read_designs
@@ -21,7 +21,7 @@ from envcc.study.whole import conduct
 
 def run(
     files: Files,
-    model: Model,
+    model: ModelOptions,
     curve: Curve,
     designs: list[str] | None,
     json: bool,

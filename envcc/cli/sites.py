@@ -9,7 +9,7 @@ import pandas as pd
 from envcc.cli import terminal
 from envcc.cli.fit import read_curve
 from envcc.cli.model import read_analysis
-from envcc.cli.options import AdjustedModel, Curve, Files, Model, Output, TwoStage
+from envcc.cli.options import AdjustedModel, Curve, Files, ModelOptions, Output, TwoStage
 from envcc.cli.predictors import read_predictors
 from envcc.cli.results import Destination, Result, ending, saved
 from envcc.cli.values import read_design
@@ -19,7 +19,7 @@ from envcc.pooling import load_sites, save_sites
 from envcc.referents import Design
 from envcc.report import two_stage_tables as tables
 from envcc.report.two_stage_pictures import sites_picture
-from envcc.report.two_stage_words import Words, heterogeneity, leads
+from envcc.report.two_stage_words import PooledWords, heterogeneity, leads
 from envcc.report.words import Scale
 from envcc.study.analysis import Analysis
 from envcc.study.two_stage import TwoStageStudy, saved_study, two_stage
@@ -30,7 +30,7 @@ from envcc.study.two_stage_pooled import Pooling
 
 def run(
     files: Files,
-    model: Model,
+    model: ModelOptions,
     curve: Curve,
     stages: TwoStage,
     output: Output,
@@ -60,7 +60,7 @@ def run(
     else:
         analysis = read_analysis(files, model, [rule])
         study = two_stage(analysis, rule, read_pooling(stages, files, analysis), **points)
-    words = Words(study, scale)
+    words = PooledWords(study, scale)
     blocks, attributable = _blocks(words), None
     if curve.center is not None and has_burden(study):
         blocks.insert(
@@ -106,7 +106,7 @@ def _save_first_stage(files: Files, analysis: Analysis, design: Design, stages: 
     terminal.tell(saved(path))
 
 
-def _blocks(words: Words) -> list[str]:
+def _blocks(words: PooledWords) -> list[str]:
     study = words.study
     shown = [tables.minima(words), tables.pooled_curve(words)] if study.is_curve else []
     shown.insert(len(shown) // 2, tables.sites(words))

@@ -12,7 +12,7 @@ from envcc.answers.effect import critical_value
 from envcc.cli import terminal
 from envcc.cli.model import read_analysis
 from envcc.cli.naming import contrast, plot_names
-from envcc.cli.options import Files, Model, Output, Point
+from envcc.cli.options import Files, ModelOptions, Output, Point
 from envcc.cli.results import Destination, Result, contrast_record
 from envcc.cli.values import read_point, read_spacings
 from envcc.diagnostics import compare_spacings
@@ -30,7 +30,7 @@ HOW_TO_READ = (
 )
 
 
-def run(files: Files, model: Model, point: Point, output: Output, spacings: str) -> None:
+def run(files: Files, model: ModelOptions, point: Point, output: Output, spacings: str) -> None:
     days, destination = read_spacings(spacings, "--spacings"), Destination.of(output, files.paths)
     # The last stands for the Poisson comparator, which matches on nothing.
     designs = [*map(SymmetricBidirectional, days), SymmetricBidirectional(days), FullStratum()]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from envcc._arguments import whole_number
 from envcc.cli.modifiers import Modifier
-from envcc.cli.options import Model
+from envcc.cli.options import ModelOptions
 from envcc.cli.values import read_rising, read_run
 from envcc.errors import DataError, missing_column
 from envcc.formula.evaluator import Evaluator
@@ -20,7 +20,7 @@ _NAME = re.compile(r"`([^`]*)`|(?<![\w.])([^\W\d][\w.]*)(?![\w.]|\s*\()")
 _RIVALS = [("--lags", "--max-lag"), ("--exposure-df", "--knot-percentiles"), ("--lag-df", "--lag-logknots")]
 
 
-def check_terms(model: Model) -> None:
+def check_terms(model: ModelOptions) -> None:
     """Refuse what is wrong with the options whatever the files hold."""
     parts = {
         "--outcome": model.outcome,
@@ -57,14 +57,14 @@ def check_terms(model: Model) -> None:
     exposure_term(model, "x")
 
 
-def lags_of(model: Model) -> range | None:
+def lags_of(model: ModelOptions) -> range | None:
     """The lags that the exposure is a mean over, unless it is a distributed lag or has a formula of its own."""
     if model.formula or model.max_lag is not None:
         return None
     return read_run("0" if model.lags is None else model.lags, "--lags", "0 or 0-1")
 
 
-def read_formula(model: Model, modifiers: Sequence[Modifier], known: list[str]) -> Formula:
+def read_formula(model: ModelOptions, modifiers: Sequence[Modifier], known: list[str]) -> Formula:
     """Without the terms of the date, which may not yet have its name."""
     text = model.formula or written(model, modifiers, known)
     formula = Formula.parse(text, [*known, *(name for name in names_in(text, known) if name not in known)])
@@ -78,7 +78,7 @@ def read_formula(model: Model, modifiers: Sequence[Modifier], known: list[str]) 
     return formula
 
 
-def written(model: Model, modifiers: Sequence[Modifier], known: list[str]) -> str:
+def written(model: ModelOptions, modifiers: Sequence[Modifier], known: list[str]) -> str:
     """A `--covariate` that is a column's name is that column, and never code."""
     if "(" in (model.exposure or "") and match_column(model.exposure, known) is None:
         advice = "For a curve, name the column and add --exposure-df 4. For any other term, use --formula."
@@ -93,7 +93,7 @@ def written(model: Model, modifiers: Sequence[Modifier], known: list[str]) -> st
     )
 
 
-def exposure_term(model: Model, column: str) -> str:
+def exposure_term(model: ModelOptions, column: str) -> str:
     if (lags := lags_of(model)) is None:
         return column if model.formula else _crossbasis(model, column)
     if len(lags) > 1:
@@ -112,7 +112,7 @@ def names_in(text: str, known: Iterable[str]) -> list[str]:
     return [name for name in sorted(names - {""}) if name in known or match_column(name, known)]
 
 
-def _spline(model: Model, variable: str) -> tuple[str, str] | None:
+def _spline(model: ModelOptions, variable: str) -> tuple[str, str] | None:
     """The argument that shapes the exposure's natural spline, and its value."""
     if model.exposure_df is not None:
         return "df", str(whole_number("--exposure-df", model.exposure_df, 2, MAX_COLUMNS))
@@ -125,7 +125,7 @@ def _spline(model: Model, variable: str) -> tuple[str, str] | None:
     return "knots", f"{variable}.quantile([{', '.join(f'{each / 100:.12g}' for each in percentiles)}])"
 
 
-def _crossbasis(model: Model, column: str) -> str:
+def _crossbasis(model: ModelOptions, column: str) -> str:
     last = whole_number("--max-lag", model.max_lag, 1, MAX_LAG_WINDOW)
     by_value = "'fun': 'ns', '{}': {}".format(*spline) if (spline := _spline(model, column)) else "'fun': 'lin'"
     by_lag = "'fun': 'integer'"

@@ -20,9 +20,9 @@ from envcc.engine.covariance import CovType
 from envcc.engine.products import Array
 from envcc.errors import ConvergenceError, DataError, InferenceWarning, collecting_warnings, warn
 from envcc.formula.prepare import Prepared, Request, Rows
-from envcc.models.blocks import Block, Matching, match
 from envcc.models.estimation import Columns, estimate
 from envcc.models.inference import COV_TYPES
+from envcc.models.matching import DatedLikelihood, Matching, match
 from envcc.models.poisson import MAX_DF_PER_YEAR
 from envcc.referents import Design
 from envcc.referents.design import as_design, named_designs
@@ -210,7 +210,7 @@ def _noise(baseline: Baseline, truth: Rows, dispersion: float | None, autocorrel
 class _Trial:
     """One design's sets. Its fit to the true means settles the columns and the penalty, and starts each replicate."""
 
-    block: Block
+    shard: DatedLikelihood
     weights: Array
     penalty: Array | None
     start: Array
@@ -223,19 +223,19 @@ class _Trial:
             Columns.of(prepared.layout),
         )
         try:
-            fitted = estimate(matching.blocks, columns)
+            fitted = estimate(matching.shards, columns)
             weights = fitted.estimable.one(asked.contrast)
         except (ConvergenceError, DataError) as error:
             raise type(error)(f"The {as_design(design)} design cannot be audited. {error}") from None
         if cov_type != "model":
             return _Refits(matching, columns, asked.contrast, cov_type, prepared.longest_span)
-        (block,) = fitted.pieces.gather()
-        null = fit_fixed_count(block, block.calendar.series(), fitted.penalty)[0]
-        return cls(block, weights, fitted.penalty, fitted.beta, np.nan_to_num(null))
+        (shard,) = fitted.shards.gather()
+        null = fit_fixed_count(shard, shard.calendar.series(), fitted.penalty)[0]
+        return cls(shard, weights, fitted.penalty, fitted.beta, np.nan_to_num(null))
 
     def fit(self, counts: Array) -> tuple[Array, list[str]]:
-        block, site = self.block.with_counts(counts), self.block.calendar.series()
-        return fit_estimators(block, site, ESTIMATORS, self.penalty, self.start, self.null_start, self.weights), []
+        shard, site = self.shard.with_counts(counts), self.shard.calendar.series()
+        return fit_estimators(shard, site, ESTIMATORS, self.penalty, self.start, self.null_start, self.weights), []
 
 
 @dataclass(frozen=True)
@@ -250,9 +250,9 @@ class _Refits:
 
     def fit(self, counts: Array) -> tuple[Array, list[str]]:
         """The answers, and the first doubt of each replicate that has one about its interval."""
-        (block,), results, doubts = self.matching.blocks.gather(), [no_estimates()] * counts.shape[1], list[str]()
-        for number in np.flatnonzero(block.sets.share @ counts):
-            matching = replace(self.matching, blocks=LocalShards([block.with_counts(counts[:, number].copy())]))
+        (shard,), results, doubts = self.matching.shards.gather(), [no_estimates()] * counts.shape[1], list[str]()
+        for number in np.flatnonzero(shard.sets.share @ counts):
+            matching = replace(self.matching, shards=LocalShards([shard.with_counts(counts[:, number].copy())]))
             with collecting_warnings() as said, suppress(ConvergenceError, DataError):
                 results[number] = refit_estimators(matching, self.columns, self.contrast, self.cov_type, self.span)
             doubts += [str(each) for each in said if isinstance(each, InferenceWarning)][:1]

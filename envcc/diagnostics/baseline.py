@@ -54,7 +54,7 @@ class Baseline:
             with collecting_warnings():  # each design's own fit gives those that concern the formula
                 if prepared.n_sites <= MOST_SITES_JOINTLY:
                     fitted = estimate_of(fit_poisson(weekly, "model", df_per_year))
-                    log_rate, df = offset + fitted.pieces.gather()[0].columns[:, 0] @ fitted.beta, fitted.df.sum()
+                    log_rate, df = offset + fitted.shards.gather()[0].columns[:, 0] @ fitted.beta, fitted.df.sum()
                 else:  # the joint model's cost grows as the cube of the number of sites
                     fitted = estimate_of(fit_design(weekly, TimeStratified(match_weekday=False), "model"))
                     log_rate = offset + weekly.rows.gather()[0].matrix[:, fitted.rank.kept] @ fitted.beta

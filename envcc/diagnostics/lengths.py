@@ -16,9 +16,9 @@ from envcc.engine.products import Array
 from envcc.errors import DataError, EnvccError, LeftOutWarning, collecting_warnings, counted, first_few, warn
 from envcc.formula.prepare import Prepared, Request, Rows
 from envcc.models.adjustment import fixed_count_bias
-from envcc.models.blocks import Block, Matching, match
 from envcc.models.estimation import Columns, estimate
 from envcc.models.inference import Inference
+from envcc.models.matching import DatedLikelihood, Matching, match
 from envcc.referents import Design
 from envcc.referents.design import BuiltInDesign, as_design
 from envcc.series.calendar import Step, step_label
@@ -143,8 +143,8 @@ class _HazardSeries:
             first, last = first + before, last - after
         elif keeps_referents := design.margins is None and bool(matching.tally["overlapping"]):
             first, last = last.copy(), first.copy()
-            for block in matching.blocks.gather():
-                heading = block.calendar.take(block.sets.share > 0)
+            for shard in matching.shards.gather():
+                heading = shard.calendar.take(shard.sets.share > 0)
                 np.minimum.at(first, heading.site, heading.day)
                 np.maximum.at(last, heading.site, heading.day)
         longest = int((last - first).max()) + 1
@@ -161,18 +161,18 @@ class _HazardSeries:
     def _fit(self, length: int, asked: Asked) -> dict[str, Any]:
         matching, end = self.matching, self.first + length
         if self.keeps_referents:
-            blocks = [_with_case_days_before(block, end) for block in matching.blocks.gather()]
-            if not any(block.events().any() for block in blocks):
+            shards = [_with_case_days_before(shard, end) for shard in matching.shards.gather()]
+            if not any(shard.events().any() for shard in shards):
                 raise DataError(f"No set has an event of {self.outcome!r}.")
         else:
             matching = match(matching.rows.map(_days_before, end), self.design, self.outcome)
-            blocks = matching.blocks.gather()
-        fitted = estimate(LocalShards(blocks), self.columns)
+            shards = matching.shards.gather()
+        fitted = estimate(LocalShards(shards), self.columns)
         inference = Inference.of(fitted, matching, "model", length)
         weights = fitted.estimable.one(asked.contrast)
         naive, bias = weights @ fitted.beta, weights @ fixed_count_bias(fitted) if inference.has_selection_bias else 0.0
         variance = weights @ inference.covariance() @ weights
-        n_days = sum(np.count_nonzero(block.sets.share) for block in blocks)
+        n_days = sum(np.count_nonzero(shard.sets.share) for shard in shards)
         return {
             "naive": naive,
             "bias": bias,
@@ -182,10 +182,10 @@ class _HazardSeries:
         }
 
 
-def _with_case_days_before(block: Block, end: Array) -> Block:
-    is_early = (block.calendar.day < end[block.calendar.site]).astype(float)
-    heads = block.sets.heads @ sparse.diags_array(is_early)
-    return block.with_counts(block.counts, replace(block.sets, heads=heads, share=block.sets.share * is_early))
+def _with_case_days_before(shard: DatedLikelihood, end: Array) -> DatedLikelihood:
+    is_early = (shard.calendar.day < end[shard.calendar.site]).astype(float)
+    heads = shard.sets.heads @ sparse.diags_array(is_early)
+    return shard.with_counts(shard.counts, replace(shard.sets, heads=heads, share=shard.sets.share * is_early))
 
 
 def _days_before(rows: Rows, end: Array) -> Rows:

@@ -93,7 +93,7 @@ def compare_models(
             requests = [replace(request.linked_to(data, read), cases=first.cases) for request in requests]
         tables = daily_tables(requests[0], data)
         prepared = [prepare(request, *tables) for request in requests]
-        usable = np.all([each.observed.pieces.gather()[0].usable for each in prepared], axis=0)
+        usable = np.all([each.observed.shards.gather()[0].usable for each in prepared], axis=0)
         if not usable.any():
             raise DataError("No day has the terms of every model. Leave out the model whose terms are most missing.")
         for (name, _), own, settings in zip(named, prepared, _given_to_each(prepared, given), strict=True):

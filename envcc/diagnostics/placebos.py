@@ -19,9 +19,9 @@ from envcc.engine.covariance import CovType
 from envcc.engine.products import Array
 from envcc.errors import ConvergenceError, DataError, InferenceWarning, LeftOutWarning, collecting_warnings, warn
 from envcc.formula.prepare import Prepared, Request, Rows
-from envcc.models.blocks import match
 from envcc.models.estimation import Columns
 from envcc.models.inference import COV_TYPES
+from envcc.models.matching import match
 from envcc.referents import Design
 from envcc.referents.design import as_design, named_designs
 from envcc.series.calendar import Step

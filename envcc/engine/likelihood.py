@@ -108,7 +108,7 @@ class Likelihood:
         members = self.sets.members
         if risk.shape[1] == 1 and members.nnz <= len(risk) * self.columns[0].size / 2:
             # It is quicker to put the risks in place of the matrix's ones than to multiply every column by them.
-            weighted, one_each = copy.copy(members), members.format == "csc" and self.sets.is_partition
+            weighted, one_each = copy.copy(members), members.format == "csc" and self.sets.are_strata
             days = slice(None) if one_each else members.indices if members.format == "csr" else members.tocoo().col
             weighted.data = np.ascontiguousarray(risk[days, 0])
             means = sparse_product(weighted, self.columns)

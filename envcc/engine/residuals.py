@@ -42,12 +42,12 @@ class Residuals:
     operator: Any
 
     @classmethod
-    def build(cls, likelihood: Likelihood, beta: Array, is_partition: bool) -> Self:
+    def build(cls, likelihood: Likelihood, beta: Array, are_strata: bool) -> Self:
         sets, counts = likelihood.sets, likelihood.counts[:, 0]
         risk, set_risk = (values[:, 0] for values in likelihood.risks(beta)[:2])
         share_of_group = risk / np.bincount(sets.groups, risk)[sets.groups]
         working = share_of_group * np.bincount(sets.groups, counts)[sets.groups]
-        if is_partition:
+        if are_strata:
             return cls(sets.groups, counts, working, working, (1 - share_of_group) * (working > 0), None)
         heading = sets.share > 0
         heads = sets.heads.tocoo()

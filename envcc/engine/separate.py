@@ -45,7 +45,7 @@ class SeparateSites(Likelihood):
         """`starts` has each site's first day, and then the number of days. None unless its sets lie in one run too."""
         sets = joint.sets
         first_sets, last_sets = (each.reduceat(sets.groups, starts[:-1]) for each in (np.minimum, np.maximum))
-        if not sets.is_partition or (first_sets[1:] <= last_sets[:-1]).any():
+        if not sets.are_strata or (first_sets[1:] <= last_sets[:-1]).any():
             return None
         days, strata = SumsBySite(starts), SumsBySite(np.append(first_sets, last_sets[-1] + 1))
         own: dict[str, Any] = {

@@ -19,8 +19,8 @@ from envcc.series.calendar import Array
 
 
 @dataclass(frozen=True)
-class Levels:
-    """What one piece of the data says of a categorical factor: the levels it knows, and those it uses."""
+class SeenLevels:
+    """What one shard of the data says of a categorical factor: the levels it knows, and those it uses."""
 
     known: list[Any]
     used: list[Any]
@@ -28,14 +28,14 @@ class Levels:
     contrasts: Contrasts
 
 
-Shape = tuple[int, ...] | Levels
+Shape = tuple[int, ...] | SeenLevels
 
 
 def shape_of(value: Value, usable: Array) -> Shape:
     if not isinstance(value, Categories):
         return value.shape[1:]
     used = np.flatnonzero(np.bincount(value.codes[usable]))
-    return Levels(value.levels, [value.levels[code] for code in used], value.is_ordered, value.contrasts)
+    return SeenLevels(value.levels, [value.levels[code] for code in used], value.is_ordered, value.contrasts)
 
 
 @dataclass(frozen=True)
@@ -133,8 +133,8 @@ class Layout:
 
 def _encode(evaluator: Evaluator, factor: str, shapes: list[Shape], reduced: bool) -> Encoding:
     name, shape = evaluator.formula.name(factor), shapes[0]
-    seen = [shape for shape in shapes if isinstance(shape, Levels)]
-    if not isinstance(shape, Levels) and not seen:
+    seen = [shape for shape in shapes if isinstance(shape, SeenLevels)]
+    if not isinstance(shape, SeenLevels) and not seen:
         basis = evaluator.bases.get(factor)
         fields = basis.fields() if isinstance(basis, CrossBasis) else range(1, math.prod(shape) + 1)
         return Encoding(factor, [f"{name}[{field}]" for field in fields] if shape else [name])
@@ -168,9 +168,9 @@ def _reference(contrasts: Contrasts, levels: list[Any], coding: Array) -> int | 
     return 0 if len(levels) == 1 else None
 
 
-def _all_levels(seen: list[Levels]) -> list[Any]:
-    used = {level for piece in seen for level in piece.used}
-    if all(piece.is_ordered and piece.known == seen[0].known for piece in seen):
+def _all_levels(seen: list[SeenLevels]) -> list[Any]:
+    used = {level for shard in seen for level in shard.used}
+    if all(shard.is_ordered and shard.known == seen[0].known for shard in seen):
         return [level for level in seen[0].known if level in used]
     return sorted(used, key=lambda level: (isinstance(level, str), level))
 

@@ -90,29 +90,29 @@ class Observed:
         once: Where the rows repeat some exposures more often than others, those that hold each once.
     """
 
-    pieces: Shards[ObservedRows]
+    shards: Shards[ObservedRows]
     _profiles: dict[str, Profile] = field(default_factory=dict)
     once: Callable[[Table], Array] | None = None
 
     @classmethod
-    def of(cls, pieces: Shards[ObservedRows], profiles: Sequence[Mapping[str, Profile]]) -> Self:
-        pieces = pieces.persist() if pieces.is_local else pieces
-        return cls(pieces, {name: _total([each[name] for each in profiles]) for name in profiles[0]})
+    def of(cls, shards: Shards[ObservedRows], profiles: Sequence[Mapping[str, Profile]]) -> Self:
+        shards = shards.persist() if shards.is_local else shards
+        return cls(shards, {name: _total([each[name] for each in profiles]) for name in profiles[0]})
 
     def profile(self, column: str) -> Profile:
         if column not in self._profiles:
-            pieces = self.pieces.collect(ObservedRows.profiles, [column])
-            self._profiles[column] = _total([piece[column] for piece in pieces])
+            shards = self.shards.collect(ObservedRows.profiles, [column])
+            self._profiles[column] = _total([shard[column] for shard in shards])
         return self._profiles[column]
 
     def sample(self, values: Callable[[Table], Array], usable_only: bool) -> Sample:
         """`values` on the usable rows, or on all that have a count."""
-        return Sample(self.pieces.map(_picked, values, usable_only, self.once))
+        return Sample(self.shards.map(_picked, values, usable_only, self.once))
 
     def narrowed(self, usable: Callable[[ObservedRows], Array]) -> Self:
         """With fewer usable rows."""
-        pieces = self.pieces.map(_narrowed, usable)
-        return replace(self, pieces=pieces.persist() if pieces.is_local else pieces)
+        shards = self.shards.map(_narrowed, usable)
+        return replace(self, shards=shards.persist() if shards.is_local else shards)
 
 
 def _picked(

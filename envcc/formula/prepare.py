@@ -35,8 +35,8 @@ __all__ = [
     "prepare_series",
 ]
 
-BLOCK_ROWS = 60_000
-BLOCK_NUMBERS = 500_000
+SHARD_ROWS = 60_000
+SHARD_NUMBERS = 500_000
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def frames_of_whole_sites(request: Request, data: Any, more_columns: tuple[Hasha
 def daily_tables(
     request: Request, data: Any, more_columns: tuple[Hashable, ...] | None = ()
 ) -> tuple[Shards[Table], Undated]:
-    """The dated rows in order, in pieces of whole sites, and the others."""
+    """The dated rows in order, in shards of whole sites, and the others."""
     outcome = request.formula.name(request.formula.response)
     if isinstance(data, LinkedCases) and data.is_local:
         (data,) = frames_of_whole_sites(request, data, more_columns).gather()
@@ -135,7 +135,7 @@ def prepare(request: Request, tables: Shards[Table], undated: Undated = ALL_DATE
     report_lost_cases(request, lost)
     evaluated = evaluated.keep([survey.n_usable > 0 for survey in surveys])
     if tables.is_local:
-        evaluated = LocalShards([block for whole in evaluated.gather() for block in _blocks(whole, len(layout.names))])
+        evaluated = LocalShards([shard for whole in evaluated.gather() for shard in _shards(whole, len(layout.names))])
     n_usable, n_sites = sum(survey.n_usable for survey in surveys), sum(survey.n_sites for survey in surveys)
     longest_span = max(survey.longest_span for survey in surveys)
     rows = evaluated.map(assemble, layout)
@@ -186,15 +186,15 @@ class _Survey:
     longest_span: int
 
 
-def _blocks(whole: Evaluated, width: int) -> list[Evaluated]:
+def _shards(whole: Evaluated, width: int) -> list[Evaluated]:
     """Runs of whole sites that are small enough to stay in the processor's cache."""
-    if whole.table.days is None or len(whole.table) <= BLOCK_ROWS:
+    if whole.table.days is None or len(whole.table) <= SHARD_ROWS:
         return [whole]
-    starts, most = whole.table.days.site_starts(), min(BLOCK_ROWS, max(BLOCK_NUMBERS // width, BLOCK_ROWS // 4))
+    starts, most = whole.table.days.site_starts(), min(SHARD_ROWS, max(SHARD_NUMBERS // width, SHARD_ROWS // 4))
     rows = math.ceil(len(whole.table) / math.ceil(len(whole.table) / most))  # equal, so that no thread waits
     cuts = np.unique([*starts[np.unique(starts // rows, return_index=True)[1]], starts[-1]]).tolist()
-    blocks = (whole.take(slice(start, stop)) for start, stop in itertools.pairwise(cuts))
-    return [block for block in blocks if block.usable.any()]
+    shards = (whole.take(slice(start, stop)) for start, stop in itertools.pairwise(cuts))
+    return [shard for shard in shards if shard.usable.any()]
 
 
 def _survey(evaluated: Evaluated, roles: Roles, is_whole: bool, profiled: Sequence[str]) -> _Survey:

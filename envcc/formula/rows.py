@@ -28,16 +28,16 @@ class Rows:
     offset: Array | None
 
     @classmethod
-    def join(cls, pieces: Sequence["Rows"], whole: Table) -> "Rows":
-        """The pieces of one table as one piece."""
-        if len(pieces) == 1:
-            return pieces[0]
-        times = np.concatenate([piece.table.calendar.time() for piece in pieces])
-        offsets = [piece.offset for piece in pieces if piece.offset is not None]
+    def join(cls, shards: Sequence["Rows"], whole: Table) -> "Rows":
+        """The shards of one table as one shard."""
+        if len(shards) == 1:
+            return shards[0]
+        times = np.concatenate([shard.table.calendar.time() for shard in shards])
+        offsets = [shard.offset for shard in shards if shard.offset is not None]
         return cls(
             whole.take(np.searchsorted(whole.calendar.time(), times)),
-            np.concatenate([piece.matrix for piece in pieces]),
-            np.concatenate([piece.counts for piece in pieces]),
+            np.concatenate([shard.matrix for shard in shards]),
+            np.concatenate([shard.counts for shard in shards]),
             np.concatenate(offsets) if offsets else None,
         )
 

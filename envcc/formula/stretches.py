@@ -93,7 +93,7 @@ class Stretch:
 
 @dataclass(frozen=True)
 class ObservedExposures(Observed):
-    """Answers from the exposures, or from the subgroups, what needs only one of them. `pieces` are made on demand."""
+    """Answers from the exposures, or from the subgroups, what needs only one of them. `shards` are made on demand."""
 
     exposures: Observed = field(kw_only=True)
     groups: Subgroups = field(kw_only=True)
@@ -113,10 +113,10 @@ class ObservedExposures(Observed):
             of_groups = Sample(LocalShards([values(Table.plain(self.groups.values))]))
         except DataError:
             return super().sample(values, usable_only)
-        return of_groups.repeated(self.exposures.pieces.total(_size, usable_only))
+        return of_groups.repeated(self.exposures.shards.total(_size, usable_only))
 
     def narrowed(self, usable: Callable[[ObservedRows], Array]) -> Observed:  # type: ignore[override]
-        return Observed(self.pieces).narrowed(usable)
+        return Observed(self.shards).narrowed(usable)
 
 
 def _size(rows: ObservedRows, usable_only: bool) -> int:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from envcc.io import limits
-from envcc.io.layout import TOTAL, Grid, Kind, Layout, Row, kind_of
+from envcc.io.layout import TOTAL, Arrangement, Grid, Kind, Row, kind_of
 from envcc.io.table import folded, tidy
 
 _MOST_TITLE_ROWS = 30
@@ -18,7 +18,7 @@ _NO_TITLE = re.compile(r"(?i)(page|p[áa]gina|seite|source|note|fuente|fonte|que
 
 
 def find_blocks(
-    grid: Grid, layout: Layout, head: Sequence[Row], odd: Mapping[int, Row], key: int, name: str
+    grid: Grid, layout: Arrangement, head: Sequence[Row], odd: Mapping[int, Row], key: int, name: str
 ) -> tuple[np.ndarray, pa.ChunkedArray | None]:
     """The rows that head the blocks, and each row's title if the titles differ.
 
@@ -68,7 +68,9 @@ def _days_come_again(days: pa.ChunkedArray, starts: list[int]) -> bool:
     return shared > max(1, min(len(first), len(second)) / 2)
 
 
-def _titles_above(grid: Grid, layout: Layout, start: int, model: list[Row], key: int) -> tuple[list[int], list[Row]]:
+def _titles_above(
+    grid: Grid, layout: Arrangement, start: int, model: list[Row], key: int
+) -> tuple[list[int], list[Row]]:
     """The rows between a repeated header and the data before it, nearest first, as many as the first header has."""
     low = max(0, start - 2 * len(model) - 3)
     rows = list(zip(*(column[low:start].fill_null("").to_pylist() for column in grid.columns), strict=True))

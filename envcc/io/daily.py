@@ -5,13 +5,14 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import several
 from envcc.errors import DataError, DataWarning, LeftOutWarning, counted, first_few, warn
 from envcc.io.date_column import names_a_time
 from envcc.io.days import quantity_column
 from envcc.io.keep import keep_example
 from envcc.io.numbers import is_code
 from envcc.io.options import Daily
-from envcc.io.table import FileTable, Names, as_list, match_column, quoted, words
+from envcc.io.table import FileTable, Names, match_column, quoted, words
 
 # The EPA's daily summaries repeat a monitor's day for each of these.
 _EPA_REPEATS = ("pollutant standard", "event type", "sample duration")
@@ -34,7 +35,7 @@ def by_day(table: FileTable, site: Names = None, daily: Daily | None = None, *, 
     days = frame.groupby(keys, dropna=False, observed=True)
     others = [name for name in frame if name not in keys]
     varying = [name for name in others if (days[name].nunique() > 1).any()]
-    counts = [found for name in as_list(outcome) if (found := match_column(name, others))]
+    counts = [found for name in several(outcome) if (found := match_column(name, others))]
     _check_one_quantity(table, varying, counts)
     numeric = [name for name in others if frame[name].dtype.kind in "iufb" and name not in counts]
     labels = [name for name in numeric if is_code(name) or names_a_time(name) or frame[name].nunique() < 2]

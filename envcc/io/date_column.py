@@ -6,11 +6,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import several
 from envcc.errors import DataError, first_few
 from envcc.io.dates import EXCEL_SERIALS, Column, read_dates
 from envcc.io.options import Options
 from envcc.io.spellings import clock_readings, looks_like_date, readings, without_time, zone_in_name
-from envcc.io.table import FileTable, as_list, find_column, folded, match_column, quoted, words
+from envcc.io.table import FileTable, find_column, folded, match_column, quoted, words
 
 _DATE_NAME = re.compile(r"\b(date|dates|datetime|timestamp|fecha|datum|data|dato|dt)\b|日期|日付|年月日|дата")
 _PERIOD_NAME = re.compile(r"^(day|time|dia|jour|tag|giorno)$")
@@ -77,7 +78,7 @@ def find_date(
     columns: Mapping[str, Column], table: FileTable, options: Options, serial_origin: str | None
 ) -> list[str]:
     """The one column of dates, the columns of their parts, or nothing."""
-    if asked := as_list(options.date):
+    if asked := several(options.date):
         if len(asked) == 1 and match_column(asked[0], columns) is None and "," in asked[0]:
             asked = asked[0].split(",")
         if len(asked) > 4:

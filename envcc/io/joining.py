@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import several
 from envcc._site_names import near_text
 from envcc.errors import DataError, counted, first_few
 from envcc.io.days import check_one_row_a_day, on_the_hour
-from envcc.io.table import FileTable, Names, as_list, find_column, folded, match_column, quoted
+from envcc.io.table import FileTable, Names, find_column, folded, match_column, quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ def join(
     Hourly tables are matched on the hour in which each time falls, and `max_lag` counts hours.
     """
     main = main.dated()
-    sites = [find_column(name, main.frame.columns) for name in as_list(site)]
+    sites = [find_column(name, main.frame.columns) for name in several(site)]
     check_one_row_a_day(main, sites)
     main = on_the_hour(main) if others else main
     frame, notes, reports = main.frame, list(main.notes), []

@@ -7,11 +7,12 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import several
 from envcc.errors import DataError, DataWarning, counted, first_few, missing_column, warn
 from envcc.io.date_column import names_a_time
 from envcc.io.dates import Column
 from envcc.io.numbers import EMPTY, distinct, is_code
-from envcc.io.options import Options, listed
+from envcc.io.options import Options
 from envcc.io.table import FileTable, folded, match_column, quoted, words
 
 _FLAG_NAME = re.compile(
@@ -36,7 +37,7 @@ def rows_to_keep(columns: Mapping[str, Column], options: Options) -> tuple[np.nd
         if (name := match_column(typed, columns)) is not None:
             cells, codes = distinct(columns[name])
             seen[name] = cells.take(np.flatnonzero(np.bincount(codes))).to_pylist()
-            keys = {_key(value) for value in listed(values) or [None]}
+            keys = {_key(value) for value in several(values) or [None]}
             has = np.array([_key(cell) in keys for cell in cells.to_pylist()])[codes]
             wanted = has if wanted is None else wanted & has
     return None if wanted is None else np.flatnonzero(wanted), seen
@@ -49,7 +50,7 @@ def check_kept(tables: Sequence[FileTable], keep: Mapping[str, object] | None) -
         if not having:
             raise missing_column(typed, [name for table in tables for name in table.frame])
         seen = {_key(cell): cell for cells in having for cell in cells}
-        if lacking := [value for value in listed(values) if _key(value) not in seen]:
+        if lacking := [value for value in several(values) if _key(value) not in seen]:
             raise DataError(
                 f"No row has {quoted(lacking[0])} in column {quoted(typed)}. "
                 f"Give keep= (--keep) some of {first_few(map(quoted, seen.values()), shown=15)}."

@@ -52,7 +52,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Arrangement:
     """The places of the header and of the first row under it, and the columns that hold numbers or dates."""
 
     header: int
@@ -71,13 +71,13 @@ def kind_of(cell: str) -> Kind:
     return Kind.NUMBER if _NUMBER.match(cell) else Kind.DATE if looks_like_date(cell) else Kind.WORD
 
 
-def find_layout(rows: Sequence[Row]) -> Layout | None:
+def find_layout(rows: Sequence[Row]) -> Arrangement | None:
     """The header is the row above the data with the most words over columns of numbers and dates."""
     cells = {index: kinds for index, row in enumerate(rows) if any(kinds := [kind_of(cell) for cell in row])}
     body = [kinds for kinds in cells.values() if max(kinds) > Kind.WORD]
     if not body:
         first = max(cells, key=lambda index: sum(map(bool, cells[index])), default=None)
-        return None if first is None else Layout(first, first + 1, {}, list(rows[first]), {first})
+        return None if first is None else Arrangement(first, first + 1, {}, list(rows[first]), {first})
     if (header := _header_of_days(rows, cells)) is not None:
         below = [kinds for index, kinds in cells.items() if index > header and max(kinds) > Kind.WORD]
         return _named(rows, cells, header, header + 1, _value_columns(below))
@@ -166,7 +166,7 @@ def _header_of_days(rows: Sequence[Row], cells: dict[int, list[Kind]]) -> int | 
 
 def _named(
     rows: Sequence[Row], cells: dict[int, list[Kind]], header: int, start: int, values: dict[int, Kind]
-) -> Layout:
+) -> Arrangement:
     """Where the header's names clash, the rows of words under it belong to it too."""
     below = [index for index in cells if index >= start]
     filled = {column for index in below[:50] for column, kind in enumerate(cells[index]) if kind}
@@ -179,7 +179,7 @@ def _named(
             break
         start = index + 1
     numbers = [column for column, kind in values.items() if kind == Kind.NUMBER]
-    return Layout(header, start, values, *join_header(rows, header, start, filled, min(numbers, default=0)))
+    return Arrangement(header, start, values, *join_header(rows, header, start, filled, min(numbers, default=0)))
 
 
 def header_too_far(name: str) -> DataError:

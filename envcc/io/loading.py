@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from envcc._arguments import several
 from envcc._site_names import one_spelling
 from envcc.errors import DataError, DataWarning, EnvccError, EnvccWarning, counted, first_few, missing_column, warn
 from envcc.io.across import lengthen, take
@@ -23,7 +24,7 @@ from envcc.io.layout import Grid
 from envcc.io.numbers import blank_numbers, type_columns
 from envcc.io.options import Daily, Options
 from envcc.io.stacking import file_labels, stack
-from envcc.io.table import FileTable, as_list, folded, match_column, no_date, quoted, tidy
+from envcc.io.table import FileTable, folded, match_column, no_date, quoted, tidy
 from envcc.io.text import read_text
 from envcc.io.typed_files import read_typed
 from envcc.io.unpack import format_of, unpack
@@ -69,7 +70,7 @@ def _load_file(file: Path, options: Options, dated: bool) -> FileTable:
         raise DataError(f"{file.name} has no rows under its header.")
     if grid.blocks is not None:
         grid.names, grid.columns = [*grid.names, "block"], [*grid.columns, grid.blocks]
-    if [folded(name) for name in as_list(options.date)] in ([], ["date"]):
+    if [folded(name) for name in several(options.date)] in ([], ["date"]):
         grid = lengthen(grid, file.name, options)
     table = FileTable(pd.DataFrame(), file.name, grid.lines, grid.unit, tuple(grid.notes))
     columns = _named_columns(grid, file.name)

@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args
 
 import pandas as pd
 
-from envcc._arguments import check_option, whole_number
+from envcc._arguments import check_option, several, whole_number
 from envcc.errors import DataError
 from envcc.io.table import Names, folded, match_column
 
@@ -66,7 +66,7 @@ class Options:
         """The user's marks for a missing value in `column`."""
         by_column = self.missing if isinstance(self.missing, Mapping) else {None: self.missing}
         chosen = [marks for key, marks in by_column.items() if key is None or folded(key) == folded(column)]
-        return [str(mark).strip() for marks in chosen for mark in listed(marks)]
+        return [str(mark).strip() for marks in chosen for mark in several(marks)]
 
 
 @dataclass(frozen=True)
@@ -99,11 +99,6 @@ class Daily:
         """What `column` gets."""
         own = (value for name, value in self.statistics.items() if name is not None and match_column(name, [column]))
         return next(own, self.statistics.get(None, "mean"))
-
-
-def listed(values: Any) -> list[Any]:
-    """None, one value or several, as a list."""
-    return [] if values is None else list(values) if pd.api.types.is_list_like(values) else [values]
 
 
 def parse_missing(flags: Iterable[str]) -> dict[str | None, Sequence[str]]:

@@ -6,7 +6,7 @@ from typing import Literal
 
 import pandas as pd
 
-from envcc._arguments import check_option, whole_number
+from envcc._arguments import check_option, several, whole_number
 from envcc.errors import DataError, DataWarning, LeftOutWarning, warn
 from envcc.io.checks import check_site_names, find_faults, without_faults
 from envcc.io.daily import by_day
@@ -14,8 +14,8 @@ from envcc.io.dates import STAMP
 from envcc.io.joining import join
 from envcc.io.keep import check_no_invalid_zeros, warn_of_flags
 from envcc.io.loading import FilePath, check_options_served, load
-from envcc.io.options import Daily, Options, Statistic, listed
-from envcc.io.table import FileTable, as_list, find_column
+from envcc.io.options import Daily, Options, Statistic
+from envcc.io.table import FileTable, find_column
 from envcc.io.zero_days import fill_zero_days
 
 Mark = str | float
@@ -102,23 +102,23 @@ def read_table(
         raise DataError("daily_mean, daily and fill_zeros give a row for each day, so they cannot go with step='hour'.")
     table = load(path, options, dated=needs_days or step == "hour")
     check_options_served([table], [options], summary)
-    sites = [find_column(name, table.frame.columns) for name in as_list(site)]
+    sites = [find_column(name, table.frame.columns) for name in several(site)]
     for name in missing if isinstance(missing, Mapping) else ():
-        find_column(name, [*table.frame.columns, *(set(as_list(date)) - set(table.frame.columns))])
+        find_column(name, [*table.frame.columns, *(set(several(date)) - set(table.frame.columns))])
     check_site_names(table, sites)
     labels = [*sites, *warn_of_flags(table)]
     if needs_days and len((dated := table.dated()).frame) < len(table.frame):
         warn(dated.notes[-1], LeftOutWarning)
     if summary:
-        table = by_day(without_faults(table, labels, listed(genuine)), sites, summary)
+        table = by_day(without_faults(table, labels, several(genuine)), sites, summary)
     else:
-        for fault in find_faults(table, labels, listed(genuine)).values():
+        for fault in find_faults(table, labels, several(genuine)).values():
             warn(fault, DataWarning)
     if fill_zeros is not None:
         check_no_invalid_zeros(table)
         table = fill_zero_days(table, fill_zeros, sites)
     if genuine is not None:
-        table.frame.attrs["genuine"] = [float(value) for value in listed(genuine)]  # so that a fit does not ask again
+        table.frame.attrs["genuine"] = [float(value) for value in several(genuine)]  # so that a fit does not ask again
     return table.frame
 
 

@@ -9,6 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import several
 from envcc._site_names import INVISIBLE
 from envcc.errors import DataError, counted, first_few, missing_column
 
@@ -60,7 +61,7 @@ class FileTable:
 
     def sites(self, site: Names) -> list[str]:
         """This file's spelling of the site columns that it has."""
-        return [found for name in as_list(site) if (found := match_column(name, self.frame.columns))]
+        return [found for name in several(site) if (found := match_column(name, self.frame.columns))]
 
     def dated(self) -> "FileTable":
         """Without the rows that have no date, which a note counts."""
@@ -88,11 +89,6 @@ def quoted(value: object) -> str:
         return f"{value:.12g}"
     text = str(value)
     return repr(text if len(text) <= 60 else text[:57] + "...")
-
-
-def as_list(names: Names) -> list[str]:
-    """None, one name or several, as a list."""
-    return [] if names is None else list(names) if pd.api.types.is_list_like(names) else [str(names)]
 
 
 def tidy(name: object) -> str:

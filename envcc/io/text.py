@@ -14,7 +14,17 @@ from envcc.errors import DataError, DataWarning, counted, first_few, warn
 from envcc.io import limits
 from envcc.io.date_column import is_date_name
 from envcc.io.decoding import to_utf8
-from envcc.io.layout import HEAD_BYTES, HEAD_ROWS, Grid, Kind, Layout, find_layout, header_too_far, kind_of, no_header
+from envcc.io.layout import (
+    HEAD_BYTES,
+    HEAD_ROWS,
+    Arrangement,
+    Grid,
+    Kind,
+    find_layout,
+    header_too_far,
+    kind_of,
+    no_header,
+)
 from envcc.io.options import Options
 from envcc.io.table import quoted
 from envcc.io.text_rows import long_line, parse_rows
@@ -32,7 +42,7 @@ class _Reading:
     escape: str | None
     rows: list[list[str]]
     ends: list[int]
-    layout: Layout
+    layout: Arrangement
 
     def __post_init__(self) -> None:
         self.names = self.rows[self.layout.header]

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from envcc.errors import counted, first_few
 from envcc.io.blocks import find_blocks
-from envcc.io.layout import TOTAL, Grid, Kind, Layout, Row, kind_of
+from envcc.io.layout import TOTAL, Arrangement, Grid, Kind, Row, kind_of
 from envcc.io.numbers import matches
 from envcc.io.table import folded, quoted, tidy
 
@@ -17,7 +17,7 @@ _TAIL_ROWS = 200
 _NOTE = re.compile(r"(?i)[#*†©]|(source|note|fuente|nota|fonte|quelle)s?\b|[^\d]*:|(\S+\s+){3}")
 
 
-def trim(grid: Grid, layout: Layout, head: Sequence[Row], name: str) -> None:
+def trim(grid: Grid, layout: Arrangement, head: Sequence[Row], name: str) -> None:
     """Take out empty rows, repeated headers, totals and notes, and say in the grid's notes what went."""
     size = len(grid.lines)
     keys = [

@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import several
 from envcc._zero_days import Gaps, Zeros, absent_days_are_zeros, covered_days, empty_counts_are_zeros, on_schedule
 from envcc.errors import DataError, DataWarning, counted, first_few, warn
 from envcc.io import limits
 from envcc.io.days import check_one_row_a_day
-from envcc.io.table import FileTable, Names, as_list, find_column, quoted
+from envcc.io.table import FileTable, Names, find_column, quoted
 
 _FEWEST_EXPECTED_OF_A_SUM = 10
 
@@ -54,7 +55,7 @@ def fill_zero_days(table: FileTable, outcome: Names, site: Names = None) -> File
     table = table.dated()
     check_one_row_a_day(table, site)
     frame, sites = table.frame, table.sites(site)
-    counts = [find_column(name, frame.columns) for name in as_list(outcome)]
+    counts = [find_column(name, frame.columns) for name in several(outcome)]
     if text := [name for name in counts if frame[name].dtype.kind not in "iuf"]:
         raise DataError(
             f"fill_zeros= (--fill-zeros) needs counts, but {quoted(text[0])} of {table.name} is not numeric."

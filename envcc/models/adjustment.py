@@ -7,9 +7,9 @@ from envcc.engine.newton import Solution
 from envcc.engine.products import Array, sandwich
 from envcc.engine.selection import Calibration, calibrate, fixed_counts
 from envcc.errors import ConvergenceError, InferenceWarning, warn
-from envcc.models.blocks import Block
 from envcc.models.estimation import Estimate
 from envcc.models.inference import Inference
+from envcc.models.matching import DatedLikelihood
 from envcc.series.shards import Shards
 
 LEAST_Z_AT_LIMIT = 1.645  # a tail of 5% where 2.5% is claimed
@@ -26,7 +26,7 @@ def adjusted(inference: Inference, method: str, baseline: Shards[Array] | None =
 
 def fixed_count_bias(estimate: Estimate, baseline: Shards[Array] | None = None) -> Array:
     """The coefficients when the counts follow nothing but the level (Bateson and Schwartz 2001)."""
-    null = estimate.pieces.map(_with_fixed_counts, baseline).persist()
+    null = estimate.shards.map(_with_fixed_counts, baseline).persist()
     return estimate.refit(null, "The fixed-count analysis", np.zeros_like(estimate.beta))
 
 
@@ -42,7 +42,7 @@ def calibrated(inference: Inference, baseline: Shards[Array] | None = None) -> t
 def calibration(inference: Inference, baseline: Shards[Array] | None) -> tuple[Shards[Calibration], Solution]:
     """The equations and their solution, whose `inverse` is `J^-1`."""
     estimate, naive = inference.estimate, inference.estimate.beta[None]
-    equations = estimate.pieces.map(_calibration, naive, baseline).persist()
+    equations = estimate.shards.map(_calibration, naive, baseline).persist()
     solution = calibrate(
         lambda beta: equations.total(Calibration.evaluate, beta),
         naive,
@@ -84,9 +84,9 @@ def _warn_if_lopsided(
             return
 
 
-def _with_fixed_counts(block: Block, baseline: Array | None) -> Block:
-    return block.with_counts(fixed_counts(block, block.calendar.series(), baseline))
+def _with_fixed_counts(shard: DatedLikelihood, baseline: Array | None) -> DatedLikelihood:
+    return shard.with_counts(fixed_counts(shard, shard.calendar.series(), baseline))
 
 
-def _calibration(block: Block, naive: Array, baseline: Array | None) -> Calibration:
-    return Calibration.build(block, block.calendar.series(), naive, baseline)
+def _calibration(shard: DatedLikelihood, naive: Array, baseline: Array | None) -> Calibration:
+    return Calibration.build(shard, shard.calendar.series(), naive, baseline)

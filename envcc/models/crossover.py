@@ -17,7 +17,6 @@ from envcc.formula.observed import ObservedRows
 from envcc.formula.prepare import Prepared, Request, Rows, prepare_series
 from envcc.formula.terms import Lags
 from envcc.models.adjustment import adjusted
-from envcc.models.blocks import Matching, match
 from envcc.models.checks.more_terms import DateTerm
 from envcc.models.checks.trials import Subject
 from envcc.models.estimation import Columns, Estimate, estimate
@@ -26,6 +25,7 @@ from envcc.models.fit import Description, contrasts_of
 from envcc.models.inference import COV_TYPES, Inference
 from envcc.models.left_out import Account, data_facts
 from envcc.models.long_table import long_table
+from envcc.models.matching import Matching, match
 from envcc.models.model import Model
 from envcc.models.seasons import MAX_DF_PER_YEAR, seasonal_baseline
 from envcc.models.series_fit import SeriesFit
@@ -274,9 +274,9 @@ def fit_design(
 
 def _infer(matching: Matching, columns: Columns, cov_type: str, longest_span: int) -> Inference:
     if matching.eventful is not None:
-        fitted = estimate(matching.eventful, columns).of_all(matching.blocks)
+        fitted = estimate(matching.eventful, columns).of_all(matching.shards)
     else:
-        fitted = estimate(matching.blocks, columns)
+        fitted = estimate(matching.shards, columns)
     return Inference.of(fitted, matching, cov_type, longest_span)
 
 

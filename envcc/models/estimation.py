@@ -1,4 +1,4 @@
-"""One fit of likelihoods that may lie in many pieces: drop what cannot be told apart, maximize, or say why not."""
+"""One fit of likelihoods that may lie in many shards: drop what cannot be told apart, maximize, or say why not."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -74,16 +74,16 @@ class Columns:
 
 @dataclass(frozen=True)
 class Estimate:
-    """A maximized likelihood. `pieces` and the arrays hold the kept columns only, which `names` lists.
+    """A maximized likelihood. `shards` and the arrays hold the kept columns only, which `names` lists.
 
     Attributes:
         inverse: The inverse of the information, with the penalty if there is one.
         dropped: The reason for each column that was dropped.
         df: Each column's effective degrees of freedom: one, unless it is penalized.
-        eventful: Pieces that hold just the sets with events, if `pieces` are only made on demand.
+        eventful: Shards that hold just the sets with events, if `shards` are only made on demand.
     """
 
-    pieces: Shards[Any]
+    shards: Shards[Any]
     columns: Columns
     rank: Rank
     names: list[str]
@@ -96,27 +96,27 @@ class Estimate:
     events: Array
     eventful: Shards[Any] | None = None
 
-    def of_all(self, pieces: Shards[Any]) -> "Estimate":
-        """A fit of the sets that have events, as that of `pieces`, which have the others too."""
-        every = pieces.map(Likelihood.select, self.rank.kept) if self.dropped else pieces
-        return replace(self, pieces=every, eventful=self.pieces)
+    def of_all(self, shards: Shards[Any]) -> "Estimate":
+        """A fit of the sets that have events, as that of `shards`, which have the others too."""
+        every = shards.map(Likelihood.select, self.rank.kept) if self.dropped else shards
+        return replace(self, shards=every, eventful=self.shards)
 
     @property
     def estimable(self) -> Estimable:
         return Estimable(self.columns.terms, self.rank, self.dropped, self.columns.copies)
 
-    def refit(self, pieces: Shards[Any], purpose: str, start: Array, penalty_scale: float = 1.0) -> Array:
+    def refit(self, shards: Shards[Any], purpose: str, start: Array, penalty_scale: float = 1.0) -> Array:
         """The coefficients for the same columns and penalty, with other counts."""
         penalty = None if self.penalty is None else self.penalty * penalty_scale
-        evaluate = penalized(lambda beta: pieces.total(evaluate_piece, beta), penalty)
+        evaluate = penalized(lambda beta: shards.total(evaluate_shard, beta), penalty)
         solution = newton(evaluate, start[None], self.span, self.events, tolerance=COEFFICIENTS_ONLY)
         return _checked(solution, self.columns, self.names, purpose).beta[0]
 
 
-def estimate(pieces: Shards[Any], columns: Columns, within: str = "the matched sets") -> Estimate:
-    """Maximize the sum of the pieces' likelihoods. They must hold at least one event."""
+def estimate(shards: Shards[Any], columns: Columns, within: str = "the matched sets") -> Estimate:
+    """Maximize the sum of the shards' likelihoods. They must hold at least one event."""
     names = columns.names
-    firsts, spans, magnitudes, counts = zip(*pieces.collect(_survey), strict=True)
+    firsts, spans, magnitudes, counts = zip(*shards.collect(_survey), strict=True)
     first, span, events = sum(firsts[1:], firsts[0]), np.max(spans, axis=0), np.sum(counts, axis=0)
     information = first.information[0]
     if not np.isfinite(information).all():
@@ -127,12 +127,12 @@ def estimate(pieces: Shards[Any], columns: Columns, within: str = "the matched s
     dropped = _explain_dropped(rank, columns, within)
     if dropped:
         kept = rank.kept
-        pieces, span, names = pieces.map(Likelihood.select, kept).persist(), span[:, kept], [names[k] for k in kept]
+        shards, span, names = shards.map(Likelihood.select, kept).persist(), span[:, kept], [names[k] for k in kept]
         first = Derivatives(first.value, first.score[:, kept], first.information[:, kept][:, :, kept])
         smooths = columns.smooths(names)
 
     def evaluate(beta: Array) -> Derivatives:
-        return pieces.total(evaluate_piece, beta)
+        return shards.total(evaluate_shard, beta)
 
     # A penalty's degrees of freedom depend on the information at the maximum, so tune and fit in turn.
     beta, at_beta, df = np.zeros((1, len(names))), first, np.ones(len(names))
@@ -146,17 +146,17 @@ def estimate(pieces: Shards[Any], columns: Columns, within: str = "the matched s
         df = effective_df(at_beta.information[0], penalty)
         if (np.abs(beta - previous) * span).sum() < 1e-7:
             break
-    return Estimate(pieces, columns, rank, names, dropped, beta[0], solution.inverse[0], penalty, df, span, events)
+    return Estimate(shards, columns, rank, names, dropped, beta[0], solution.inverse[0], penalty, df, span, events)
 
 
-def evaluate_piece(piece: Likelihood, beta: Array) -> Derivatives:
-    """A piece's own likelihood, which need not be Breslow's."""
-    return piece.evaluate(beta)
+def evaluate_shard(shard: Likelihood, beta: Array) -> Derivatives:
+    """A shard's own likelihood, which need not be Breslow's."""
+    return shard.evaluate(beta)
 
 
-def _survey(piece: Likelihood) -> tuple[Derivatives, Array, Array, Array]:
-    magnitude = largest(piece.origins)[0] + piece.span[0]
-    return piece.evaluate(np.zeros(piece.totals.shape)), piece.span, magnitude, piece.events()
+def _survey(shard: Likelihood) -> tuple[Derivatives, Array, Array, Array]:
+    magnitude = largest(shard.origins)[0] + shard.span[0]
+    return shard.evaluate(np.zeros(shard.totals.shape)), shard.span, magnitude, shard.events()
 
 
 def _explain_dropped(rank: Rank, columns: Columns, within: str) -> dict[str, str]:

@@ -22,7 +22,7 @@ from envcc.series.table import Table
 
 
 @dataclass(frozen=True)
-class Pattern:
+class SetPattern:
     """What follows from a calendar and its gaps alone, and so serves the next stretch too if that has the same.
 
     Attributes:
@@ -58,9 +58,9 @@ class Pattern:
         if len(used):
             sets = design.make_sets(table.take(used))
             heading[used] = sets.share > 0
-            referent[used] = False if sets.is_partition else (sets.share == 0) & (sets.members.sum(axis=0) > 0)
+            referent[used] = False if sets.are_strata else (sets.share == 0) & (sets.members.sum(axis=0) > 0)
             heads, members = sparse.csr_array(sets.heads.T), sparse.csr_array(sets.members)
-            kind.update(overlapping=not sets.is_partition, split=sets.splits_counts, biased=sets.has_selection_bias)
+            kind.update(overlapping=not sets.are_strata, split=sets.splits_counts, biased=sets.has_selection_bias)
 
         def by_site(where: Array) -> Array:
             return np.add.reduceat(where, starts[:-1], dtype=np.int64)
@@ -94,7 +94,7 @@ class Finder:
     request: Request
     design: BuiltInDesign
     of_cases: Mapping[str, Value]
-    _last: list[Pattern] = field(default_factory=list, init=False)
+    _last: list[SetPattern] = field(default_factory=list, init=False)
 
     def __call__(self, stretch: Stretch) -> Eventful:
         request, table = self.request, stretch.renumbered()
@@ -136,7 +136,7 @@ class Finder:
 
     def _pattern(
         self, table: Table, counts: Array | None, offset: Array | None, factors: Mapping[str, SparseFactor]
-    ) -> Pattern:
+    ) -> SetPattern:
         formula, calendar = self.request.formula, table.calendar
         plain = {formula.name(formula.response): counts, self.request.offset: offset}
         needed = [(name, SparseFactor((), value)) for name, value in plain.items() if value is not None]
@@ -149,7 +149,7 @@ class Finder:
         missing = {} if counts is None else {OUTSIDE: outside_counts(calendar, ~np.isnan(counts))}
         for (name, factor), where in zip(needed, gaps, strict=True):
             missing[f"without {name}"] = missing.get(f"without {name}", False) | factor.missing(where, calendar)
-        self._last[:] = [pattern := Pattern.of(key, table, missing, self.design)]
+        self._last[:] = [pattern := SetPattern.of(key, table, missing, self.design)]
         return pattern
 
 

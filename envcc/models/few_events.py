@@ -20,8 +20,8 @@ from envcc.formula.prepare import Prepared, daily_tables, prepare, report_lost_c
 from envcc.formula.request import Request
 from envcc.formula.rows import assemble, check_counts, is_missing, observed_rows
 from envcc.formula.stretches import ObservedExposures, Stretch
-from envcc.models.blocks import Matching, match, match_on_demand
 from envcc.models.eventful import Eventful, Finder
+from envcc.models.matching import Matching, match, match_on_demand
 from envcc.referents.design import BuiltInDesign
 from envcc.series.calendar import Array
 from envcc.series.doubts import Signs, raise_doubts

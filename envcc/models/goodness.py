@@ -8,7 +8,7 @@ from scipy.special import gammaln, xlogy
 
 from envcc.engine.likelihood import Likelihood
 from envcc.engine.products import Array
-from envcc.models.estimation import Estimate, evaluate_piece
+from envcc.models.estimation import Estimate, evaluate_shard
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Goodness:
 
     @classmethod
     def of(cls, estimate: Estimate) -> Self:
-        conditional, poisson, rows, strata = estimate.pieces.total(_sums, estimate.beta[None]).tolist()
+        conditional, poisson, rows, strata = estimate.shards.total(_sums, estimate.beta[None]).tolist()
         return cls(conditional, poisson, int(rows), int(strata))
 
 
@@ -37,8 +37,8 @@ def poisson_likelihood(counts: Array, means: Array) -> float:
     return float((xlogy(counts, means) - means - gammaln(counts + 1)).sum())
 
 
-def _sums(piece: Likelihood, beta: Array) -> Array:
-    counts, share = piece.counts[:, 0], piece.sets.share
-    offsets = 0.0 if piece.offset is None else (counts * share) @ piece.offset[:, 0]
-    poisson = poisson_likelihood(counts, np.where(share > 0, piece.expected(beta)[:, 0], counts))
-    return np.array([evaluate_piece(piece, beta).value[0] + offsets, poisson, len(counts), piece.sets.groups.max() + 1])
+def _sums(shard: Likelihood, beta: Array) -> Array:
+    counts, share = shard.counts[:, 0], shard.sets.share
+    offsets = 0.0 if shard.offset is None else (counts * share) @ shard.offset[:, 0]
+    poisson = poisson_likelihood(counts, np.where(share > 0, shard.expected(beta)[:, 0], counts))
+    return np.array([evaluate_shard(shard, beta).value[0] + offsets, poisson, len(counts), shard.sets.groups.max() + 1])

@@ -21,8 +21,8 @@ from envcc.engine.sandwich import (
     working_variance,
 )
 from envcc.errors import DataError, InferenceWarning, warn
-from envcc.models.blocks import Block, Matching
 from envcc.models.estimation import Estimate
+from envcc.models.matching import DatedLikelihood, Matching
 from envcc.series.calendar import STEPS_A_DAY, Calendar, Step
 from envcc.series.shards import Shards
 
@@ -33,11 +33,11 @@ FEW_EFFECTIVE_DAYS = 15
 
 @dataclass(frozen=True)
 class Inference:
-    """Each part is computed when first needed, as a sum over the blocks."""
+    """Each part is computed when first needed, as a sum over the shards."""
 
     estimate: Estimate
     cov_type: str
-    is_partition: bool
+    are_strata: bool
     splits_counts: bool
     has_selection_bias: bool
     longest_span: int
@@ -57,9 +57,9 @@ class Inference:
 
     def on_events(self) -> Self:
         """The same fit without the strata that have no events, which add nothing to a sum over a partition's days."""
-        if (eventful := self.estimate.eventful) is None or not self.is_partition:
+        if (eventful := self.estimate.eventful) is None or not self.are_strata:
             return self
-        return replace(self, estimate=replace(self.estimate, pieces=eventful, eventful=None))
+        return replace(self, estimate=replace(self.estimate, shards=eventful, eventful=None))
 
     @property
     def beta(self) -> Array:
@@ -74,7 +74,7 @@ class Inference:
         """`H^-1`, `phi H^-1`, or the sandwich `H^-1 V H^-1` with the variance `V` of the score."""
         if self.cov_type == "model" and not self.splits_counts:
             return self.estimate.inverse
-        if self.cov_type == "quasi" and self.is_partition:
+        if self.cov_type == "quasi" and self.are_strata:
             return self._scale * self.estimate.inverse
         return sandwich(self.estimate.inverse, self.score_variance)
 
@@ -87,8 +87,8 @@ class Inference:
         if isinstance(kind := COVARIANCES[self.cov_type], Robust):
             variance = self._residual_variance(kind)
         else:
-            pieces = estimate.pieces if estimate.eventful is None else estimate.eventful
-            variance = self._scale * pieces.total(Likelihood.score_variance, estimate.beta[None])[0]
+            shards = estimate.shards if estimate.eventful is None else estimate.eventful
+            variance = self._scale * shards.total(Likelihood.score_variance, estimate.beta[None])[0]
         return variance if estimate.penalty is None else variance + self._scale * estimate.penalty
 
     @property
@@ -104,23 +104,23 @@ class Inference:
     def residual_moments(self) -> Array:
         """The three sums behind the dispersion, then those of `lag_one_sums`."""
         fewer = self.on_events()
-        return fewer.estimate.pieces.total(_moments, fewer._residuals())
+        return fewer.estimate.shards.total(_moments, fewer._residuals())
 
     def correlation_between_sites(self) -> tuple[float, float]:
         """That of two sites' Pearson residuals on one date, over all pairs, and its z if the sites are independent."""
-        parts = self.estimate.pieces.collect(_powers_by_date, self._residuals())
+        parts = self.estimate.shards.collect(_powers_by_date, self._residuals())
         sites, sums, squares, fourths = sum_by_date(*map(np.concatenate, zip(*parts, strict=True)))[1].T
         products, scale, variance = (sums**2 - squares).sum(), (sites - 1) @ squares, 2 * (squares**2 - fourths).sum()
         return (products / scale, products / np.sqrt(variance)) if scale > 0 and variance > 0 else (0.0, 0.0)
 
     def by_day(self) -> pd.DataFrame:
         """The `count`, `fitted` and `expected` count of each day in a set; `expected` is NaN where it heads none."""
-        frames = self.estimate.pieces.collect(_by_day, self._residuals(), self.estimate.beta[None])
+        frames = self.estimate.shards.collect(_by_day, self._residuals(), self.estimate.beta[None])
         days = frames[0] if len(frames) == 1 else pd.concat(frames)
-        return days if self.estimate.pieces.is_local else days.sort_index()
+        return days if self.estimate.shards.is_local else days.sort_index()
 
     def deviance_residuals(self) -> Shards[Array]:
-        """For every usable day of each block; zero on a day that heads no set."""
+        """For every usable day of each shard; zero on a day that heads no set."""
         return self._residuals().map(_deviance_residuals)
 
     @property
@@ -142,23 +142,23 @@ class Inference:
         estimate = self.estimate
         if not self.has_selection_bias:
             return estimate.beta[None]
-        unbiased = estimate.pieces.map(with_every_member_heading).persist()
+        unbiased = estimate.shards.map(with_every_member_heading).persist()
         uses = float(unbiased.total(Likelihood.events)[0] / estimate.events[0])
         return estimate.refit(unbiased, "The fit for the residuals", estimate.beta, uses)[None]
 
     def _residuals(self) -> Shards[Residuals]:
-        return self.estimate.pieces.map(Residuals.build, self._residual_beta, self.is_partition)
+        return self.estimate.shards.map(Residuals.build, self._residual_beta, self.are_strata)
 
     def _residual_variance(self, kind: Robust) -> Array:
         self._need_residuals()
         estimate = self.estimate
-        residuals, scores = self._residuals().persist(), estimate.pieces.map(_scores, estimate.beta).persist()
+        residuals, scores = self._residuals().persist(), estimate.shards.map(_scores, estimate.beta).persist()
         working = residuals.total(working_variance, scores)
         inverse = invert((working if estimate.penalty is None else working + estimate.penalty)[None])[0][0]
         if np.isnan(inverse).any():
             raise DataError(f"cov_type={self.cov_type!r} needs more days with events than these. Use 'model'.")
         arguments = residuals, scores, inverse, kind, self.reach, self.dispersion
-        parts, expected = zip(*estimate.pieces.collect(_sandwich_parts, *arguments), strict=True)
+        parts, expected = zip(*estimate.shards.collect(_sandwich_parts, *arguments), strict=True)
         meat = kind.combine(parts, self.reach)
         if len(next(iter(estimate.columns.terms.values()))) == 1:
             self._warn_of_few_days(meat)
@@ -192,37 +192,43 @@ def lag_one_sums(calendar: Calendar, residuals: Array) -> Array:
     return np.array([today @ yesterday, (today @ today + yesterday @ yesterday) / 2, paired.sum()])
 
 
-def _moments(block: Block, residuals: Residuals) -> Array:
-    correlation = lag_one_sums(block.calendar, pearson(residuals.counts, residuals.expected))
+def _moments(shard: DatedLikelihood, residuals: Residuals) -> Array:
+    correlation = lag_one_sums(shard.calendar, pearson(residuals.counts, residuals.expected))
     return np.concatenate([residuals.dispersion_sums(), correlation])
 
 
-def _powers_by_date(block: Block, residuals: Residuals) -> tuple[Array, Array]:
+def _powers_by_date(shard: DatedLikelihood, residuals: Residuals) -> tuple[Array, Array]:
     values = pearson(residuals.counts, residuals.expected)
     squares = values**2
-    return sum_by_date(block.calendar.tick, np.column_stack([values != 0, values, squares, squares**2]))
+    return sum_by_date(shard.calendar.tick, np.column_stack([values != 0, values, squares, squares**2]))
 
 
 def _deviance_residuals(residuals: Residuals) -> Array:
     return deviance(residuals.counts, residuals.expected)
 
 
-def _by_day(block: Block, residuals: Residuals, beta: Array) -> pd.DataFrame:
-    sets = block.sets
+def _by_day(shard: DatedLikelihood, residuals: Residuals, beta: Array) -> pd.DataFrame:
+    sets = shard.sets
     expected = np.where(sets.share > 0, residuals.expected, np.nan)
-    values = {"count": block.counts[:, 0], "fitted": block.expected(beta)[:, 0], "expected": expected}
-    return pd.DataFrame(values, block.calendar.index())[np.bincount(sets.groups)[sets.groups] > 1]
+    values = {"count": shard.counts[:, 0], "fitted": shard.expected(beta)[:, 0], "expected": expected}
+    return pd.DataFrame(values, shard.calendar.index())[np.bincount(sets.groups)[sets.groups] > 1]
 
 
-def _scores(block: Block, beta: Array) -> Array:
-    return block.day_scores(beta[None])[:, 0]
+def _scores(shard: DatedLikelihood, beta: Array) -> Array:
+    return shard.day_scores(beta[None])[:, 0]
 
 
 def _sandwich_parts(
-    block: Block, residuals: Residuals, scores: Array, inverse: Array, kind: Robust, reach: int, dispersion: float
+    shard: DatedLikelihood,
+    residuals: Residuals,
+    scores: Array,
+    inverse: Array,
+    kind: Robust,
+    reach: int,
+    dispersion: float,
 ) -> tuple[Any, Array]:
-    time, terms = block.calendar.time(), stretched_terms(residuals, scores, inverse)
+    time, terms = shard.calendar.time(), stretched_terms(residuals, scores, inverse)
     influence = residuals.working * (scores @ inverse[0]) ** 2 / inverse[0, 0]
     lumpiness = influence**2 * excess_kurtosis(residuals.working, dispersion) / 2
-    days = DayTerms(time, block.calendar.tick, terms, residuals.retained, influence, lumpiness)
+    days = DayTerms(time, shard.calendar.tick, terms, residuals.retained, influence, lumpiness)
     return kind.reduce(days, reach), expected_products(residuals, scores, time, reach)

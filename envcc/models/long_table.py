@@ -6,33 +6,33 @@ import numpy as np
 import pandas as pd
 
 from envcc.errors import DataError
-from envcc.models.blocks import Block
 from envcc.models.estimation import Estimate
+from envcc.models.matching import DatedLikelihood
 
 MAX_CELLS = 500_000_000
 
 
 def long_table(estimate: Estimate, offset: Hashable) -> pd.DataFrame:
-    rows = estimate.pieces.total(_size)
+    rows = estimate.shards.total(_size)
     if rows * (len(estimate.names) + 4) > MAX_CELLS:
         raise DataError(f"The matched sets would take {rows:,} rows. Fit fewer sites or years to look at their sets.")
-    tables = estimate.pieces.collect(_expand, estimate.names, offset)
+    tables = estimate.shards.collect(_expand, estimate.names, offset)
     sets_before = np.cumsum([0] + [table["set"].nunique() for table in tables[:-1]])
     numbered = (table.assign(set=table["set"] + before) for table, before in zip(tables, sets_before, strict=True))
     return pd.concat(numbered, ignore_index=True)
 
 
-def _size(block: Block) -> int:
-    return block.sets.expanded_size()
+def _size(shard: DatedLikelihood) -> int:
+    return shard.sets.expanded_size()
 
 
-def _expand(block: Block, names: Sequence[str], offset: Hashable) -> pd.DataFrame:
-    number, case, day, share = block.sets.expand()
-    index = block.calendar.take(day).index()
+def _expand(shard: DatedLikelihood, names: Sequence[str], offset: Hashable) -> pd.DataFrame:
+    number, case, day, share = shard.sets.expand()
+    index = shard.calendar.take(day).index()
     own = {
         "date": index.get_level_values(-1),
         "case": (day == case).astype(int),
-        "weight": block.counts[case, 0] * share,
+        "weight": shard.counts[case, 0] * share,
     }
     columns: dict[Hashable, object] = {"set": number.astype(int)}
 
@@ -44,8 +44,8 @@ def _expand(block: Block, names: Sequence[str], offset: Hashable) -> pd.DataFram
     for level in range(index.nlevels - 1):
         add(index.names[level], index.get_level_values(level))
     columns.update(own)
-    if block.offset is not None:
-        add(offset, block.offset[day, 0])
-    for name, values in zip(names, block.raw_columns()[:, 0].T, strict=True):
+    if shard.offset is not None:
+        add(offset, shard.offset[day, 0])
+    for name, values in zip(names, shard.raw_columns()[:, 0].T, strict=True):
         add(name, values[day])
     return pd.DataFrame(columns)

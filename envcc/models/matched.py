@@ -115,8 +115,8 @@ def conditional_logit(
 
 
 def _clustered(fitted: Estimate, clusters: Array) -> Array:
-    (piece,) = fitted.pieces.gather()
-    variance = clustered_variance(piece.columns[:, 0] * (piece.counts - piece.expected(fitted.beta[None])), clusters)
+    (shard,) = fitted.shards.gather()
+    variance = clustered_variance(shard.columns[:, 0] * (shard.counts - shard.expected(fitted.beta[None])), clusters)
     if fitted.penalty is not None:  # on the scale of the score's variance, as the dispersion puts it for a series
         variance = variance + fitted.penalty * np.trace(fitted.inverse @ variance) / fitted.df.sum()
     return sandwich(fitted.inverse, variance)

@@ -12,11 +12,11 @@ from envcc.engine.covariance import CovType
 from envcc.errors import DataError
 from envcc.formula.bases import MAX_COLUMNS, PenalizedSpline, natural_spline, penalized_for_natural
 from envcc.formula.prepare import Prepared, Request, Rows, prepare_series
-from envcc.models.blocks import match
 from envcc.models.estimation import Columns, estimate
 from envcc.models.fit import Description, contrasts_of
 from envcc.models.inference import COV_TYPES, Inference
 from envcc.models.left_out import Account, data_facts
+from envcc.models.matching import match
 from envcc.models.model import Model
 from envcc.models.robust_poisson import RobustInference
 from envcc.models.seasons import MAX_DF_PER_YEAR, site_rows, time_df, time_splines
@@ -92,7 +92,7 @@ def fit_poisson(
     prepared.request.check_smooth_of_time(df_per_year)
     rows, time = _with_time(prepared, df_per_year, smoother)
     matching = match(LocalShards([rows]), FullStratum(), prepared.outcome)
-    fitted = estimate(matching.blocks, Columns.of(prepared.layout).plus(time), within="the sites")
+    fitted = estimate(matching.shards, Columns.of(prepared.layout).plus(time), within="the sites")
     inference = (RobustInference if robust else Inference).of(fitted, matching, cov_type, prepared.longest_span)
     covariance = inference.covariance()
     if isinstance(inference, RobustInference):
@@ -115,8 +115,8 @@ def fit_poisson(
 
 
 def _with_time(prepared: Prepared, df_per_year: float, smoother: str) -> tuple[Rows, Columns]:
-    """All usable days as one piece, with each site's spline of time."""
-    (table,), pieces = prepared.tables.gather(), prepared.rows.gather()
+    """All usable days as one shard, with each site's spline of time."""
+    (table,), shards = prepared.tables.gather(), prepared.rows.gather()
     whole = table.calendar
     df = time_df(whole, df_per_year)
     width = df.sum() * (1 if smoother == "natural" else 3) + len(prepared.layout.names)
@@ -125,7 +125,7 @@ def _with_time(prepared: Prepared, df_per_year: float, smoother: str) -> tuple[R
             f"The Poisson model would have {df.sum():,} degrees of freedom for time, on {prepared.n_usable:,} days, "
             "which is past its limit. Lower df_per_year, or fit each site alone."
         )
-    rows = Rows.join(pieces, table)
+    rows = Rows.join(shards, table)
     learn = natural_spline if smoother == "natural" else penalized_for_natural
     bases, terms, splines, parts = time_splines(whole, df_per_year, learn), {}, {}, [np.empty((len(rows.table), 0))]
     for label, own in site_rows(rows.table.calendar):

@@ -9,7 +9,7 @@ from envcc.formula.evaluator import Value
 from envcc.formula.layout import Layout, multiply
 from envcc.formula.prepare import Request, daily_tables, frames_of_whole_sites
 from envcc.formula.terms import Categories
-from envcc.models.blocks import Block
+from envcc.models.matching import DatedLikelihood
 from envcc.series.calendar import Array
 from envcc.series.frames import as_pandas, check_frame
 from envcc.series.linked import LinkedCases
@@ -53,6 +53,6 @@ def in_order_given(values: Array, table: Table) -> pd.Series:
     return pd.Series(every, table.frame.index, name="predicted")
 
 
-def fitted_predictor(block: Block, beta: Array) -> pd.Series:
-    offset = 0.0 if block.offset is None else block.offset[:, 0]
-    return pd.Series(block.raw_columns()[:, 0] @ beta + offset, block.calendar.index(), name="predicted")
+def fitted_predictor(shard: DatedLikelihood, beta: Array) -> pd.Series:
+    offset = 0.0 if shard.offset is None else shard.offset[:, 0]
+    return pd.Series(shard.raw_columns()[:, 0] @ beta + offset, shard.calendar.index(), name="predicted")

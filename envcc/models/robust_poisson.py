@@ -11,8 +11,8 @@ from envcc.engine.covariance import COVARIANCES, DayTerms, Robust
 from envcc.engine.huber import HUBER, HuberFit, fit_huber
 from envcc.engine.products import Array, sandwich
 from envcc.errors import ConvergenceError, InferenceWarning, warn
-from envcc.models.blocks import Block
 from envcc.models.inference import Inference, lag_one_sums
+from envcc.models.matching import DatedLikelihood
 
 NOTABLE_EXCESS = 1.2
 CLEAR_Z = 3.0
@@ -78,15 +78,15 @@ class RobustInference(Inference):
     def residual_moments(self) -> Array:
         pearson, freedom = self._fit.pearson, len(self._days) - (self._columns.shape[1] - len(self.estimate.names))
         return np.array(
-            [pearson @ pearson, freedom, freedom, *lag_one_sums(self._block.calendar.take(self._days), pearson)]
+            [pearson @ pearson, freedom, freedom, *lag_one_sums(self._shard.calendar.take(self._days), pearson)]
         )
 
     def by_day(self) -> pd.DataFrame:
-        values = {"count": self._block.counts[self._days, 0], "fitted": self._fit.mu, "expected": self._fit.mu}
-        return pd.DataFrame(values, self._block.calendar.take(self._days).index())
+        values = {"count": self._shard.counts[self._days, 0], "fitted": self._fit.mu, "expected": self._fit.mu}
+        return pd.DataFrame(values, self._shard.calendar.take(self._days).index())
 
     def _summed_meat(self, kind: Robust) -> Array:
-        fit, calendar = self._fit, self._block.calendar.take(self._days)
+        fit, calendar = self._fit, self._shard.calendar.take(self._days)
         terms = self._columns * (fit.centred * np.sqrt(fit.mu))[:, None]
         freedom = np.full(len(terms), self.residual_moments[2] / len(terms))
         days = DayTerms(calendar.time(), calendar.tick, terms, freedom, fit.mu, np.zeros(len(terms)))
@@ -94,18 +94,18 @@ class RobustInference(Inference):
         return meat.products * self._widening(meat)
 
     @property
-    def _block(self) -> Block:
-        return self.estimate.pieces.gather()[0]
+    def _shard(self) -> DatedLikelihood:
+        return self.estimate.shards.gather()[0]
 
     @cached_property
     def _days(self) -> Array:
-        return np.flatnonzero(self._block.set_counts[self._block.sets.groups, 0] > 0)
+        return np.flatnonzero(self._shard.set_counts[self._shard.sets.groups, 0] > 0)
 
     @cached_property
     def _columns(self) -> Array:
-        groups = self._block.sets.groups[self._days]
+        groups = self._shard.sets.groups[self._days]
         return np.hstack(
-            [self._block.columns[self._days, 0] / self.estimate.span[0], groups[:, None] == np.unique(groups)]
+            [self._shard.columns[self._days, 0] / self.estimate.span[0], groups[:, None] == np.unique(groups)]
         )
 
     @cached_property
@@ -118,13 +118,13 @@ class RobustInference(Inference):
 
     @cached_property
     def _fit(self) -> HuberFit:
-        block, days, estimate = self._block, self._days, self.estimate
-        offset = 0.0 if block.offset is None else block.offset[days, 0]
-        ordinary = np.log(block.expected(estimate.beta[None])[days, 0])
-        levels = ordinary - block.columns[days, 0] @ estimate.beta - offset
-        first_days = np.unique(block.sets.groups[days], return_index=True)[1]
+        shard, days, estimate = self._shard, self._days, self.estimate
+        offset = 0.0 if shard.offset is None else shard.offset[days, 0]
+        ordinary = np.log(shard.expected(estimate.beta[None])[days, 0])
+        levels = ordinary - shard.columns[days, 0] @ estimate.beta - offset
+        first_days = np.unique(shard.sets.groups[days], return_index=True)[1]
         start = np.concatenate([estimate.beta * estimate.span[0], levels[first_days]])
-        fit = fit_huber(self._columns, block.counts[days, 0], offset, start, self._penalty)
+        fit = fit_huber(self._columns, shard.counts[days, 0], offset, start, self._penalty)
         if fit is None:
             raise ConvergenceError(
                 f"The robust fit of {estimate.names[0]!r} does not converge, as happens when some level or season has "

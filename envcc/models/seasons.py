@@ -12,8 +12,8 @@ from envcc.engine.products import Array
 from envcc.engine.seasons import SeasonalLikelihood, TimeSmooths, natural_b_splines
 from envcc.errors import DataError
 from envcc.formula.bases import MAX_COLUMNS, NaturalSpline, natural_spline
-from envcc.models.blocks import Block
 from envcc.models.estimation import Columns, Estimate, estimate
+from envcc.models.matching import DatedLikelihood
 from envcc.referents.sets import Sets
 from envcc.series.calendar import Calendar
 from envcc.series.sample import Sample
@@ -61,7 +61,7 @@ def time_smooths(days: Calendar, splines: Mapping[Hashable, NaturalSpline]) -> T
 
 
 def seasonal_baseline(fitted: Estimate, dated: Shards[Calendar], df_per_year: float) -> Shards[Array]:
-    """The comparator's `s(t)` on the days of each of a fit's blocks, as one column. Its level is arbitrary.
+    """The comparator's `s(t)` on the days of each of a fit's shards, as one column. Its level is arbitrary.
 
     The comparator has the fit's columns, offset and usable days, and is fitted jointly to all sites.
 
@@ -71,25 +71,25 @@ def seasonal_baseline(fitted: Estimate, dated: Shards[Calendar], df_per_year: fl
         df_per_year: As in `poisson_gam`.
     """
     splines = {label: each for part in dated.collect(time_splines, df_per_year) for label, each in part.items()}
-    pieces = fitted.pieces.map(_comparator, splines).persist()
-    kept, columns = _beyond_the_smooth(pieces, fitted)
+    shards = fitted.shards.map(_comparator, splines).persist()
+    kept, columns = _beyond_the_smooth(shards, fitted)
     if len(kept) < len(fitted.names):
-        pieces = pieces.map(Likelihood.select, kept).persist()
-    comparator = estimate(pieces, columns, within="the sites' smooths of time")
-    return comparator.pieces.map(_smooth, comparator.beta[None]).persist()
+        shards = shards.map(Likelihood.select, kept).persist()
+    comparator = estimate(shards, columns, within="the sites' smooths of time")
+    return comparator.shards.map(_smooth, comparator.beta[None]).persist()
 
 
-def _comparator(block: Block, splines: Mapping[Hashable, NaturalSpline]) -> SeasonalLikelihood:
-    sites, smooths = Sets.from_strata(block.calendar.site), time_smooths(block.calendar, splines)
-    return SeasonalLikelihood.build(sites, block.raw_columns(), block.counts, block.offset, smooths=smooths).started()
+def _comparator(shard: DatedLikelihood, splines: Mapping[Hashable, NaturalSpline]) -> SeasonalLikelihood:
+    sites, smooths = Sets.from_strata(shard.calendar.site), time_smooths(shard.calendar, splines)
+    return SeasonalLikelihood.build(sites, shard.raw_columns(), shard.counts, shard.offset, smooths=smooths).started()
 
 
-def _beyond_the_smooth(pieces: Shards[SeasonalLikelihood], fitted: Estimate) -> tuple[Array, Columns]:
+def _beyond_the_smooth(shards: Shards[SeasonalLikelihood], fitted: Estimate) -> tuple[Array, Columns]:
     """The exposure's columns, and the others that the smooth does not nearly reproduce, as it does `harmonic(date, 1)`.
 
     Such a column and the smooth would cancel each other, and leave a smooth that is not the season.
     """
-    both = pieces.total(_informations)
+    both = shards.total(_informations)
     both = both + assemble(both[0], fitted.columns.smooths(fitted.names))
     exposure, kept = next(iter(fitted.columns.terms.values())), []
     for number, name in enumerate(fitted.names):
@@ -103,10 +103,10 @@ def _beyond_the_smooth(pieces: Shards[SeasonalLikelihood], fitted: Estimate) -> 
     return np.array(kept), Columns(terms, whole)
 
 
-def _informations(piece: SeasonalLikelihood) -> Array:
-    zero = np.zeros(piece.totals.shape)
-    return np.concatenate([Likelihood.evaluate(piece, zero).information, piece.evaluate(zero).information])
+def _informations(shard: SeasonalLikelihood) -> Array:
+    zero = np.zeros(shard.totals.shape)
+    return np.concatenate([Likelihood.evaluate(shard, zero).information, shard.evaluate(zero).information])
 
 
-def _smooth(piece: SeasonalLikelihood, beta: Array) -> Array:
-    return piece.smooth(beta)[:, None]
+def _smooth(shard: SeasonalLikelihood, beta: Array) -> Array:
+    return shard.smooth(beta)[:, None]

@@ -128,7 +128,7 @@ class SeriesFit(Fit, SeriesHabits):
 
     @cached_property
     def _usual_answers(self) -> list[Followed]:
-        if self._inference.estimate.pieces.is_reachable():
+        if self._inference.estimate.shards.is_reachable():
             with suppress(DataError), collecting_warnings():
                 return follow(self._answers, Question())
         return first_column(self._answers)

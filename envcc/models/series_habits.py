@@ -32,7 +32,7 @@ class SeriesHabits(Habits):
         if isinstance(self._inference, RobustInference):
             return poisson_likelihood(*self._counts_and_means())
         if (fitted := self._inference.estimate).eventful is not None:  # the other sets add nothing
-            return Goodness.of(replace(fitted, pieces=fitted.eventful)).conditional
+            return Goodness.of(replace(fitted, shards=fitted.eventful)).conditional
         return self._goodness.conditional if self._is_conditional else self._goodness.poisson
 
     @property
@@ -115,7 +115,7 @@ class SeriesHabits(Habits):
     def _predictor(self) -> pd.Series:
         model = self._fitted("predict")[0]
         beta = self.params.where(self.params.index.isin(model.contrasts.fitted_layout.names), 0.0).to_numpy()
-        return pd.concat(model.estimate.pieces.collect(fitted_predictor, beta)).sort_index()
+        return pd.concat(model.estimate.shards.collect(fitted_predictor, beta)).sort_index()
 
     def _counts_and_means(self) -> tuple[np.ndarray, np.ndarray]:
         days = self._inference.by_day().dropna()
@@ -134,10 +134,10 @@ class SeriesHabits(Habits):
         if isinstance(self._inference, RobustInference):
             warn("A robust fit maximizes no likelihood, so it has no AIC. Compare with robust=False.", InferenceWarning)
             return False
-        if not self._inference.is_partition:
+        if not self._inference.are_strata:
             warn(
                 "These sets overlap, so they have no true likelihood, and no AIC. Choose the model under "
                 "TimeStratified(), or by term_tests().",
                 InferenceWarning,
             )
-        return self._inference.is_partition
+        return self._inference.are_strata

@@ -115,8 +115,8 @@ class Common:
 
 
 def _sound_sites(sites: Shards[ReadSites]) -> Shards[Table]:
-    is_sound = sites.collect(lambda piece: piece.table is not None)
+    is_sound = sites.collect(lambda shard: shard.table is not None)
     if not any(is_sound):
-        faults = [fault for piece in sites.collect(attrgetter("faults")) for _, fault in piece]
+        faults = [fault for shard in sites.collect(attrgetter("faults")) for _, fault in shard]
         raise DataError(f"No site could be fitted. {faults[0] if faults else 'The data have no rows.'}")
     return sites.keep(is_sound).map(attrgetter("table"))

@@ -21,7 +21,7 @@ from envcc.models.crossover import Adjustment, fit_design
 from envcc.models.fit import answers_of
 from envcc.pooling.common import Common
 from envcc.pooling.reading import ReadSites, only_series, runs_of_sites, sites_of
-from envcc.pooling.site_curve import FirstStage, SiteCurve
+from envcc.pooling.site_curve import SiteCurve, StageOptions
 from envcc.pooling.together import can_be_batched, fit_together
 from envcc.referents import Design
 from envcc.referents.design import as_design
@@ -42,7 +42,7 @@ class Job:
     df_per_year: float | None
     cov_type: str
     autocorrelation: int
-    stage: FirstStage
+    stage: StageOptions
 
     def runs(self, table: Table) -> list[Table]:
         """The sites in pieces of work: enough for a batch to be worth it, and few enough to stay in the cache."""

@@ -26,7 +26,7 @@ from envcc.series.calendar import Step
 
 
 @dataclass(frozen=True)
-class FirstStage:
+class StageOptions:
     """What the curves of one call of `by_site` share: its columns of dates and sites, and how knots were placed."""
 
     date: Hashable
@@ -49,7 +49,7 @@ class SiteCurve:
     _is_pooled: bool = field(default=False, kw_only=True)
 
     @classmethod
-    def of(cls, answers: Answers, given: Settings, stage: FirstStage) -> Self:
+    def of(cls, answers: Answers, given: Settings, stage: StageOptions) -> Self:
         model = answers.regression("by_site")
         ((term, sweep, axis),) = sweeps_of(model, answers.choose(None), given)
         parts, weights, surface = reduced(answers, term.name, sweep, axis)

@@ -25,7 +25,7 @@ from envcc.pooling.job import Job, unread
 from envcc.pooling.lines import slope_origin
 from envcc.pooling.poolable import CONTRAST
 from envcc.pooling.reading import ReadSites
-from envcc.pooling.site_curve import FirstStage
+from envcc.pooling.site_curve import StageOptions
 from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.calendar import Step, step_label
@@ -113,7 +113,7 @@ def by_site(
     question = Question.read(per, at, center, given)
     if not request.site:
         raise DataError("by_site needs the column of the sites: site='city', for one.")
-    runner, stage = Runner(workers, progress), FirstStage(request.date, request.site, knots == "site", request.step)
+    runner, stage = Runner(workers, progress), StageOptions(request.date, request.site, knots == "site", request.step)
     frames = frames_of_whole_sites(request, data, as_design(design).columns_read)
     if isinstance(data, LinkedCases) and not data.is_local and not set(data.site) <= set(request.site):
         from envcc.series.partitions import regrouped
@@ -124,7 +124,7 @@ def by_site(
     job = Job(common, design, adjust, df_per_year, cov_type, autocorrelation, stage)
     results = sites.collect(unread)
     if not sites.is_local:
-        results += [fitted for piece in sites.collect(job.fit_all) for fitted in piece]
+        results += [fitted for shard in sites.collect(job.fit_all) for fitted in shard]
     elif (whole := sites.gather()[0].table) is not None:
         results += runner.run(job.fit, [(run,) for run in job.runs(whole)], "Fitting the sites")
     labels = as_labels([row["site"] for rows, _ in results for row in rows], request.site)

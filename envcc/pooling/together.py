@@ -19,9 +19,9 @@ from envcc.formula.bases import Basis
 from envcc.formula.expressions import compile_factor
 from envcc.formula.prepare import Request, prepare
 from envcc.formula.terms import Lags
-from envcc.models.blocks import Block, match
 from envcc.models.fit import contrasts_of
 from envcc.models.inference import EXACT_FIT
+from envcc.models.matching import DatedLikelihood, match
 from envcc.pooling.reading import related_terms
 from envcc.referents.design import BuiltInDesign
 from envcc.series.calendar import Calendar
@@ -54,23 +54,23 @@ def fit_together(
         return {}
     asked, found = question.ask(contrasts_of(prepared)), {}
     size, named = asked.contrast.weights[0, 0], asked.labels
-    for block in match(prepared.rows, design, prepared.outcome).blocks.gather():
-        for site, coef, se, n_events, n_days in _slopes(block, cov_type):
+    for shard in match(prepared.rows, design, prepared.outcome).shards.gather():
+        for site, coef, se, n_events, n_days in _slopes(shard, cov_type):
             effect = wald_effect(exposure.name, asked.per, size * coef, abs(size) * se, 0.05)
             found[site] = effect.to_dict() | {"given": None, "n_events": n_events, "n_days": n_days} | named
     return found
 
 
-def _slopes(block: Block, cov_type: str) -> list[tuple[int, float, float, int, int]]:
+def _slopes(shard: DatedLikelihood, cov_type: str) -> list[tuple[int, float, float, int, int]]:
     """Each site's number, first coefficient and its standard error, events, and days that head a set."""
-    starts = np.unique(block.calendar.site_starts())
-    if (sites := SeparateSites.of(block, starts)) is None:
+    starts = np.unique(shard.calendar.site_starts())
+    if (sites := SeparateSites.of(shard, starts)) is None:
         return []
     first, events = sites.evaluate(np.zeros(sites.totals.shape)), sites.events()
-    magnitude = largest(block.origins)[0] + block.span[0]
+    magnitude = largest(shard.origins)[0] + shard.span[0]
     is_ordinary = is_of_full_rank(first.information, events, sites.span, magnitude)
     if not is_ordinary.any():  # the same columns, such as the weekday's, may drop out of every site
-        rank = find_rank(first.information.sum(axis=0), events.sum(), block.span[0], magnitude)
+        rank = find_rank(first.information.sum(axis=0), events.sum(), shard.span[0], magnitude)
         if not len(kept := rank.kept) or kept[0] != 0 or rank.loadings[0, 1:].any():
             return []
         sites = sites.select(kept)
@@ -81,13 +81,13 @@ def _slopes(block: Block, cov_type: str) -> list[tuple[int, float, float, int, i
     is_ordinary &= solution.converged & (solution.inverse[:, 0, 0] > 0)  # near collinearity, rounding can turn its sign
     variance = np.where(is_ordinary, solution.inverse[:, 0, 0], np.nan)
     if cov_type == "quasi":
-        residuals = Residuals.build(sites, np.nan_to_num(solution.beta), is_partition=True)
+        residuals = Residuals.build(sites, np.nan_to_num(solution.beta), are_strata=True)
         freedom = np.add.reduceat(residuals.retained, starts[:-1]) - sites.totals.shape[1]
         squares = np.add.reduceat(pearson(residuals.counts, residuals.expected) ** 2, starts[:-1])
         is_ordinary &= (freedom > 0.5) & (squares > EXACT_FIT * freedom)
         variance = variance * squares / np.maximum(freedom, 0.5)
-    days = np.add.reduceat(block.sets.share, starts[:-1]).astype(int)
-    figures = block.calendar.site[starts[:-1]], solution.beta[:, 0], np.sqrt(variance), events.astype(int), days
+    days = np.add.reduceat(shard.sets.share, starts[:-1]).astype(int)
+    figures = shard.calendar.site[starts[:-1]], solution.beta[:, 0], np.sqrt(variance), events.astype(int), days
     return list(zip(*(each[is_ordinary].tolist() for each in figures), strict=True))
 
 

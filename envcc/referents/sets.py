@@ -20,7 +20,7 @@ class Sets:
         heads: The share of a day's count that goes to a set.
         share: The share of each day's count that goes to any set.
         groups: A number for each day, from zero, that is the same for days linked through sets.
-        is_partition: Each day is in one set, which all its days head. Then a set's number is its group's.
+        are_strata: Each day is in one set, which all its days head. Then a set's number is its group's.
         splits_counts: A count is split between sets, so the inverse information is not the variance.
     """
 
@@ -28,13 +28,13 @@ class Sets:
     heads: Any
     share: Array
     groups: Array
-    is_partition: bool = False
+    are_strata: bool = False
     splits_counts: bool = False
 
     @property
     def has_selection_bias(self) -> bool:
         """There is none when each set is headed alike by all of its days."""
-        return not (self.is_partition or self.splits_counts)
+        return not (self.are_strata or self.splits_counts)
 
     @cached_property
     def members_by_day(self) -> Any:
@@ -52,9 +52,9 @@ class Sets:
         groups = (present.cumsum(dtype=np.int32) - 1)[labels]
         members = _by_day(np.ones(len(groups)), groups)
         if not (sizes == 1).any():
-            return cls(members, members, members.data, groups, is_partition=True)
+            return cls(members, members, members.data, groups, are_strata=True)
         heads = _by_day((sizes > 1).astype(float)[labels], groups)
-        return cls(members, heads, heads.data, groups, is_partition=True)
+        return cls(members, heads, heads.data, groups, are_strata=True)
 
     @classmethod
     def from_referents(cls, days: int, cases: Array, referents: Array) -> Self:

@@ -208,5 +208,5 @@ def _panels(every: Sequence[Keys], most: int = MOST_CURVES) -> list[list[Keys]]:
 
 
 def _days(study: Study) -> str:
-    coverage, step = study.workings.coverage, study.workings.analysis.step
-    return f"Site-{step}s" if coverage and len(coverage.sites) > 1 else f"{step.capitalize()}s"
+    overview, step = study.workings.overview, study.workings.analysis.step
+    return f"Site-{step}s" if overview and len(overview.sites) > 1 else f"{step.capitalize()}s"

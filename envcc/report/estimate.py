@@ -33,7 +33,7 @@ def estimate_section(section: Section, words: Words, study: Study, is_command: b
         section.say(_doubt(words, findings, check, is_command), "caution")
     section.say(_false_alarms(words, findings, study, is_command), "caution")
     section.say(f"{_basis(words, findings)} {on_bias(findings)}")
-    places = len(study.workings.coverage.places) if study.workings.coverage else 0
+    places = len(study.workings.overview.places) if study.workings.overview else 0
     if 2 < places <= findings.fit.n_events / EVENTS_TO_FIT_ALONE:
         apart = "--two-stage" if is_command else "by_site and pool"
         section.say(f"The sites share one model. For each site's own estimate, and how far they differ, use {apart}.")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from envcc import __version__
 from envcc.errors import counted, in_words
 from envcc.referents.design import as_design
-from envcc.report.coverage import period, series_in_words
+from envcc.report.overview import period, series_in_words
 from envcc.report.terms import factor_in_words, term_in_words
 from envcc.report.words import Words, ordinal
 from envcc.series.linked import LinkedCases
@@ -45,9 +45,9 @@ def methods(words: Words, study: Study) -> list[str]:
 
 
 def _design(words: Words, findings: Findings, study: Study) -> list[str]:
-    fit, coverage, account = findings.fit, study.workings.coverage, left_out(findings.analysis, findings.fit)
+    fit, overview, account = findings.fit, study.workings.overview, left_out(findings.analysis, findings.fit)
     lost = [replace(loss, reason=words.reason(loss.reason)).in_words(account.unit) for loss in account.losses]
-    when = f", {period(coverage)}{series_in_words(words, coverage)}" if coverage else ""
+    when = f", {period(overview)}{series_in_words(words, overview)}" if overview else ""
     return [
         f"We related {_often(findings)} counts of {words.outcome} to {words.exposure}{when}.",
         "The counts came from a list of cases, each linked to the exposure of its time and place."

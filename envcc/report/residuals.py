@@ -7,8 +7,8 @@ import pandas as pd
 
 from envcc import plot
 from envcc.report.blocks import Section
-from envcc.report.coverage import draw_by_date
 from envcc.report.estimate_picture import MOST_CURVES
+from envcc.report.overview import draw_by_date
 from envcc.report.pictures import Picture
 from envcc.report.words import Words
 

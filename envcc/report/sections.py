@@ -10,12 +10,12 @@ from envcc.errors import DataError, counted, in_words
 from envcc.io import check_output, write_output
 from envcc.report.blocks import Section
 from envcc.report.comparisons import designs_section, lags_section, sensitivity_section
-from envcc.report.coverage import data_section
 from envcc.report.cycles import cycles_picture, peak_cells
 from envcc.report.estimate import attributable_section, estimate_section
 from envcc.report.flags import with_flags
 from envcc.report.manuscript import FigureFormat, check_folder, save_manuscript
 from envcc.report.methods import methods
+from envcc.report.overview import data_section
 from envcc.report.page import Page, Provenance
 from envcc.report.residuals import residuals_section
 from envcc.report.words import Scale, Words
@@ -78,7 +78,7 @@ def page_of(study: Study, scale: Scale | None, provenance: Provenance, on_files:
         ("lags", "Lags"): partial(lags_section, study=study),
         ("sensitivity", "Sensitivity"): partial(sensitivity_section, study=study),
         ("designs", "Designs and their bias"): partial(designs_section, study=study),
-        ("data", "The data"): partial(data_section, coverage=workings.coverage),  # type: ignore[arg-type]
+        ("data", "The data"): partial(data_section, overview=workings.overview),  # type: ignore[arg-type]
         ("periodogram", "Cycles"): partial(_cycles, study=study),
         ("residuals", "Residuals"): residuals_section,
         ("methods", "Methods"): partial(_methods, study=study),
@@ -100,7 +100,7 @@ def page_of(study: Study, scale: Scale | None, provenance: Provenance, on_files:
 
 def _title(words: Words, study: Study) -> str:
     """A name without a label is quoted, so that a column called `all` reads as a name."""
-    analysis, coverage, findings = words.analysis, study.workings.coverage, words.findings
+    analysis, overview, findings = words.analysis, study.workings.overview, words.findings
 
     def named(text: str) -> str:
         return text if words.is_label(text) else f"“{text}”"
@@ -111,15 +111,15 @@ def _title(words: Words, study: Study) -> str:
     title += "counts of " * (not words.is_label(outcome)) + named(outcome)
     if modifiers:
         title += f", by {in_words([named(words.label(name)) for name in modifiers])}"
-    if coverage is None:
+    if overview is None:
         return title
-    if names := list(coverage.places):
+    if names := list(overview.places):
         are_words = len(names) <= MOST_IN_TITLE and all(name[1:2].isalpha() and "," not in name for name in names)
-        how_many = counted(len(names), "site") if len(analysis.site) == 1 else f"{len(coverage.sites):,} series"
+        how_many = counted(len(names), "site") if len(analysis.site) == 1 else f"{len(overview.sites):,} series"
         title += f", in {in_words(names) if are_words else how_many}"
-    if 0 < len(coverage.years) <= MOST_IN_TITLE:
-        return f"{title}, {in_words(list(map(str, coverage.years)))}"
-    return f"{title}, {'–'.join(dict.fromkeys([coverage.first[:4], coverage.last[:4]]))}"
+    if 0 < len(overview.years) <= MOST_IN_TITLE:
+        return f"{title}, {in_words(list(map(str, overview.years)))}"
+    return f"{title}, {'–'.join(dict.fromkeys([overview.first[:4], overview.last[:4]]))}"
 
 
 def _cycles(section: Section, words: Words, study: Study) -> None:

@@ -18,7 +18,7 @@ from envcc.report.page import Page, Provenance
 from envcc.report.pictures import Picture
 from envcc.report.two_stage_methods import methods
 from envcc.report.two_stage_pictures import TALLEST_INCHES, draw_rows, sites_picture
-from envcc.report.two_stage_words import Words, change, heterogeneity, label, leads, sites_in_words
+from envcc.report.two_stage_words import PooledWords, change, heterogeneity, label, leads, sites_in_words
 from envcc.report.words import Scale, p_is
 from envcc.study import two_stage_parts as parts
 from envcc.study.analysis import Analysis
@@ -45,7 +45,7 @@ def two_stage_page(
     with collecting_warnings() as warned:
         study = two_stage(analysis, designs[0], pooling, at=at, center=center, progress=False)
         words, record = (
-            Words(study, scale),
+            PooledWords(study, scale),
             study.record | {"lag_response": None, "attributable": None, "sensitivity": None},
         )
     sections: list[Section] = []
@@ -91,7 +91,7 @@ def two_stage_page(
     return Page(_page_title(words), sections, provenance, KIND), record
 
 
-def _page_title(words: Words) -> str:
+def _page_title(words: PooledWords) -> str:
     first = words.study.first
     assert first is not None
     is_label = words.is_label
@@ -103,7 +103,7 @@ def _page_title(words: Words) -> str:
     return f"Short-term association of {exposure} with {outcome}{groups}, in {sites}, {years}"
 
 
-def _on_differences(words: Words) -> Iterator[str]:
+def _on_differences(words: PooledWords) -> Iterator[str]:
     first = words.study.groups[0]
     for row in words.study.differences.itertuples():
         at = f" at {'the ' * (first.at is None)}{words.end(first, row.end, is_sites=True)}" if first.is_curve else ""
@@ -111,7 +111,7 @@ def _on_differences(words: Words) -> Iterator[str]:
         yield f"The effect{at} for {row.group} {verdict} from that for {row.against} ({p_is(row.pvalue)})."
 
 
-def _curve(words: Words, section: Section) -> None:
+def _curve(words: PooledWords, section: Section) -> None:
     is_relative = words.study.pooling.knots == "site"
     caption = f"The pooled curve with its 95% interval, and each site's shrunken curve{words.summed}."
     if is_relative and words.study.groups[0].center != "min":
@@ -121,7 +121,7 @@ def _curve(words: Words, section: Section) -> None:
     section.table("pooled-curve", tables.pooled_curve(words), note * (words.study.groups[0].at is None))
 
 
-def _sites(words: Words, section: Section) -> None:
+def _sites(words: PooledWords, section: Section) -> None:
     if not words.study.is_curve:
         section.figure(
             "forest", sites_picture(words), "Each site's own estimate and the pooled one, with 95% intervals."
@@ -133,7 +133,7 @@ def _sites(words: Words, section: Section) -> None:
     section.table("sites-alone", tables.sites_alone(words))
 
 
-def _groups(words: Words, section: Section) -> None:
+def _groups(words: PooledWords, section: Section) -> None:
     study = words.study
     if study.is_curve:
         curves = {group.group: group.whole_curve() for group in study.groups}
@@ -148,7 +148,7 @@ def _groups(words: Words, section: Section) -> None:
         section.table("differences", tables.differences(words), "A ratio of 1 is the same effect in both groups.")
 
 
-def _heterogeneity(words: Words, section: Section) -> None:
+def _heterogeneity(words: PooledWords, section: Section) -> None:
     note = "I² is the share of the variation in the sites' estimates that is beyond chance."
     note += " τ² is the variance of the true log rate ratios." * (not words.study.is_curve)
     section.table("heterogeneity", tables.heterogeneity(words), note)
@@ -159,7 +159,7 @@ def _heterogeneity(words: Words, section: Section) -> None:
             section.table("meta-regression", tables.predictor_slopes(words))
 
 
-def _lags(words: Words, section: Section) -> pd.DataFrame:
+def _lags(words: PooledWords, section: Section) -> pd.DataFrame:
     groups = words.study.groups
     found, panels = [parts.lag_responses(group) for group in groups], []
     for end in sorted({end for each in found for end in each}, reverse=True):
@@ -174,13 +174,13 @@ def _lags(words: Words, section: Section) -> pd.DataFrame:
     return words.study.stacked(stacked)
 
 
-def _lag_contrast(words: Words, group: PooledSites, end: int) -> str:
+def _lag_contrast(words: PooledWords, group: PooledSites, end: int) -> str:
     if not group.is_curve:
         return words.increase.rpartition(" in ")[0]
     return f"{'the ' * (group.at is None)}{words.end(group, end, is_sites=True)} against {words.reference()}"
 
 
-def _burden(words: Words, section: Section, summary: Section) -> pd.DataFrame:
+def _burden(words: PooledWords, section: Section, summary: Section) -> pd.DataFrame:
     table = parts.burden(words.study)
     for group in words.study.groups:
         own = table[table["group"] == group.group] if group.group else table
@@ -191,7 +191,7 @@ def _burden(words: Words, section: Section, summary: Section) -> pd.DataFrame:
     return table
 
 
-def _on_burden(words: Words, group: PooledSites, totals: pd.DataFrame) -> str:
+def _on_burden(words: PooledWords, group: PooledSites, totals: pd.DataFrame) -> str:
     row, reference = totals.iloc[0], words.reference("each site's minimum")
     places = decimals_for([50 * (row["fraction_high"] - row["fraction_low"])], 1)
     share, low, high = (f"{fixed(100 * row[name], places)}%" for name in ("fraction", "fraction_low", "fraction_high"))
@@ -205,7 +205,7 @@ def _on_burden(words: Words, group: PooledSites, totals: pd.DataFrame) -> str:
 
 
 def _sensitivity(
-    words: Words, section: Section, summary: Section, designs: Sequence[Design], begin: Begin
+    words: PooledWords, section: Section, summary: Section, designs: Sequence[Design], begin: Begin
 ) -> pd.DataFrame:
     study, panels, shifts, widened = words.study, [], [], []
     table = parts.sensitivity(study, designs, lambda choice: begin(f"Sensitivity: {choice}"))
@@ -241,7 +241,7 @@ def _sensitivity(
     return table
 
 
-def _data(words: Words, section: Section, on_files: Sequence[str]) -> None:
+def _data(words: PooledWords, section: Section, on_files: Sequence[str]) -> None:
     section.facts(tables.study_facts(words))
     if words.analysis is not None:
         for note in words.analysis.notes:

@@ -7,8 +7,8 @@ from envcc.errors import counted, in_words
 from envcc.referents.design import as_design
 from envcc.report.methods import STANDARD_ERRORS
 from envcc.report.terms import factor_in_words, term_in_words
-from envcc.report.two_stage_words import Words, label
-from envcc.report.words import Words as SeriesWords
+from envcc.report.two_stage_words import PooledWords, label
+from envcc.report.words import Words
 
 # The places in the words for a term are those of all sites together, which only a shared basis has.
 KNOTS = re.compile(r"; (?:knot|break)s? at [^)]*")
@@ -25,17 +25,17 @@ ADJUSTMENTS = {
 }
 
 
-def methods(words: Words, has_burden: bool) -> list[str]:
+def methods(words: PooledWords, has_burden: bool) -> list[str]:
     """Its paragraphs."""
     return [_first_stage(words), _second_stage(words), _answers(words, has_burden)]
 
 
-def _first_stage(words: Words) -> str:
+def _first_stage(words: PooledWords) -> str:
     study, first, account = words.study, words.study.first, words.study.account
     assert first is not None
     assert account is not None
     analysis, layout, often = first.analysis, first.layout, {"day": "daily", "hour": "hourly"}[words.step]
-    series, is_common = SeriesWords(analysis, None), study.pooling.knots == "common"
+    series, is_common = Words(analysis, None), study.pooling.knots == "common"
     shape = factor_in_words(series, layout.evaluator, first.exposure.lead)
     shape = shape if is_common else KNOTS.sub("", shape, count=1)
     apart = set(first.modifiers) if first.splits_sites else set()
@@ -74,7 +74,7 @@ def _first_stage(words: Words) -> str:
     return " ".join(filter(None, parts))
 
 
-def _second_stage(words: Words) -> str:
+def _second_stage(words: PooledWords) -> str:
     study, pooling = words.study, words.study.pooling
     things = "curves" if study.is_curve else "log rate ratios"
     model = f"{'multivariate ' * study.is_curve}{'fixed' if pooling.method == 'fixed' else 'random'}-effects"
@@ -107,7 +107,7 @@ def _second_stage(words: Words) -> str:
     return " ".join(parts)
 
 
-def _answers(words: Words, has_burden: bool) -> str:
+def _answers(words: PooledWords, has_burden: bool) -> str:
     parts = []
     if words.study.is_curve:
         parts.append(

@@ -9,13 +9,13 @@ import envcc
 from envcc.errors import collecting_warnings
 from envcc.pooling import PooledCurve
 from envcc.report.pictures import Picture
-from envcc.report.two_stage_words import Words
+from envcc.report.two_stage_words import PooledWords
 from envcc.study.two_stage_pooled import PooledSites
 
 TALLEST_INCHES = 9.0
 
 
-def sites_picture(words: Words) -> Picture:
+def sites_picture(words: PooledWords) -> Picture:
     """For each group, the forest plot or the sites' curves."""
     groups = words.study.groups
     height = (
@@ -24,7 +24,7 @@ def sites_picture(words: Words) -> Picture:
     return Picture([partial(_draw_sites, words, group) for group in groups], height)
 
 
-def _draw_sites(words: Words, group: PooledSites, ax: Any) -> None:
+def _draw_sites(words: PooledWords, group: PooledSites, ax: Any) -> None:
     if isinstance(group.pooled, PooledCurve):
         assert group.center is not None
         with collecting_warnings():  # the tables give them
@@ -41,7 +41,7 @@ def _title(ax: Any, text: str) -> None:
     ax.set_title(text, loc="left", fontsize="medium", fontweight="bold", **style.literal(text))
 
 
-def draw_rows(words: Words, group: PooledSites, rows: pd.DataFrame, title: str, ax: Any, **options: Any) -> None:
+def draw_rows(words: PooledWords, group: PooledSites, rows: pd.DataFrame, title: str, ax: Any, **options: Any) -> None:
     def shown(column: str, is_typed: bool) -> float:
         return float(rows[column].iloc[0] if is_typed else words.value(rows[column].iloc[0]))
 

@@ -8,7 +8,7 @@ import pandas as pd
 from envcc.errors import counted
 from envcc.pooling import PooledEffect
 from envcc.report.cells import ABSENT, Cells, decimals_for, fixed, interval
-from envcc.report.two_stage_words import Words, label
+from envcc.report.two_stage_words import PooledWords, label
 from envcc.report.words import ordinal, short_pvalue
 from envcc.study.two_stage_parts import INTERVALS, METHODS
 from envcc.study.two_stage_pooled import PooledSites
@@ -21,7 +21,7 @@ SHRUNKEN = (
 EDGE = "* On the edge of the search, between the 1st and 99th percentiles, so no turning point."
 
 
-def study_facts(words: Words) -> list[tuple[str, str]]:
+def study_facts(words: PooledWords) -> list[tuple[str, str]]:
     """The model, and the days and events that it used and left out."""
     study, pooling, facts = words.study, words.study.pooling, []
     if (first := study.first) is not None and (account := study.account) is not None:
@@ -34,7 +34,7 @@ def study_facts(words: Words) -> list[tuple[str, str]]:
     return [(name, text) for name, text in facts if text]
 
 
-def sites(words: Words) -> Cells:
+def sites(words: PooledWords) -> Cells:
     """Each site's slope, alone and shrunken, above the pooled one. For curves, each shrunken curve's ends."""
     groups = words.study.groups
     if not words.study.is_curve:
@@ -43,12 +43,12 @@ def sites(words: Words) -> Cells:
     return _by_group(words, caption, [_ends(words, group, "shrunken_") for group in groups])
 
 
-def sites_alone(words: Words) -> Cells:
+def sites_alone(words: PooledWords) -> Cells:
     caption = words.caption("the minimum of each site's shrunken curve") + ", from each site's data alone"
     return _by_group(words, caption, [_ends(words, group, "") for group in words.study.groups])
 
 
-def _slopes(words: Words, group: PooledSites) -> Columns:
+def _slopes(words: PooledWords, group: PooledSites) -> Columns:
     rows, both = group.rows, pd.concat([group.rows, group.points], ignore_index=True)
     return {
         "Site": [*rows["site"], "Pooled"],
@@ -58,7 +58,7 @@ def _slopes(words: Words, group: PooledSites) -> Columns:
     }
 
 
-def _sizes(words: Words, rows: pd.DataFrame) -> Columns:
+def _sizes(words: PooledWords, rows: pd.DataFrame) -> Columns:
     first = words.study.first
     whole = " of all groups" * bool(first and first.modifiers and not first.splits_sites)
     headings = {"n_events": f"Events{whole}", "n_days": f"{words.step.capitalize()}s{whole}"}
@@ -67,7 +67,7 @@ def _sizes(words: Words, rows: pd.DataFrame) -> Columns:
     }
 
 
-def _ends(words: Words, group: PooledSites, prefix: str) -> Columns:
+def _ends(words: PooledWords, group: PooledSites, prefix: str) -> Columns:
     columns = {"Site": list(group.names)}
     for end, rows in group.site_points.groupby("end"):
         own, heading = rows.set_index("row").reindex(range(len(group.names))), words.end(group, end, is_sites=True)
@@ -77,7 +77,7 @@ def _ends(words: Words, group: PooledSites, prefix: str) -> Columns:
     return columns
 
 
-def minima(words: Words) -> Cells:
+def minima(words: PooledWords) -> Cells:
     def columns(group: PooledSites) -> Columns:
         assert group.minimum is not None
         own = group.rows[["minimum", "minimum_low", "minimum_high", "minimum_percentile", "minimum_edge"]]
@@ -97,13 +97,13 @@ def minima(words: Words) -> Cells:
     return _by_group(words, caption, list(map(columns, words.study.groups)))
 
 
-def has_edge(words: Words) -> bool:
+def has_edge(words: PooledWords) -> bool:
     return any(
         each.rows["minimum_edge"].notna().any() or (each.minimum and each.minimum.edge) for each in words.study.groups
     )
 
 
-def pooled_curve(words: Words) -> Cells:
+def pooled_curve(words: PooledWords) -> Cells:
     def columns(group: PooledSites) -> Columns:
         rows, axis = group.points, "Value" + f" ({words.unit})" * bool(words.unit)
         if group.at is not None:
@@ -115,7 +115,7 @@ def pooled_curve(words: Words) -> Cells:
     return _by_group(words, f"{words.caption()}, pooled over the sites", list(map(columns, words.study.groups)))
 
 
-def heterogeneity(words: Words) -> Cells:
+def heterogeneity(words: PooledWords) -> Cells:
     def columns(group: PooledSites) -> Columns:
         models = {"Without predictors": group.without_predictors} if group.pooling.predictors else {}
         models["With the predictors" if models else "Pooled"] = group.pooled
@@ -135,7 +135,7 @@ def heterogeneity(words: Words) -> Cells:
     return _by_group(words, "Heterogeneity between the sites", list(map(columns, words.study.groups)))
 
 
-def predictor_tests(words: Words) -> Cells:
+def predictor_tests(words: PooledWords) -> Cells:
     def columns(group: PooledSites) -> Columns:
         tests = group.pooled.term_tests()
         return {
@@ -149,7 +149,7 @@ def predictor_tests(words: Words) -> Cells:
     return _by_group(words, caption, list(map(columns, words.study.groups)))
 
 
-def predictor_slopes(words: Words) -> Cells:
+def predictor_slopes(words: PooledWords) -> Cells:
     def columns(group: PooledSites) -> Columns:
         assert isinstance(group.pooled, PooledEffect)
         rows = group.pooled.coefficients()
@@ -167,25 +167,25 @@ def predictor_slopes(words: Words) -> Cells:
     return _by_group(words, caption, list(map(columns, words.study.groups)))
 
 
-def _column_in_words(words: Words, column: str) -> str:
+def _column_in_words(words: PooledWords, column: str) -> str:
     """`coast: yes` for `C(coast)[T.yes]`."""
     level = re.fullmatch(r"(?:C\(([^,]+)\)|([^\[]+))\[T\.([^\]]*)\]", column)
     return f"{label(words, level[1] or level[2])}: {level[3]}" if level else label(words, column)
 
 
-def differences(words: Words) -> Cells:
+def differences(words: PooledWords) -> Cells:
     rows, first = words.study.differences, words.study.groups[0]
     columns = {"Group": list(rows["group"])}
     if words.study.is_curve:
         columns["At"] = [words.end(first, end, is_sites=True) for end in rows["end"]]
     labels = len(columns)
     columns["Sites"] = [f"{number:,}" for number in rows["n_sites"]]
-    columns["Ratio of rate ratios (95% CI)"] = Words(words.study, "ratio").estimates(rows)
+    columns["Ratio of rate ratios (95% CI)"] = PooledWords(words.study, "ratio").estimates(rows)
     columns["p"] = list(map(short_pvalue, rows["pvalue"]))
     return Cells(f"Each group against {first.group}, compared within the sites:", columns, labels)
 
 
-def burden(words: Words, table: pd.DataFrame, quantity: str) -> Cells:
+def burden(words: PooledWords, table: pd.DataFrame, quantity: str) -> Cells:
     """The `"fraction"` or the `"number"` of `two_stage_parts.burden`."""
     reference, scale = words.reference(), 100 if quantity == "fraction" else 1
     headings = {"total": "In all", "below": f"Below {reference}", "above": f"Above {reference}"}
@@ -212,7 +212,7 @@ def burden(words: Words, table: pd.DataFrame, quantity: str) -> Cells:
     return _by_group(words, caption, list(map(columns, words.study.groups)))
 
 
-def sensitivity(words: Words, table: pd.DataFrame) -> Cells:
+def sensitivity(words: PooledWords, table: pd.DataFrame) -> Cells:
     def columns(group: PooledSites) -> Columns:
         own = table[table["group"] == group.group] if group.group else table
         rows = own[own["end"] == own["end"].iloc[0]]
@@ -231,14 +231,14 @@ def sensitivity(words: Words, table: pd.DataFrame) -> Cells:
     return _by_group(words, caption, list(map(columns, words.study.groups)))
 
 
-def failed(words: Words) -> Cells:
+def failed(words: PooledWords) -> Cells:
     parts = [
         {"Site": [name for name, _ in g.failed], "Reason": [why for _, why in g.failed]} for g in words.study.groups
     ]
     return _by_group(words, "The sites that could not be fitted", parts, labels=2)
 
 
-def _by_group(words: Words, caption: str, parts: Sequence[Mapping[str, list[str]]], labels: int = 1) -> Cells:
+def _by_group(words: PooledWords, caption: str, parts: Sequence[Mapping[str, list[str]]], labels: int = 1) -> Cells:
     """One table of all groups' rows, each under its group's name."""
     groups, sizes = words.study.groups, [len(next(iter(part.values()))) for part in parts]
     columns = {"Group": [group.group for group, size in zip(groups, sizes, strict=True) for _ in range(size)]}

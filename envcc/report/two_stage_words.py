@@ -20,7 +20,7 @@ MOST_SITES_IN_WORDS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Words:
+class PooledWords:
     """How one study is written about. Its `scale` is by default percent change for a slope, and ratios for a curve."""
 
     study: TwoStageStudy
@@ -162,12 +162,12 @@ def change(row: pd.Series, rate: str = "rate") -> str:
     return f"a {rate} that was {higher_or_lower(middle, low, high, places)}"
 
 
-def leads(words: Words) -> list[str]:
+def leads(words: PooledWords) -> list[str]:
     """The answer, for a reader outside the field: a paragraph for each group."""
     return [_lead(words, group) for group in words.study.groups]
 
 
-def _lead(words: Words, group: PooledSites) -> str:
+def _lead(words: PooledWords, group: PooledSites) -> str:
     where = f"across {sites_in_words(group)}"
     where = f"In the group {group.group}, {where}" if group.group else "A" + where[1:]
     rate, more = f"rate of {words.outcome}", words.summed + words.held
@@ -197,7 +197,7 @@ def sites_in_words(group: PooledSites) -> str:
     return in_words(names) if are_words else counted(group.pooled.n_sites, "site")
 
 
-def heterogeneity(words: Words, group: PooledSites, names_group: bool = True) -> str:
+def heterogeneity(words: PooledWords, group: PooledSites, names_group: bool = True) -> str:
     """Whether the sites differ, and what the predictors explain."""
     pooled, things = group.pooled, "curves" if group.is_curve else "effects"
     start = f"In the group {group.group}, the" if group.group and names_group else "The"
@@ -210,7 +210,7 @@ def heterogeneity(words: Words, group: PooledSites, names_group: bool = True) ->
     return f"{text} With the predictor{'s' * (len(tests) > 1)} {in_words(tests)}, I² is {pooled.i2:.0%}."
 
 
-def label(words: Words, term: object) -> str:
+def label(words: PooledWords, term: object) -> str:
     return words.analysis.names.label(str(term)) if words.analysis else str(term)
 
 

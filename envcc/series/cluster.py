@@ -1,4 +1,4 @@
-"""Shards whose pieces stay on the workers of a Dask cluster."""
+"""Shards that stay on the workers of a Dask cluster."""
 
 import sys
 import uuid
@@ -21,24 +21,24 @@ PATIENCE = 5  # seconds
 
 
 class ClusterShards(Shards[T]):
-    """Pieces as Dask tasks. The scheduler keeps how each was made, and makes it again if its worker is lost.
+    """Shards as Dask tasks. The scheduler keeps how each was made, and makes it again if its worker is lost.
 
-    The calls that lead from kept pieces to a result run as one task, since a task costs more than most of them.
+    The calls that lead from kept shards to a result run as one task, since a task costs more than most of them.
     """
 
     is_local = False
 
-    def __init__(self, pieces: Sequence[Any] | None) -> None:
-        self._tasks = None if pieces is None else list(pieces)
+    def __init__(self, shards: Sequence[Any] | None) -> None:
+        self._tasks = None if shards is None else list(shards)
 
     def __len__(self) -> int:
-        return len(self.pieces)
+        return len(self.shards)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return ClusterShards, (None,)
 
     @property
-    def pieces(self) -> list[Any]:
+    def shards(self) -> list[Any]:
         """Each a Dask task or future, or a `Pending` call on some."""
         if self._tasks is None:
             raise EnvccError("This fit's rows stayed on its Dask cluster when it was pickled. Fit the model again.")
@@ -54,18 +54,18 @@ class ClusterShards(Shards[T]):
 
     def map(self, function: Callable[..., U], *arguments: Any) -> "ClusterShards[U]":
         def paired(number: int) -> list[Any]:
-            return [each.pieces[number] if isinstance(each, ClusterShards) else each for each in (self, *arguments)]
+            return [each.shards[number] if isinstance(each, ClusterShards) else each for each in (self, *arguments)]
 
         return ClusterShards([Pending(function, paired(number)) for number in range(len(self))])
 
     def persist(self) -> "ClusterShards[T]":
-        return ClusterShards(dask.persist(*map(as_task, self.pieces)))
+        return ClusterShards(dask.persist(*map(as_task, self.shards)))
 
     def keep(self, flags: Sequence[bool]) -> "ClusterShards[T]":
-        return ClusterShards(list(compress(self.pieces, flags)))
+        return ClusterShards(list(compress(self.shards, flags)))
 
     def gather(self) -> list[T]:
-        return [_unwrap(piece) for piece in dask.compute(*map(as_task, self.pieces))]
+        return [_unwrap(shard) for shard in dask.compute(*map(as_task, self.shards))]
 
 
 def _has_workers(client: Any) -> bool:
@@ -75,18 +75,18 @@ def _has_workers(client: Any) -> bool:
         return False
 
 
-def as_task(piece: Any) -> Any:
-    """A piece as one Dask task."""
-    if not isinstance(piece, Pending):
-        return piece
+def as_task(shard: Any) -> Any:
+    """A shard as one Dask task."""
+    if not isinstance(shard, Pending):
+        return shard
     inputs: list[Any] = []
-    call = _Call(_set_inputs_aside(piece, inputs))
-    name = f"{getattr(piece.function, '__name__', 'map').strip('_')}-{uuid.uuid4().hex}"
+    call = _Call(_set_inputs_aside(shard, inputs))
+    name = f"{getattr(shard.function, '__name__', 'map').strip('_')}-{uuid.uuid4().hex}"
     return dask.delayed(call, name=name, traverse=False)(*inputs, dask_key_name=name + "0")
 
 
 class _Input(int):
-    """The position of a piece among a task's arguments."""
+    """The position of a shard among a task's arguments."""
 
 
 def _set_inputs_aside(part: Any, inputs: list[Any]) -> Any:
@@ -116,7 +116,7 @@ class _Call:
 
 
 class _Sized:
-    """A piece that tells Dask its true size, so that a full worker moves it to disk."""
+    """A shard that tells Dask its true size, so that a full worker moves it to disk."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
@@ -125,8 +125,8 @@ class _Sized:
         return _size(self.value, set())
 
 
-def _unwrap(piece: Any) -> Any:
-    return piece.value if isinstance(piece, _Sized) else piece
+def _unwrap(shard: Any) -> Any:
+    return shard.value if isinstance(shard, _Sized) else shard
 
 
 def _size(value: Any, seen: set[int]) -> int:

@@ -1,6 +1,6 @@
 """Faults that a series can have and still be fitted, each named in a `DataWarning`.
 
-Each piece of the data gives a few figures, and the verdict rests on them all, so the split into pieces cannot change
+Each shard of the data gives a few figures, and the verdict rests on them all, so the split into shards cannot change
 it. The rows are read again only to describe a fault.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from envcc._arguments import several
-from envcc._missing_codes import Ends, column_ends, find_codes, find_codes_in_pieces
+from envcc._missing_codes import Ends, column_ends, find_codes, find_codes_in_shards
 from envcc._zero_days import Gaps, Zeros, absent_days_are_zeros, covered_days, empty_counts_are_zeros, on_schedule
 from envcc.errors import DataWarning, counted, first_few, warn
 from envcc.series.calendar import Array, Calendar, Step
@@ -28,7 +28,7 @@ WIDE_OFFSET = 3  # on the log scale, a twentyfold range within one site
 FEWEST_STEPS = 6
 MONTH = 365.25 / 12
 
-Piece = tuple[Table, Array]  # rows and their counts
+Shard = tuple[Table, Array]  # rows and their counts
 
 _said: WeakKeyDictionary[Shards[Table], set[str]] = WeakKeyDictionary()
 
@@ -46,10 +46,10 @@ class Roles:
 
 @dataclass(frozen=True)
 class Signs:
-    """What one piece shows.
+    """What one shard shows.
 
     Attributes:
-        columns: Each measured column, or only its ends where the data lie in several pieces.
+        columns: Each measured column, or only its ends where the data lie in several shards.
         offset: Its lowest and highest value, whether all are whole, and whether it varies more than counts allow.
         zeros: None where there is no calendar, or the user has settled the days without a row.
         coarse: The sites whose rows are whole weeks, or whole months, apart.
@@ -82,12 +82,12 @@ class Signs:
         return cls(columns, genuine, _offset_signs(offset, counts, starts), zeros, coarse, *of_calendar)
 
 
-def raise_doubts(signs: Sequence[Signs], pieces: Shards[Piece], roles: Roles, tables: Shards[Table]) -> None:
+def raise_doubts(signs: Sequence[Signs], shards: Shards[Shard], roles: Roles, tables: Shards[Table]) -> None:
     """Warn of each fault, once for these `tables` however many models a comparison fits to them."""
     codes = dict(_codes(signs, roles))
-    messages = [_code_message(name, found, pieces.total(_rows_with, name, found)) for name, found in codes.items()]
+    messages = [_code_message(name, found, shards.total(_rows_with, name, found)) for name, found in codes.items()]
     messages += [] if roles.offset in codes else _offset_not_logged(signs, roles.offset)
-    messages += [*_coarse_rows(signs)] or _lost_zeros(signs, pieces, roles.outcome)
+    messages += [*_coarse_rows(signs)] or _lost_zeros(signs, shards, roles.outcome)
     messages += next((each.on_hours for each in signs if each.on_hours), ())
     if names := [each.names for each in signs if each.names is not None]:
         messages += near_duplicate_sites(names[0].append(names[1:]))
@@ -107,7 +107,7 @@ def warn_of_codes(rows: Table, measured: Sequence[Hashable], called: str) -> Non
 
 @dataclass(frozen=True)
 class _Places:
-    """A number of rows, and the earliest few as a message shows them. The pieces' add up."""
+    """A number of rows, and the earliest few as a message shows them. The shards' add up."""
 
     number: int
     earliest: list[tuple[int, str]]
@@ -138,7 +138,7 @@ def _codes(signs: Sequence[Signs], roles: Roles) -> Iterator[tuple[Hashable, Arr
     for name in roles.measured:
         parts = [each.columns[name] for each in signs if name in each.columns]
         if ends := [part for part in parts if isinstance(part, tuple)]:
-            found = find_codes_in_pieces(ends, signs[0].genuine)
+            found = find_codes_in_shards(ends, signs[0].genuine)
         else:
             found = find_codes(np.asarray(parts[0] if parts else ()), signs[0].genuine)
         if len(found):
@@ -154,8 +154,8 @@ def _code_message(name: Hashable, found: Array, places: _Places, frame: str = "d
     )
 
 
-def _rows_with(piece: Piece, name: Hashable, codes: Array) -> _Places:
-    return _places(piece[0], np.isin(as_floats(piece[0].column(name)), codes))
+def _rows_with(shard: Shard, name: Hashable, codes: Array) -> _Places:
+    return _places(shard[0], np.isin(as_floats(shard[0].column(name)), codes))
 
 
 def _offset_signs(offset: Array | None, counts: Array, starts: Array | None) -> tuple[float, float, bool, bool] | None:
@@ -240,7 +240,7 @@ def _on_hours(table: Table, starts: Array, roles: Roles) -> Iterator[str]:
         )
 
 
-def _lost_zeros(signs: Sequence[Signs], pieces: Shards[Piece], outcome: str) -> Iterator[str]:
+def _lost_zeros(signs: Sequence[Signs], shards: Shards[Shard], outcome: str) -> Iterator[str]:
     zeros = [each.zeros for each in signs if each.zeros is not None]
     if len(zeros) < len(signs) or not any(each.expected.any() for each in zeros):
         return
@@ -248,10 +248,10 @@ def _lost_zeros(signs: Sequence[Signs], pieces: Shards[Piece], outcome: str) -> 
     expected = sum(each.expected[each.suspects(any_present)].sum() for each in zeros)
     if not expected:
         return
-    covered = covered_days(np.unique(np.concatenate(pieces.collect(_days_seen))))
+    covered = covered_days(np.unique(np.concatenate(shards.collect(_days_seen))))
     absent, empty = (
         sum(places, _Places(0, []))
-        for places in zip(*pieces.collect(_days_without_counts, covered, any_present), strict=True)
+        for places in zip(*shards.collect(_days_without_counts, covered, any_present), strict=True)
     )
     step = signs[0].step
     lost = [f"{counted(absent.number, step)} with no row ({absent})"] * absent_days_are_zeros(expected, absent.number)
@@ -265,13 +265,13 @@ def _lost_zeros(signs: Sequence[Signs], pieces: Shards[Piece], outcome: str) -> 
         )
 
 
-def _days_seen(piece: Piece) -> Array:
-    return np.unique(piece[0].calendar.tick)
+def _days_seen(shard: Shard) -> Array:
+    return np.unique(shard[0].calendar.tick)
 
 
-def _days_without_counts(piece: Piece, covered: Array, any_present: bool) -> tuple[_Places, _Places]:
+def _days_without_counts(shard: Shard, covered: Array, any_present: bool) -> tuple[_Places, _Places]:
     """In the suspect sites, the days that have no row and those whose count is missing."""
-    (table, counts), calendar = piece, piece[0].calendar
+    (table, counts), calendar = shard, shard[0].calendar
     suspects = Zeros.of(counts, calendar.site_starts()).suspects(any_present)
     gapped = suspects & (np.diff(calendar.site_starts()) < len(covered))
     rows = calendar.take(np.flatnonzero(gapped[calendar.site]))

@@ -38,7 +38,7 @@ def regrouped(frames: Shards[pd.DataFrame], site: tuple[Hashable, ...]) -> Shard
     frames = frames.persist()
     assert isinstance(frames, ClusterShards)
     moves = _moves(frames.collect(_site_sizes, site), however_many=True)
-    return _moved(list(frames.pieces), moves or {}, site)
+    return _moved(list(frames.shards), moves or {}, site)
 
 
 def _with_attrs(frame: pd.DataFrame, attrs: dict[Hashable, Any]) -> pd.DataFrame:
@@ -68,7 +68,7 @@ def _whole_sites(data: Any, site: tuple[Hashable, ...]) -> Shards[pd.DataFrame]:
     moves = _moves(sizes)
     if moves is None:
         return ClusterShards(data.shuffle(on=list(site), ignore_index=True).to_delayed())
-    return _moved(partitions.pieces, moves, site)
+    return _moved(partitions.shards, moves, site)
 
 
 def _site_numbers(frame: pd.DataFrame, site: tuple[Hashable, ...]) -> tuple[Array, list[Label]]:
@@ -144,10 +144,10 @@ def _has_no_date(dates: pd.Series, name: Hashable) -> bool:
     return all(day_numbers(part, name)[1].all() for part in (dates.iloc[:1], dates))
 
 
-def _extent(piece: tuple[Table | None, Undated]) -> tuple[int, Undated, int]:
-    table, undated = piece
+def _extent(shard: tuple[Table | None, Undated]) -> tuple[int, Undated, int]:
+    table, undated = shard
     return (0, undated, 0) if table is None else (len(table), undated, table.calendar.origin)
 
 
-def _with_origin(piece: tuple[Table, Undated], origin: int) -> Table:
-    return replace(piece[0], days=replace(piece[0].calendar, origin=origin))
+def _with_origin(shard: tuple[Table, Undated], origin: int) -> Table:
+    return replace(shard[0], days=replace(shard[0].calendar, origin=origin))

@@ -1,4 +1,4 @@
-"""Exact summaries of a column that may lie in many pieces, without bringing the pieces together."""
+"""Exact summaries of a column that may lie in many shards, without bringing the shards together."""
 
 import copy
 from collections.abc import Sequence
@@ -17,12 +17,12 @@ MOST_REPEATED = 30_000_000
 class Sample:
     """The values of one variable in all of the data. Missing ones are left out; any other counts `copies` times."""
 
-    def __init__(self, pieces: Shards[Array], copies: int = 1) -> None:
+    def __init__(self, shards: Shards[Array], copies: int = 1) -> None:
         self._copies = copies
-        self._present = pieces.map(_present, pieces.is_local).persist()
+        self._present = shards.map(_present, shards.is_local).persist()
         self._extent: tuple[float, float] | None = None
         self.size: int = self._present.total(len) * copies
-        self.is_local = pieces.is_local
+        self.is_local = shards.is_local
 
     def values(self) -> Array:
         values = np.sort(np.concatenate(self._present.gather()))
@@ -59,10 +59,10 @@ class Sample:
         if not len(ranks):
             return np.empty(0)
         if self.is_local:
-            pieces = self._present.gather()
-            if sum(map(len, pieces)) > MOST_SORTED:
-                return order_statistics(pieces, ranks)
-            return (pieces[0] if len(pieces) == 1 else np.sort(np.concatenate(pieces)))[ranks]
+            shards = self._present.gather()
+            if sum(map(len, shards)) > MOST_SORTED:
+                return order_statistics(shards, ranks)
+            return (shards[0] if len(shards) == 1 else np.sort(np.concatenate(shards)))[ranks]
         # Floats in order are integers in order, so seven rounds of counting close in on each value's 64 bits.
         brackets = [(-_INFINITY, _INFINITY)] * len(ranks)
         while any(high - low > 1 for low, high in brackets):

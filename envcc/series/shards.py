@@ -1,4 +1,4 @@
-"""Data in pieces that each hold whole sites. Estimators ask the pieces for small sums and add them up."""
+"""A shard is a part of the data that holds whole sites. Estimators ask each for small sums, and add them up."""
 
 import functools
 import operator
@@ -21,32 +21,32 @@ _blas_limits: list[Any] = []
 
 
 class Shards(ABC, Generic[T]):
-    """The pieces, in this process or on a cluster. A function is called as `function(piece, *arguments)`."""
+    """The shards, in this process or on a cluster. A function is called as `function(shard, *arguments)`."""
 
     is_local: bool
 
     @abstractmethod
     def __len__(self) -> int:
-        """The number of pieces."""
+        """The number of shards."""
 
     @abstractmethod
     def map(self, function: Callable[..., U], *arguments: Any) -> "Shards[U]":
-        """New pieces beside these, computed afresh at each use until `persist`. Other shards are paired with these."""
+        """New shards beside these, computed afresh at each use until `persist`. `Shards` as arguments are paired up."""
 
     @abstractmethod
     def persist(self) -> "Shards[T]":
-        """Compute the pieces once, and keep each where it is."""
+        """Compute the shards once, and keep each where it is."""
 
     @abstractmethod
     def keep(self, flags: Sequence[bool]) -> "Shards[T]":
-        """Only the pieces whose flag is true."""
+        """Only the shards whose flag is true."""
 
     @abstractmethod
     def gather(self) -> list[T]:
-        """Bring the pieces to the caller."""
+        """Bring the shards to the caller."""
 
     def is_reachable(self) -> bool:
-        """Whether work on the pieces would be done, and not fail or wait for a cluster that has gone."""
+        """Whether work on the shards would be done, and not fail or wait for a cluster that has gone."""
         return True
 
     def collect(self, function: Callable[..., U], *arguments: Any) -> list[U]:
@@ -57,34 +57,34 @@ class Shards(ABC, Generic[T]):
 
 
 class LocalShards(Shards[T]):
-    """Pieces in memory. NumPy releases the interpreter's lock, so threads share the work."""
+    """Shards in memory. NumPy releases the interpreter's lock, so threads share the work."""
 
     is_local = True
 
-    def __init__(self, pieces: Sequence[T]) -> None:
-        self._pieces = list(pieces)
+    def __init__(self, shards: Sequence[T]) -> None:
+        self._shards = list(shards)
 
     def __len__(self) -> int:
-        return len(self._pieces)
+        return len(self._shards)
 
     def map(self, function: Callable[..., U], *arguments: Any) -> "LocalShards[U]":
         def paired(number: int) -> list[Any]:
-            return [each._pieces[number] if isinstance(each, LocalShards) else each for each in (self, *arguments)]
+            return [each._shards[number] if isinstance(each, LocalShards) else each for each in (self, *arguments)]
 
-        pending: list[Any] = [Pending(function, paired(number)) for number in range(len(self._pieces))]
+        pending: list[Any] = [Pending(function, paired(number)) for number in range(len(self._shards))]
         return LocalShards(pending)
 
     def persist(self) -> "LocalShards[T]":
         return LocalShards(self.gather())
 
     def keep(self, flags: Sequence[bool]) -> "LocalShards[T]":
-        return LocalShards(list(compress(self._pieces, flags)))
+        return LocalShards(list(compress(self._shards, flags)))
 
     def gather(self) -> list[T]:
-        if len(self._pieces) == 1 or not any(isinstance(piece, Pending) for piece in self._pieces):
-            return [resolve(piece) for piece in self._pieces]
+        if len(self._shards) == 1 or not any(isinstance(shard, Pending) for shard in self._shards):
+            return [resolve(shard) for shard in self._shards]
         with one_blas_thread(), ThreadPoolExecutor(min(MAX_THREADS, available_cores())) as pool:
-            return list(pool.map(resolve, self._pieces))
+            return list(pool.map(resolve, self._shards))
 
 
 def available_cores() -> int:
@@ -119,5 +119,5 @@ class Pending:
         self.function, self.arguments = function, arguments
 
 
-def resolve(piece: Any) -> Any:
-    return piece.function(*map(resolve, piece.arguments)) if isinstance(piece, Pending) else piece
+def resolve(shard: Any) -> Any:
+    return shard.function(*map(resolve, shard.arguments)) if isinstance(shard, Pending) else shard

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from envcc._arguments import several
 from envcc.errors import DataError, LeftOutWarning, counted, first_few, missing_column, warn
 from envcc.series.calendar import Array, Calendar, Step, number_labels, order_days, read_dates
 from envcc.series.frames import as_pandas, check_frame, has_dates_as_index, is_dask_frame
@@ -21,10 +22,9 @@ LOOKS_NUMERIC = re.compile(r"\s*[<>≤≥]?\s*[-+−]?(\d[\d., ]*|[.,]\d+)([eE][
 
 
 def as_names(names: Any) -> tuple[Hashable, ...]:
-    """None, one column name or several, as a tuple."""
-    if names is None:
-        return ()
-    return tuple(names) if isinstance(names, list | tuple | pd.Index) else (names,)
+    """The names of some columns. A column itself, given by mistake, stays whole, to be refused as no name."""
+    is_column = isinstance(names, pd.Series | pd.DataFrame | np.ndarray)
+    return tuple(several([names] if is_column else names))
 
 
 def report_undated(rows: int, date: Hashable, noun: str = "row") -> None:

@@ -8,9 +8,9 @@ from envcc.answers.contrast import Contrast
 from envcc.engine.products import Array
 from envcc.errors import ConvergenceError, DataError
 from envcc.models.adjustment import adjusted
-from envcc.models.blocks import Matching
 from envcc.models.estimation import Columns, estimate
 from envcc.models.inference import Inference
+from envcc.models.matching import Matching
 from envcc.simulate.replicates import ESTIMATORS
 
 
@@ -20,7 +20,7 @@ def no_estimates() -> Array:
 
 def refit_estimators(matching: Matching, columns: Columns, contrast: Contrast, cov_type: str, span: int) -> Array:
     """The contrast and its standard error, `(estimators, 2)`. NaN where an adjustment fails; the naive fit raises."""
-    inference = Inference.of(estimate(matching.blocks, columns), matching, cov_type, span)
+    inference = Inference.of(estimate(matching.shards, columns), matching, cov_type, span)
     weights, results = inference.estimate.estimable.one(contrast), no_estimates()
     naive = inference.beta, inference.covariance()
     for row, name in zip(results, ESTIMATORS, strict=True):

@@ -18,8 +18,8 @@ from envcc.study.targets import Group
 def with_events_of(answers: Answers, group: Group) -> Answers:
     """The same fit with only the group's events to count. Every day stays, as a part of later days' histories."""
     model = answers.regression("attributable")
-    pieces = model.observed.pieces.map(_with_own_counts, model.evaluator, _setting(model, group))
-    return replace(answers, model=replace(model, observed=replace(model.observed, pieces=pieces)))
+    shards = model.observed.shards.map(_with_own_counts, model.evaluator, _setting(model, group))
+    return replace(answers, model=replace(model, observed=replace(model.observed, shards=shards)))
 
 
 def extents_of(model: Contrasts, axis: Axis, groups: list[Group]) -> dict[Group, tuple[float, float]]:
@@ -27,7 +27,7 @@ def extents_of(model: Contrasts, axis: Axis, groups: list[Group]) -> dict[Group,
     if not groups:
         return {}
     settings = [_setting(model, group) for group in groups]
-    ends = np.array(model.observed.pieces.collect(_ends, model.evaluator, axis, settings))
+    ends = np.array(model.observed.shards.collect(_ends, model.evaluator, axis, settings))
     pairs = zip(groups, ends[:, :, 0].min(axis=0).tolist(), ends[:, :, 1].max(axis=0).tolist(), strict=True)
     return {group: (low, high) for group, low, high in pairs if low <= high}
 

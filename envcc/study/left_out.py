@@ -2,9 +2,9 @@
 
 from envcc.errors import collecting_warnings
 from envcc.formula.prepare import Request
-from envcc.models.blocks import match
 from envcc.models.few_events import prepare_matched
 from envcc.models.left_out import Account, left_out_fact
+from envcc.models.matching import match
 from envcc.models.series_fit import SeriesFit, account_of, facts_of
 from envcc.referents import Design
 from envcc.referents.design import as_design

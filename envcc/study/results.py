@@ -10,9 +10,9 @@ from envcc.errors import DataError, EnvccError, EnvccWarning, collecting_warning
 from envcc.models import CaseCrossoverFit
 from envcc.referents import Design
 from envcc.study.analysis import Analysis
-from envcc.study.coverage import Coverage
 from envcc.study.findings import Findings
 from envcc.study.left_out import left_out
+from envcc.study.overview import Overview
 from envcc.study.targets import keyed
 
 TABLES = ("designs", "lags", "periodogram", "lag_response", "sensitivity", "placebos")
@@ -25,7 +25,7 @@ class Workings:
     analysis: Analysis
     designs: Sequence[Design]
     findings: Findings | None
-    coverage: Coverage | None
+    overview: Overview | None
     spectra: Sequence[pd.DataFrame] | None
     warnings: Mapping[str, Sequence[EnvccWarning]]
     errors: Mapping[str, EnvccError]

@@ -12,10 +12,10 @@ from envcc.errors import DataError, collecting_warnings, warn
 from envcc.formula.layout import Layout
 from envcc.formula.prepare import prepare_series
 from envcc.formula.readings import basis_of
-from envcc.models.blocks import match
 from envcc.models.crossover import Adjustment
 from envcc.models.fit import contrasts_of
 from envcc.models.left_out import Account
+from envcc.models.matching import match
 from envcc.pooling import by_site
 from envcc.referents import Design
 from envcc.referents.design import as_design

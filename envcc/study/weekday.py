@@ -36,14 +36,14 @@ def takes_weekday(
             prepared = prepare_series(Request.parse(formula, data, **where), data)
     except DataError:
         return False
-    if not (pieces := [rows for rows in prepared.rows.gather() if len(rows.table)]):
+    if not (shards := [rows for rows in prepared.rows.gather() if len(rows.table)]):
         return False
-    weekday = np.concatenate([as_dates(rows.table.calendar.day).day_of_week for rows in pieces])
+    weekday = np.concatenate([as_dates(rows.table.calendar.day).day_of_week for rows in shards])
     some = np.random.default_rng(0).permutation(len(weekday))[:MOST_ROWS]  # a stride could meet one weekday only
-    columns, week = np.concatenate([rows.matrix for rows in pieces])[some], np.eye(7)[weekday[some]]
+    columns, week = np.concatenate([rows.matrix for rows in shards])[some], np.eye(7)[weekday[some]]
     if _spans(columns, week) or _spans(week, columns[:, prepared.layout.terms[0].span]):
         return False
-    events = np.bincount(weekday, np.concatenate([rows.counts for rows in pieces]), minlength=7)
+    events = np.bincount(weekday, np.concatenate([rows.counts for rows in shards]), minlength=7)
     return events.min() >= AMPLE_EVENTS or all(_converges(formula, data, design, where) for design in designs)
 
 

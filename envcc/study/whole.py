@@ -24,11 +24,11 @@ from envcc.series.linked import LinkedCases, as_series
 from envcc.study.analysis import Analysis
 from envcc.study.burden import attributable_table
 from envcc.study.comparisons import designs_table, lag_responses, lags_table, request_of, targets_of
-from envcc.study.coverage import Coverage
 from envcc.study.cycles import peaks, short_spectra, symmetric_spacings
 from envcc.study.exposure import UselessOptionError
 from envcc.study.findings import Findings, find
 from envcc.study.names import Names
+from envcc.study.overview import Overview
 from envcc.study.progress import Begin, steps_shown
 from envcc.study.results import Study, Workings
 from envcc.study.sensitivity import placebo_table, sensitivity_table
@@ -139,12 +139,12 @@ def conduct(
         "estimate", "Fitting the model", lambda: _estimate(analysis, designs[0], at, center), needs_estimate
     )
     modifiers = [group.modifier for group in findings.groups if group.is_level] if findings else []
-    coverage = parts.run("data", "Describing the data", lambda: Coverage.of(analysis, list(dict.fromkeys(modifiers))))
+    overview = parts.run("data", "Describing the data", lambda: Overview.of(analysis, list(dict.fromkeys(modifiers))))
     compared = parts.run(
         "designs", "Comparing designs", lambda: designs_table(analysis, targets_of(analysis, findings), designs)
     )
     spectra = parts.run("periodogram", "Looking for cycles", lambda: short_spectra(analysis))
-    workings = Workings(analysis, designs, findings, coverage, spectra, parts.warnings, parts.errors)
+    workings = Workings(analysis, designs, findings, overview, spectra, parts.warnings, parts.errors)
     study = Study(
         workings, designs=compared, periodogram=peaks(spectra, symmetric_spacings(designs[0])) if spectra else None
     )

@@ -69,7 +69,7 @@ class Resampler:
 
     @classmethod
     def of(cls, fitted: Estimate, group: Array, odds: ExposureOdds | None) -> Self:
-        scores = np.concatenate(fitted.pieces.collect(_subject_scores, fitted.beta))
+        scores = np.concatenate(fitted.shards.collect(_subject_scores, fitted.beta))
         return cls(fitted, group, odds, scores @ fitted.inverse)
 
     def sandwich(self) -> Array:
@@ -83,16 +83,16 @@ class Resampler:
 
     def bootstrap(self, replicates: int, rng: np.random.Generator) -> Array:
         """The coefficients of each replicate; NaN where it has no finite estimate."""
-        size = max(1, BATCH_CELLS // sum(len(piece.columns) for piece in self.fitted.pieces.gather()))
+        size = max(1, BATCH_CELLS // sum(len(shard.columns) for shard in self.fitted.shards.gather()))
         with one_blas_thread():
             return np.concatenate([self.refit(weights) for weights in self._draw(replicates, size, rng)])
 
     def refit(self, weights: Array) -> Array:
         """The coefficients when each subject counts as often as a row of `weights` says."""
-        fitted, pieces = self.fitted, self.fitted.pieces.gather()
-        ends = np.cumsum([piece.sets.members.shape[0] for piece in pieces])
+        fitted, shards = self.fitted, self.fitted.shards.gather()
+        ends = np.cumsum([shard.sets.members.shape[0] for shard in shards])
         own_weights = LocalShards(np.split(np.ascontiguousarray(weights.T), ends[:-1]))
-        weighted = fitted.pieces.map(_reweighted, own_weights).persist()
+        weighted = fitted.shards.map(_reweighted, own_weights).persist()
         evaluate = penalized(lambda beta: weighted.total(Likelihood.evaluate, beta), fitted.penalty)
         start = fitted.beta + (weights - 1) @ self.influence
         beta = newton(evaluate, start, fitted.span, weights.sum(axis=1), tolerance=BATCH_TOLERANCE).beta
@@ -114,9 +114,9 @@ class Resampler:
             yield np.bincount(drawn.ravel(), minlength=batch * n).reshape(batch, n).astype(float)
 
 
-def _subject_scores(piece: Likelihood, beta: Array) -> Array:
-    return piece.sets.heads @ (piece.day_scores(beta[None])[:, 0] * piece.counts)
+def _subject_scores(shard: Likelihood, beta: Array) -> Array:
+    return shard.sets.heads @ (shard.day_scores(beta[None])[:, 0] * shard.counts)
 
 
-def _reweighted(piece: Likelihood, weights: Array) -> Likelihood:
-    return piece.with_counts(piece.counts * weights[piece.sets.groups])
+def _reweighted(shard: Likelihood, weights: Array) -> Likelihood:
+    return shard.with_counts(shard.counts * weights[shard.sets.groups])

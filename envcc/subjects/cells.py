@@ -7,13 +7,13 @@ import numpy as np
 
 from envcc.engine.likelihood import Likelihood
 from envcc.engine.products import Array
-from envcc.formula.prepare import BLOCK_ROWS
+from envcc.formula.prepare import SHARD_ROWS
 from envcc.referents.sets import Sets
 from envcc.subjects.periods import Periods
 
 
 def likelihoods(periods: Periods, columns: Callable[[Array], Array], weight: Array | None) -> list[Likelihood]:
-    """Pieces of whole subjects. Taken in order, their sets are the used subjects in order.
+    """Shards of whole subjects. Taken in order, their sets are the used subjects in order.
 
     Args:
         periods: The rows and the subjects to use.
@@ -23,18 +23,18 @@ def likelihoods(periods: Periods, columns: Callable[[Array], Array], weight: Arr
     rows = np.flatnonzero(periods.used[periods.subject])
     rows = rows[np.argsort(periods.subject[rows], kind="stable")]
     starts = np.concatenate([[0], periods.count()[periods.used].cumsum()])
-    cuts = np.unique([*starts[np.unique(starts // BLOCK_ROWS, return_index=True)[1]], starts[-1]])
-    pieces, waiting = [], []
+    cuts = np.unique([*starts[np.unique(starts // SHARD_ROWS, return_index=True)[1]], starts[-1]])
+    shards, waiting = [], []
     for start, stop in itertools.pairwise(cuts):
         block = rows[start:stop]
         weights = np.ones(len(block)) if weight is None else weight[block]
         waiting.append(_merged(periods.subject[block], columns(block), periods.at_case[block], weights))
-        # Merging can shrink a block to a few cells, and many small pieces would make each replicate slow.
-        if stop == len(rows) or sum(len(cells[0]) for cells in waiting) > BLOCK_ROWS / 2:
+        # Merging can shrink a block to a few cells, and many small shards would make each replicate slow.
+        if stop == len(rows) or sum(len(cells[0]) for cells in waiting) > SHARD_ROWS / 2:
             subject, values, counts, weights = map(np.concatenate, zip(*waiting, strict=True))
-            pieces.append(Likelihood.build(Sets.from_strata(subject - subject[0]), values, counts, np.log(weights)))
+            shards.append(Likelihood.build(Sets.from_strata(subject - subject[0]), values, counts, np.log(weights)))
             waiting = []
-    return pieces
+    return shards
 
 
 def _merged(subject: Array, columns: Array, at_case: Array, weight: Array) -> tuple[Array, Array, Array, Array]:

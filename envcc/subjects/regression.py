@@ -64,8 +64,8 @@ def regress(
 ) -> SubjectFit:
     """Fit the used subjects. `columns` and `values` stand in for the formula's columns, and repeat them in order."""
     columns = columns or Columns.of(periods.layout)
-    pieces = likelihoods(periods, values or periods.matrix.__getitem__, weight)
-    fitted = estimate(LocalShards(pieces), columns, within="the subjects")
+    shards = likelihoods(periods, values or periods.matrix.__getitem__, weight)
+    fitted = estimate(LocalShards(shards), columns, within="the subjects")
     return SubjectFit(
         params=pd.Series(fitted.beta, fitted.names),
         n_events=int((periods.used & periods.is_case).sum()),

@@ -3,7 +3,7 @@ from cli.running import save
 
 import envcc
 from envcc.cli.model import read_analysis
-from envcc.cli.options import Files, Model
+from envcc.cli.options import Files, ModelOptions
 from envcc.study.left_out import left_out, left_out_before_fitting
 
 
@@ -12,7 +12,7 @@ def test_events_lost_in_reading_and_joining_are_counted(data):
     deaths.loc[50, "date"] = None
     save(deaths, "deaths.csv")
     save(data[["date", "temp"]].fillna(10).head(400), "air.csv")
-    analysis = read_analysis(Files(["deaths.csv"], ["air.csv"], keep=["kind=final"]), Model("death", "temp"))
+    analysis = read_analysis(Files(["deaths.csv"], ["air.csv"], keep=["kind=final"]), ModelOptions("death", "temp"))
     fit = envcc.case_crossover(analysis.formula, analysis.data)
     record = left_out(analysis, fit).record
     events = {each["reason"]: each["events"] for each in record["reasons"]}

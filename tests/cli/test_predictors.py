@@ -5,7 +5,7 @@ import pytest
 from cli.running import save
 
 from envcc.cli.model import read_analysis
-from envcc.cli.options import Files, Model, TwoStage
+from envcc.cli.options import Files, ModelOptions, TwoStage
 from envcc.cli.predictors import read_predictors
 from envcc.errors import DataError
 
@@ -18,7 +18,7 @@ def read(data, text=TOWNS, **options):
     Path("towns.csv").write_text(text)
     files = Files(["city.csv"], site=["town", "sex"])
     stages = TwoStage(**{"predictors": "towns.csv"} | options)
-    return read_predictors(stages, files, read_analysis(files, Model("death", "pm10")))
+    return read_predictors(stages, files, read_analysis(files, ModelOptions("death", "pm10")))
 
 
 def test_each_site_gets_its_own_row_however_it_is_spelled(data):

@@ -303,7 +303,7 @@ def test_a_batch_of_split_counts_has_the_sandwich_of_a_single_fit(city):
         np.sqrt((days["score"] ** 2 / city.set_index("date")["death"]).sum())
         / (sets["weight"] * chance * sets["e"] ** 2).sum()
     )
-    (block,) = fit._inference.estimate.pieces.gather()
+    (block,) = fit._inference.estimate.shards.gather()
     assert (fit.bse["pm10"], fit_naive(block).se.item()) == approx((se, se), rel=1e-3)
 
 

@@ -248,7 +248,7 @@ def test_the_exact_likelihood_is_a_sum_over_every_choice_of_the_cases():
 
 
 def test_the_long_table_names_the_sites_and_numbers_their_sets_apart(days, monkeypatch):
-    monkeypatch.setattr("envcc.formula.prepare.BLOCK_ROWS", 30)
+    monkeypatch.setattr("envcc.formula.prepare.SHARD_ROWS", 30)
     data = days.assign(town=days.index // 40, set=1)
     sets = envcc.case_crossover("y ~ x", data, SymmetricBidirectional(1), site=["town", "set"]).matched_sets()
     assert sets.columns.tolist() == ["set", "town", "set_", "date", "case", "weight", "x"]
@@ -279,6 +279,6 @@ def test_linked_cases_have_the_reach_of_their_span(span, reach, days):
 def test_a_block_that_lagged_residuals_leave_empty_is_passed_over(days, monkeypatch):
     data = days.assign(town=days.index // 60)[(days.index < 60) | (days.index % 2 == 0)]
     whole = envcc.case_crossover("y ~ x", data, site="town", autocorrelation=1)
-    monkeypatch.setattr("envcc.formula.prepare.BLOCK_ROWS", 30)
+    monkeypatch.setattr("envcc.formula.prepare.SHARD_ROWS", 30)
     split = envcc.case_crossover("y ~ x", data, site="town", autocorrelation=1)
     assert (split.n_days, split.params["x"]) == (whole.n_days, approx(whole.params["x"]))

@@ -47,7 +47,7 @@ def test_splitting_into_blocks_changes_nothing(design, towns, monkeypatch):
     options = {"site": "town", "cov_type": "hac", "offset": "log_pop", "autocorrelation": 1}
     whole = envcc.case_crossover(FORMULA, towns, design, **options)
     poisson = envcc.poisson_gam(FORMULA, towns, site="town", offset="log_pop")
-    monkeypatch.setattr(prepare, "BLOCK_ROWS", 100)
+    monkeypatch.setattr(prepare, "SHARD_ROWS", 100)
     split = envcc.case_crossover(FORMULA, towns, design, **options)
     assert figures(split) == approx(figures(whole), rel=1e-8)
     pd.testing.assert_series_equal(split.resid_pearson, whole.resid_pearson)

@@ -27,7 +27,7 @@ def test_the_baseline_is_the_smooth_of_poisson_gam(terms, months, towns):
     fit = envcc.case_crossover(f"death ~ {terms}", data, DESIGN, **options)
     ours = np.concatenate(seasonal_baseline(fit._inference.estimate, fit._dated, 4).gather())[:, 0]
     comparator = envcc.poisson_gam(f"death ~ {terms}", data, **options)._inference.estimate
-    (block,), of_time = comparator.pieces.gather(), ["smooth of time" in name for name in comparator.names]
+    (block,), of_time = comparator.shards.gather(), ["smooth of time" in name for name in comparator.names]
     difference = pd.Series(ours - block.raw_columns()[:, 0, of_time] @ comparator.beta[of_time])
     assert difference.groupby(block.calendar.site).std().max() < 1e-5
 
@@ -55,7 +55,7 @@ def test_many_sparse_and_short_sites_in_any_shards(method, city, monkeypatch):
 
     whole = adjusted(data)
     assert adjusted(dd.from_pandas(data.reset_index(drop=True), npartitions=3)) == approx(whole, rel=1e-5)
-    monkeypatch.setattr(prepare, "BLOCK_ROWS", 1)
+    monkeypatch.setattr(prepare, "SHARD_ROWS", 1)
     assert adjusted(data) == approx(whole, rel=1e-5)
 
 

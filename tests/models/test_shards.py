@@ -49,7 +49,7 @@ def results(data, design, terms="x + z", **options):
 def test_a_block_for_each_site_changes_nothing(design, options, monkeypatch):
     data = unlike_sites(seed=len(str(options)))
     whole, summary = results(data, design, **options)
-    monkeypatch.setattr(prepare, "BLOCK_ROWS", 1)
+    monkeypatch.setattr(prepare, "SHARD_ROWS", 1)
     split, split_summary = results(data, design, **options)
     assert split == approx(whole, rel=1e-6, abs=1e-8)
     assert split_summary == summary

@@ -13,8 +13,8 @@ from report.reading import Page
 import envcc
 from envcc.report.wording import sentence
 from envcc.study.analysis import Analysis
-from envcc.study.coverage import Coverage
 from envcc.study.findings import find
+from envcc.study.overview import Overview
 from envcc.study.progress import steps_shown
 from envcc.study.variants import other_lags, other_season
 
@@ -129,13 +129,13 @@ def test_gaps_are_counted_by_the_calendar_within_each_site():
     days = pd.DataFrame({"date": pd.date_range("2020-01-01", periods=20), "death": 1, "pm10": 5.0})
     north = days.assign(town="north", pm10=np.where(days.index < 2, np.nan, 5)).drop(range(10, 13))
     south = days.assign(town="south", death=np.where(days.index < 5, np.nan, 1))
-    coverage = Coverage.of(Analysis("death ~ pm10", pd.concat([north, south], ignore_index=True), site=("town",)))
-    assert (coverage.steps, coverage.absent) == (35, 3)
-    assert coverage.columns.iloc[1, :3].tolist() == ["pm10", 30, 5]
+    overview = Overview.of(Analysis("death ~ pm10", pd.concat([north, south], ignore_index=True), site=("town",)))
+    assert (overview.steps, overview.absent) == (35, 3)
+    assert overview.columns.iloc[1, :3].tolist() == ["pm10", 30, 5]
     gaps = [["north", "2020-01-11", "2020-01-13", 3], ["north", "2020-01-01", "2020-01-02", 2]]
-    assert coverage.gaps.to_numpy().tolist() == gaps
+    assert overview.gaps.to_numpy().tolist() == gaps
     sites = [["north", "2020-01-01", "2020-01-20", 20, 15, 17, 5], ["south", "2020-01-06", "2020-01-20", 15, 15, 15, 5]]
-    assert coverage.sites.to_numpy().tolist() == sites
+    assert overview.sites.to_numpy().tolist() == sites
 
 
 def test_the_winters_of_several_towns_summers_are_not_missing(data):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import envcc
-from envcc._missing_codes import column_ends, find_codes, find_codes_in_pieces
+from envcc._missing_codes import column_ends, find_codes, find_codes_in_shards
 
 DAYS = pd.date_range("2001-01-01", "2003-12-31")
 SUMMERS = DAYS[DAYS.month.isin([6, 7, 8])]
@@ -119,4 +119,4 @@ def test_codes_in_pieces_are_those_of_the_whole(seed):
     for code in rng.choice([np.nan, -1, -7, 0, 99, 999, 4321, -999], 3):
         values[rng.integers(len(values), size=rng.integers(5))] = code
     pieces = np.split(values, np.sort(rng.integers(len(values), size=4)))
-    assert find_codes_in_pieces([column_ends(piece) for piece in pieces]).tolist() == find_codes(values).tolist()
+    assert find_codes_in_shards([column_ends(piece) for piece in pieces]).tolist() == find_codes(values).tolist()

@@ -70,7 +70,7 @@ def test_the_split_changes_nothing(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     whole, said = outcome(fit, data := areas(rng))
     assert any("999" in message for message in said)
-    monkeypatch.setattr(prepare, "BLOCK_ROWS", 150)
+    monkeypatch.setattr(prepare, "SHARD_ROWS", 150)
     for split in (data, *splits(data, rng).values()):
         other, other_said = outcome(fit, split)
         assert other_said == said

@@ -140,7 +140,7 @@ def test_row_order_blocks_and_batches_change_nothing(cases, monkeypatch):
 
     expected, shuffled = replicates(cases), cases.sample(frac=1, random_state=1)
     before = shuffled.copy()
-    monkeypatch.setattr(cells, "BLOCK_ROWS", 50)
+    monkeypatch.setattr(cells, "SHARD_ROWS", 50)
     monkeypatch.setattr(bootstrap, "BATCH_CELLS", 3000)
     pd.testing.assert_frame_equal(replicates(shuffled), expected, atol=1e-5)
     pd.testing.assert_frame_equal(shuffled, before)

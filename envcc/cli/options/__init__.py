@@ -2,7 +2,7 @@
 
 from envcc.cli.options.files import Files, FillZeros
 from envcc.cli.options.flags import ARGUMENT, MODEL, OUTPUT, POOLING, SECTIONS, Several, flag
-from envcc.cli.options.model import DESIGNS, AdjustedModel, Curve, Exposure, FittedModel, Model, Outcome, Point
+from envcc.cli.options.model import DESIGNS, AdjustedModel, Curve, Exposure, FittedModel, ModelOptions, Outcome, Point
 from envcc.cli.options.output import Json, Manuscript, Output
 from envcc.cli.options.runs import Replicates, Simulation, TwoStage
 
@@ -21,7 +21,7 @@ __all__ = [
     "FittedModel",
     "Json",
     "Manuscript",
-    "Model",
+    "ModelOptions",
     "Outcome",
     "Output",
     "Point",

@@ -15,7 +15,7 @@ DESIGNS = (
 
 
 @dataclass(frozen=True)
-class Model:
+class ModelOptions:
     """What is fitted, apart from the design."""
 
     outcome: Outcome = None
@@ -93,7 +93,7 @@ class Model:
 
 
 @dataclass(frozen=True)
-class FittedModel(Model):
+class FittedModel(ModelOptions):
     """A model with its standard errors."""
 
     cov_type: Annotated[

@@ -12,8 +12,8 @@ from envcc.engine.penalty import penalize, penalized
 from envcc.engine.products import Array
 from envcc.engine.rank import find_rank
 from envcc.formula.harmonics import harmonic
-from envcc.models.blocks import Block
-from envcc.models.estimation import Columns, Estimate, evaluate_piece
+from envcc.models.estimation import Columns, Estimate, evaluate_shard
+from envcc.models.matching import DatedLikelihood
 from envcc.series.calendar import Calendar, as_dates
 
 HARMONICS = 3
@@ -72,11 +72,11 @@ class Widened:
 
 
 def widen(fitted: Estimate, term: DateTerm) -> Widened:
-    """Add the term to the fit's own blocks. A penalty stays as it was tuned."""
-    pieces, own = fitted.pieces.map(_with_term, term.values).persist(), len(fitted.names)
+    """Add the term to the fit's own shards. A penalty stays as it was tuned."""
+    shards, own = fitted.shards.map(_with_term, term.values).persist(), len(fitted.names)
     start = np.pad(fitted.beta, (0, term.width))[None]
     penalty = None if fitted.penalty is None else np.pad(fitted.penalty, (0, term.width))
-    parts, spans = zip(*pieces.collect(_survey, start), strict=True)
+    parts, spans = zip(*shards.collect(_survey, start), strict=True)
     first, span = penalize(sum(parts[1:], parts[0]), start, penalty), np.max(spans, axis=0)
     rank = find_rank(first.information[0], fitted.events[0], span[0], span[0])
     kept = np.union1d(np.arange(own), rank.kept)
@@ -87,11 +87,11 @@ def widen(fitted: Estimate, term: DateTerm) -> Widened:
     if len(kept) == own:
         return Widened(None, 0)
     if len(repeats):
-        pieces, span, start = pieces.map(Likelihood.select, kept).persist(), span[:, kept], start[:, kept]
+        shards, span, start = shards.map(Likelihood.select, kept).persist(), span[:, kept], start[:, kept]
         first = Derivatives(first.value, first.score[:, kept], first.information[:, kept][:, :, kept])
         penalty = None if penalty is None else penalty[np.ix_(kept, kept)]
     statistic = float(first.score[0] @ invert(first.information)[0][0] @ first.score[0])
-    evaluate = penalized(lambda beta: pieces.total(evaluate_piece, beta), penalty)
+    evaluate = penalized(lambda beta: shards.total(evaluate_shard, beta), penalty)
     tolerance = min(LONGEST_LAST_STEP, fitted.events[0] ** -0.25)
     solution = newton(evaluate, start, span, fitted.events, first, tolerance)
     if not solution.converged[0]:
@@ -99,7 +99,7 @@ def widen(fitted: Estimate, term: DateTerm) -> Widened:
     names = [*fitted.names, *term.columns.names]
     estimate = replace(
         fitted,
-        pieces=pieces,
+        shards=shards,
         eventful=None,
         columns=fitted.columns.plus(term.columns),
         names=[names[number] for number in kept],
@@ -112,12 +112,12 @@ def widen(fitted: Estimate, term: DateTerm) -> Widened:
     return Widened(estimate, len(kept) - own, score_statistic=statistic)
 
 
-def _with_term(block: Block, values: Callable[[Calendar], Array]) -> Block:
-    more = Likelihood.build(block.sets, values(block.calendar), block.counts)
+def _with_term(shard: DatedLikelihood, values: Callable[[Calendar], Array]) -> DatedLikelihood:
+    more = Likelihood.build(shard.sets, values(shard.calendar), shard.counts)
     names = ("columns", "origins", "span", "totals")
-    joined = {name: np.concatenate([getattr(block, name), getattr(more, name)], axis=-1) for name in names}
-    return replace(block, **joined)  # type: ignore[arg-type]
+    joined = {name: np.concatenate([getattr(shard, name), getattr(more, name)], axis=-1) for name in names}
+    return replace(shard, **joined)  # type: ignore[arg-type]
 
 
-def _survey(block: Block, beta: Array) -> tuple[Derivatives, Array]:
-    return block.evaluate(beta), block.span
+def _survey(shard: DatedLikelihood, beta: Array) -> tuple[Derivatives, Array]:
+    return shard.evaluate(beta), shard.span

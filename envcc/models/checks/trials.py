@@ -115,7 +115,7 @@ def run_trials(subject: Subject) -> list[Trial]:
 class _Runner:
     def __init__(self, subject: Subject) -> None:
         self.subject, self.inference, self.trials = subject, subject.inference, list[Trial]()
-        self.has_rows = subject.inference.estimate.pieces.is_reachable()
+        self.has_rows = subject.inference.estimate.shards.is_reachable()
         self.bread = subject.inference.estimate.inverse
 
     def run(self) -> None:
@@ -156,7 +156,7 @@ class _Runner:
         except (EnvccError, np.linalg.LinAlgError) as error:
             trial.instead, trial.has_failed = str(error), True
         except Exception as error:
-            if self.inference.estimate.pieces.is_local:
+            if self.inference.estimate.shards.is_local:
                 raise
             trial.instead, trial.has_failed = f"The Dask cluster failed: {error!r}", True
 

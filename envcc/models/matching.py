@@ -1,4 +1,4 @@
-"""A design applied to the usable days: each piece becomes a likelihood on a calendar."""
+"""A design applied to the usable days: each shard becomes a likelihood on a calendar."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ from envcc.series.shards import Shards
 
 
 @dataclass(frozen=True)
-class Block(Likelihood):
+class DatedLikelihood(Likelihood):
     """The likelihood of some whole sites, with the dates of its days."""
 
     calendar: Calendar
@@ -26,19 +26,19 @@ class Block(Likelihood):
 
 @dataclass(frozen=True)
 class Matching:
-    """The blocks of a design, the rows that they came from, and what they hold.
+    """The shards of a design, the rows that they came from, and what they hold.
 
     Attributes:
         tally: The days that are `usable` and `heading` a set, their `events`, the `idle` days that head only sets
-            without events, and the `referent only` days; and the blocks whose sets are `overlapping`, `split` their
+            without events, and the `referent only` days; and the shards whose sets are `overlapping`, `split` their
             counts or are `biased`, and those of each step.
-        eventful: Blocks of just the sets that have events, if `blocks` are only made on demand.
+        eventful: Blocks of just the sets that have events, if `shards` are only made on demand.
     """
 
     rows: Shards[Rows]
-    blocks: Shards[Block]
+    shards: Shards[DatedLikelihood]
     tally: Counter[str]
-    eventful: Shards[Block] | None = None
+    eventful: Shards[DatedLikelihood] | None = None
 
     @property
     def step(self) -> Step:
@@ -50,65 +50,65 @@ def _step(tally: Counter[str]) -> Step:
 
 
 def match(rows: Shards[Rows], design: BuiltInDesign, outcome: str) -> Matching:
-    """Build and keep the blocks, or say why the design finds nothing to fit."""
+    """Build and keep the shards, or say why the design finds nothing to fit."""
     built: Shards[Any] = rows.map(_build, design).persist()
     tallies = built.collect(_tally)
     tally = sum(tallies, Counter[str]())
     if not tally["events"]:
         raise _nothing_to_fit(rows, design, outcome, tally)
-    has_days = [piece["usable"] > 0 for piece in tallies]
-    blocks = built.keep(has_days)
+    has_days = [shard["usable"] > 0 for shard in tallies]
+    shards = built.keep(has_days)
     if 0 < tally["overlapping"] < sum(has_days):
-        blocks = blocks.map(_as_overlapping).persist()
-        tally = sum(blocks.collect(_tally), Counter[str]())
-    return Matching(rows.keep(has_days), blocks, tally)
+        shards = shards.map(_as_overlapping).persist()
+        tally = sum(shards.collect(_tally), Counter[str]())
+    return Matching(rows.keep(has_days), shards, tally)
 
 
 def match_on_demand(rows: Shards[Rows], design: BuiltInDesign, tally: Counter[str], eventful: Matching) -> Matching:
     """The matching of rows whose `tally` is known, with that of their sets that have events."""
-    blocks: Shards[Any] = rows.map(_build, design)
+    shards: Shards[Any] = rows.map(_build, design)
     if tally["overlapping"]:
-        return Matching(rows, blocks.map(_as_overlapping), tally, eventful.blocks)
-    return Matching(rows, blocks, tally + Counter(idle=tally["heading"] - eventful.tally["heading"]), eventful.blocks)
+        return Matching(rows, shards.map(_as_overlapping), tally, eventful.shards)
+    return Matching(rows, shards, tally + Counter(idle=tally["heading"] - eventful.tally["heading"]), eventful.shards)
 
 
-def _build(rows: Rows, design: BuiltInDesign) -> Block | None:
+def _build(rows: Rows, design: BuiltInDesign) -> DatedLikelihood | None:
     if not len(rows.table):
         return None
-    return Block.build(
+    return DatedLikelihood.build(
         design.make_sets(rows.table), rows.matrix, rows.counts, rows.offset, calendar=rows.table.calendar
     )
 
 
-def _as_overlapping(block: Block) -> Block:
-    """A set for each day that heads one, as these sites would have in one block with those whose sets overlap.
+def _as_overlapping(shard: DatedLikelihood) -> DatedLikelihood:
+    """A set for each day that heads one, as these sites would have in one shard with those whose sets overlap.
 
-    Residuals and the dispersion are defined differently on a partition, so all blocks must be of one kind.
+    Residuals and the dispersion are defined differently on a partition, so all shards must be of one kind.
     """
-    sets = block.sets
-    if not sets.is_partition:
-        return block
+    sets = shard.sets
+    if not sets.are_strata:
+        return shard
     heading = np.flatnonzero(sets.share)
     members = sparse.csr_array(sets.members)[sets.groups[heading]]
     heads = sparse.csr_array((np.ones(len(heading)), heading, np.arange(len(heading) + 1)), members.shape)
-    return block.with_counts(block.counts, replace(sets, members=members, heads=heads, is_partition=False))
+    return shard.with_counts(shard.counts, replace(sets, members=members, heads=heads, are_strata=False))
 
 
-def _tally(block: Block | None) -> Counter[str]:
-    if block is None:
+def _tally(shard: DatedLikelihood | None) -> Counter[str]:
+    if shard is None:
         return Counter()
-    sets, counts = block.sets, block.counts[:, 0]
+    sets, counts = shard.sets, shard.counts[:, 0]
     heading = sets.share > 0
     return Counter(
         {
-            block.calendar.step: 1,
+            shard.calendar.step: 1,
             "usable": len(counts),
             "heading": int(heading.sum()),
             "events": int(counts @ heading),
             "all events": int(counts.sum()),
-            "idle": int((heading & (block.set_counts[sets.groups, 0] == 0)).sum()) if sets.is_partition else 0,
-            "referent only": 0 if sets.is_partition else int((~heading & (sets.members.sum(axis=0) > 0)).sum()),
-            "overlapping": int(not sets.is_partition),
+            "idle": int((heading & (shard.set_counts[sets.groups, 0] == 0)).sum()) if sets.are_strata else 0,
+            "referent only": 0 if sets.are_strata else int((~heading & (sets.members.sum(axis=0) > 0)).sum()),
+            "overlapping": int(not sets.are_strata),
             "split": int(sets.splits_counts),
             "biased": int(sets.has_selection_bias),
         }

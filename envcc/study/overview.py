@@ -18,7 +18,7 @@ QUANTILES = {"lowest": 0, "lower_quartile": 0.25, "median": 0.5, "upper_quartile
 
 
 @dataclass(frozen=True, eq=False)
-class Coverage:
+class Overview:
     """The model's columns over the period of the counts: each site's first to its last, less the time between seasons.
 
     Attributes:
