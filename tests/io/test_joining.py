@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from envcc import DataError
+from envcc import DataError, join_tables
 from envcc.io import FileTable, join
 
 
@@ -68,5 +68,5 @@ def test_refused(city):
 def test_polars_and_arrow_tables_join(library):
     make = getattr(pytest.importorskip(library), {"polars": "DataFrame", "pyarrow": "table"}[library])
     days = list(pd.date_range("2020-01-01", periods=3).date)
-    joined = envcc.join_tables(make({"date": days, "y": [1, 2, 3]}), make({"date": days[::-1], "x": [0.3, 0.2, 0.1]}))
+    joined = join_tables(make({"date": days, "y": [1, 2, 3]}), make({"date": days[::-1], "x": [0.3, 0.2, 0.1]}))
     assert joined[["y", "x"]].to_numpy().tolist() == [[1, 0.1], [2, 0.2], [3, 0.3]]

@@ -43,7 +43,7 @@ def test_an_absent_row_is_a_missing_day(design, city):
 
 
 @every_design
-def test_splitting_into_blocks_changes_nothing(design, towns, monkeypatch):
+def test_splitting_into_shards_changes_nothing(design, towns, monkeypatch):
     options = {"site": "town", "cov_type": "hac", "offset": "log_pop", "autocorrelation": 1}
     whole = envcc.case_crossover(FORMULA, towns, design, **options)
     poisson = envcc.poisson_gam(FORMULA, towns, site="town", offset="log_pop")

@@ -46,7 +46,7 @@ def results(data, design, terms="x + z", **options):
     [*({"cov_type": name} for name in COV_TYPES), {"autocorrelation": 1, "terms": "x + ps(z, 3)", "cov_type": "quasi"}],
     ids=str,
 )
-def test_a_block_for_each_site_changes_nothing(design, options, monkeypatch):
+def test_a_shard_for_each_site_changes_nothing(design, options, monkeypatch):
     data = unlike_sites(seed=len(str(options)))
     whole, summary = results(data, design, **options)
     monkeypatch.setattr(prepare, "SHARD_ROWS", 1)

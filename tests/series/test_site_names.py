@@ -64,7 +64,7 @@ def test_cases_find_their_site_in_any_equivalent_spelling():
     assert envcc.link_cases(cases, cities(DECOMPOSED), site="city").n_cases == 400
     for function in (envcc.count_events, envcc.link_cases):
         with pytest.warns(envcc.DataWarning, match="several ways"):
-            function(cities("são paulo"), cities("são paulo"), site="city")
+            function(cities("são paulo")[::3], cities("são paulo"), site="city")
 
 
 def test_a_subgroup_in_two_spellings_is_one_series():
