@@ -10,7 +10,7 @@ Array = np.ndarray[Any, Any]
 # Up to this size a product stays in the cache, and BLAS takes a path that is several times quicker.
 CROSS_OPERATIONS = 1_000_000
 CACHED_NUMBERS = 40_000
-FEW_COLUMNS = 16
+FEW_COLUMNS = 31
 
 
 def predict(columns: Array, beta: Array) -> Array:
@@ -33,7 +33,7 @@ def weighted_cross(left: Array, weights: Array, right: Array) -> Array:
     """`L' diag(w) R` for each replicate: `(B, p, p)`."""
     if left.shape[2] == 1:  # a matrix product for each replicate would be all overhead
         return np.einsum("nb,nb,nb->b", left[:, :, 0], weights, right[:, :, 0])[:, None, None]
-    rows = max(2000, CROSS_OPERATIONS // left.shape[2] ** 2)
+    rows = max(1000, CROSS_OPERATIONS // left.shape[2] ** 2)
     runs = (slice(start, start + rows) for start in range(0, max(1, len(left)), rows))
     products = [(left[run] * weights[run, :, None]).transpose(1, 2, 0) @ right[run].transpose(1, 0, 2) for run in runs]
     return sum(products[1:], products[0])

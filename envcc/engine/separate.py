@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from envcc.engine.likelihood import Likelihood
-from envcc.engine.products import Array, Sums, largest
+from envcc.engine.products import CACHED_NUMBERS, Array, Sums, largest, weighted_square
 
 
 class SumsBySite(Sums):
@@ -29,6 +29,8 @@ class SumsBySite(Sums):
         return np.array([weights[run, 0] @ columns[run, 0] for run in self.runs])
 
     def weighted_square(self, columns: Array, weights: Array) -> Array:
+        if columns.size > CACHED_NUMBERS * len(self.runs):
+            return np.concatenate([weighted_square(columns[run], weights[run]) for run in self.runs])
         weighted = columns[:, 0] * weights
         return np.array([weighted[run].T @ columns[run, 0] for run in self.runs])
 

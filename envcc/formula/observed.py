@@ -78,6 +78,10 @@ class ObservedRows:
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"table": replace(self.table, frame=only_columns(self.table.frame, self.columns))}
 
+    def take(self, rows: slice) -> Self:
+        counts = None if self.counts is None else self.counts[rows]
+        return type(self)(self.table.take(rows), self.columns, self.counted[rows], self.usable[rows], counts)
+
     def profiles(self, columns: Sequence[str]) -> dict[str, Profile]:
         return {name: Profile.of(self.table.column(name), self.counted) for name in columns}
 

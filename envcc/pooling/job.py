@@ -22,7 +22,7 @@ from envcc.models.fit import answers_of
 from envcc.pooling.common import Common
 from envcc.pooling.reading import ReadSites, only_series, runs_of_sites, sites_of
 from envcc.pooling.site_curve import SiteCurve, StageOptions
-from envcc.pooling.together import can_be_batched, fit_together
+from envcc.pooling.together import Batch, can_be_batched
 from envcc.referents import Design
 from envcc.referents.design import as_design
 from envcc.series.shards import MAX_THREADS, LocalShards
@@ -78,11 +78,18 @@ class Job:
 
     def _together(self, table: Table) -> dict[int, dict[str, Any]]:
         """Strata have no selection bias to adjust for. After a fault or a doubt, each site's own fit names it."""
-        common = self.common
+        question, found = self.common.question, dict[int, dict[str, Any]]()
         with collecting_warnings() as doubts, contextlib.suppress(DataError):
-            found = fit_together(table, common.request, common.question, as_design(self.design), self.cov_type)
-            return {} if doubts else found
-        return {}
+            batch = Batch.fit(table, self.common.request, as_design(self.design), self.cov_type)
+            if doubts or not batch.fits:
+                return {}
+            slopes = batch.slopes(question) if batch.shares_a_slope(question) else {}
+            for site, fit in batch.fits.items():
+                with collecting_warnings() as own, contextlib.suppress(DataError):
+                    row = slopes.get(site) or self._answer(batch.answers(site))
+                    if not own:
+                        found[site] = row | {"n_events": fit.n_events, "n_days": fit.n_days}
+        return {} if doubts else found
 
     def _alone(self, table: Table) -> dict[str, Any]:
         prepared = prepare(self.common.request, LocalShards([table]))

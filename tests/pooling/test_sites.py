@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 import envcc
+from envcc.pooling import job
 from envcc.pooling.job import Job
 
 CROSS = "crossbasis(temp, lag=3, argvar={'fun': 'ns', 'df': 3}, arglag={'fun': 'ns', 'df': 2})"
@@ -181,3 +182,41 @@ def test_a_burden_from_a_column_for_each_lag_asks_for_the_daily_column(towns):
     with warnings.catch_warnings(action="ignore", category=envcc.ExtrapolationWarning):
         listed = pooled["[t1, t2]"].attributable(data, center=10, exposure="temp", lag=[1, 2], seed=0)
         assert listed["number"].tolist() == approx(pooled["temp"].attributable(data, center=10)["number"].tolist())
+
+
+@pytest.mark.parametrize("knots", ["common", "site"])
+@pytest.mark.parametrize(
+    ("terms", "asked"),
+    [
+        ("crossbasis(temp, lag=3, argvar={'df': 3}, arglag={'df': 2}) + ns(pm10, 2)", {}),
+        ("ns(lag_mean(temp, 0, 2), 3) + C(date.dt.day_of_week)", {"at": 15, "center": 10}),
+        ("crossbasis(temp, lag=2, argvar={'fun': 'lin'}) + pm10", {"per": 10}),
+        ("bs(np.log(temp + 50), df=4)", {}),
+        ("I(temp ** 2)", {"at": 15, "center": 10}),
+    ],
+)
+def test_curves_from_a_batch_are_those_of_each_site_alone(towns, terms, asked, knots, monkeypatch):
+    def table():
+        return envcc.by_site(f"death ~ {terms}", towns, site="town", knots=knots, cov_type="quasi", **asked)
+
+    with monkeypatch.context() as batched:
+        batched.setattr(job, "LEAST_BATCH", 1)
+        batched.setattr(job.Job, "_alone", None)
+        together = table()
+    monkeypatch.setattr(job, "LEAST_BATCH", np.inf)
+    alone = table()
+    pd.testing.assert_frame_equal(together.drop(columns="curve"), alone.drop(columns="curve"), rtol=1e-6)
+    for ours, theirs in zip(together["curve"], alone["curve"], strict=True):
+        points = theirs.percentiles([0, 10, 90, 100])
+        assert ours.percentiles([0, 10, 90, 100]).tolist() == points.tolist()
+        pd.testing.assert_frame_equal(*(each.curve(points[1:3], center=10) for each in (ours, theirs)), rtol=1e-6)
+
+
+def test_a_covariates_columns_for_each_lag_take_each_sites_own_knots(towns, monkeypatch):
+    formula, data = (
+        "death ~ pm10 + crossbasis([temp, other], argvar={'df': 3})",
+        towns.assign(other=towns["temp"].to_numpy()[::-1]),
+    )
+    monkeypatch.setattr(job, "LEAST_BATCH", 1)
+    alone = [envcc.case_crossover(formula, rows).effect().coef for _, rows in data.groupby("town")]
+    assert envcc.by_site(formula, data, site="town")["coef"].tolist() == approx(alone)
