@@ -30,7 +30,7 @@ from envcc.series.table import Table
 
 Fitted = tuple[list[dict[str, Any]], list[EnvccWarning]]
 
-BATCH_ROWS = 40_000
+BATCH_ROWS, MOST_BATCH_ROWS = 48_000, 200_000
 LEAST_BATCH = 3
 
 
@@ -45,8 +45,10 @@ class Job:
     stage: StageOptions
 
     def runs(self, table: Table) -> list[Table]:
-        """The sites in pieces of work: enough for a batch to be worth it, and few enough to stay in the cache."""
-        rows = BATCH_ROWS if self._is_batched else min(BATCH_ROWS, len(table) // (4 * MAX_THREADS) + 1)
+        """The sites in runs of work: long enough for a batch to be worth it, and enough of them for every core."""
+        rows = min(BATCH_ROWS, len(table) // (4 * MAX_THREADS) + 1)
+        if self._is_batched:
+            rows = min(max(BATCH_ROWS, len(table) // MAX_THREADS), MOST_BATCH_ROWS)
         return [only_series(table, sites) for sites in runs_of_sites(table, self.common.request, rows)]
 
     def fit_all(self, sites: ReadSites) -> list[Fitted]:
