@@ -57,17 +57,18 @@ class Lags:
 
     def __init__(self, rows_at: Callable[[int], Array]) -> None:
         self._rows_at = rows_at
-        self._made: dict[int, tuple[Any, Any, int, int]] = {}
+        self._made: dict[int, tuple[Any, Any, int, Array]] = {}
 
     def lag(self, values: Any, k: int = 1) -> Any:
         """The value `k` days earlier; later if `k` is negative."""
         k = whole_number("The lag", k, -MAX_SPAN, MAX_SPAN)
-        return self._window(values, k, k)
+        return self._window(values, k, np.ones(1))
 
     def lag_mean(self, values: Any, first: int, last: int) -> Any:
         """The mean over lags `first` to `last`, missing when any of them is."""
         first = whole_number("The first lag", first, -MAX_SPAN, MAX_SPAN)
-        return self._window(values, first, whole_number("The last lag", last, first, first + MAX_LAG_WINDOW))
+        last = whole_number("The last lag", last, first, first + MAX_LAG_WINDOW)
+        return self._window(values, first, np.ones(last - first + 1))
 
     def rows_back(self, days: int) -> Array:
         """The row that lies `days` before each row, or -1."""
@@ -86,19 +87,20 @@ class Lags:
         taken[rows < 0] = np.nan
         return taken
 
-    def _window(self, values: Any, first: int, last: int) -> Any:
+    def _window(self, values: Any, first: int, weights: Array) -> Any:
+        """The weighted mean over the lags from `first` on."""
         if id(values) in self._made:  # a lag of a lag must not need a row for the day in between
-            _, source, inner_first, inner_last = self._made[id(values)]
-            if first == last or inner_first == inner_last:
-                values, first, last = source, first + inner_first, last + inner_last
-        if first == last:
+            _, values, inner_first, inner_weights = self._made[id(values)]
+            first, weights = first + inner_first, np.convolve(weights, inner_weights)
+        if len(weights) == 1:
             result = self.shifted(values, first)
         else:
             numbers = as_array(values)
-            result = sum(self.shifted(numbers, days) for days in range(first, last + 1)) / (last - first + 1)
+            parts = (self.shifted(numbers, days) for days in range(first, first + len(weights)))
+            result = sum(part if w == 1 else w * part for w, part in zip(weights, parts, strict=True)) / weights.sum()
             result = pd.Series(result, copy=False) if numbers.ndim == 1 else result
         if result is not values:
-            self._made[id(result)] = (result, values, first, last)
+            self._made[id(result)] = (result, values, first, weights)
         return result
 
 

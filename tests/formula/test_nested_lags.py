@@ -22,6 +22,7 @@ NESTED = {
     "lag(lag(temp), -1)": lambda x: x,
     "lag(lag(lag_mean(temp, 2, 3), 3), 2)": lambda x: mean_over(x, 7, 8),
     "lag_mean(lag_mean(temp, 1, 2), 0, 2)": lambda x: mean_over(mean_over(x, 1, 2), 0, 2),
+    "lag_mean(lag_mean(temp, 3, 4), 1, 3)": lambda x: mean_over(mean_over(x, 3, 4), 1, 3),
 }
 
 
