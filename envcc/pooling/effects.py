@@ -23,7 +23,7 @@ from envcc.pooling.predictors import Predictors, read_groups
 from envcc.series.frames import Frame
 from envcc.series.table import Table
 
-DESCRIPTIVE = ("n_events", "n_days", "reason", *CONTRAST)
+DESCRIPTIVE = ("n_events", "n_days", "reason", *CONTRAST, "step")
 
 
 @dataclass(frozen=True, eq=False)

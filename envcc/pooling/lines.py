@@ -13,6 +13,7 @@ from envcc.formula.shapes import Powers
 from envcc.pooling.curve_basis import CurveBasis, Part
 from envcc.pooling.handover import Origin, Reading
 from envcc.pooling.meta import MetaAnalysis
+from envcc.pooling.poolable import steps_of
 from envcc.pooling.predictors import Predictors, site_names
 from envcc.pooling.reading import related_terms
 from envcc.pooling.second_stage import CurveStage
@@ -46,7 +47,7 @@ def as_lines(
         outcome, exposure = Reading(known["outcome"]), Reading(known["exposure"])
         origin = Origin(outcome, exposure, tuple(known["lags"]), known["date"], tuple(known["site"]))
     name, parts = str(known.get("exposure", "the exposure")), (Part(Powers(scale=per)),)
-    basis = CurveBasis(name, name, parts, None, origin.lags, step=table.attrs.get("step", "day"))
+    basis = CurveBasis(name, name, parts, None, origin.lags, step=steps_of(table)[0])
     lines = [SiteCurve(basis, *shrunken, _origin=origin) for shrunken in zip(*meta.sites(), strict=True)]
     sites = site_names(table[fitted]).tolist()
     return CurveStage(table, fitted, sites, lines, basis, None, predictors, within, "reml", meta)

@@ -8,6 +8,7 @@ import pandas as pd
 from envcc.engine.products import Array
 from envcc.errors import DataError, InferenceWarning, LeftOutWarning, ModelWarning, counted, first_few, warn
 from envcc.pooling.predictors import site_names
+from envcc.series.calendar import STEPS_A_DAY
 from envcc.series.table import Table, holds_numbers
 
 CONTRAST = {
@@ -57,7 +58,20 @@ def common_contrast(table: pd.DataFrame) -> tuple[str | None, float]:
             warn(f"The estimates that were pooled may not be of one thing: the {difference}", ModelWarning)
         if pd.notna(column.iloc[0]) and (name == "exposure" or holds_numbers(column)):
             shared[name] = column.iloc[0]
+    if len(set(steps := steps_of(table))) > 1:
+        first, other = site_names(table)[[0, (steps != steps[0]).argmax()]]
+        warn(
+            f"The estimates that were pooled are not of one thing: of {first} and {other}, one is the effect of an "
+            "hour's exposure and the other of a day's. Pool the hourly and the daily series apart.",
+            ModelWarning,
+        )
     return None if shared["exposure"] is None else str(shared["exposure"]), float(shared["per"])
+
+
+def steps_of(table: pd.DataFrame) -> Array:
+    """Each row's step. `by_site` adds the column only where that is not a day."""
+    steps = table.get("step", pd.Series(index=table.index, dtype=object)).astype(object)
+    return steps.where(steps.isin(list(STEPS_A_DAY)), "day").to_numpy()
 
 
 def warn_if_sparse(table: pd.DataFrame, failed: int, residuals: Array, variances: Array, between: float) -> None:

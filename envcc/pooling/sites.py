@@ -134,7 +134,7 @@ def by_site(
     messages = [message for _, messages in results for message in messages]
     for category in dict.fromkeys(map(type, messages)):
         warn(first_few(message for message in messages if type(message) is category), category)
-    table = _tabulate([row for rows, _ in results for row in rows])
+    table = _tabulate([row for rows, _ in results for row in rows]).assign(**step_label(request.step))
     table.attrs = {name: table[name].iloc[0] for name in CONTRAST if pd.notna(table[name].iloc[0])}
     table.attrs |= {"cov_type": cov_type, **step_label(request.step), **slope_origin(request)}
     return table

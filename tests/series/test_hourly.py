@@ -169,6 +169,17 @@ def test_dask_text_and_by_site_give_the_same_fit():
     assert as_text.params.to_numpy() == approx(case_crossover(formula, plain, step="hour").params.to_numpy())
 
 
+def test_hourly_and_daily_slopes_do_not_pool_in_silence(tmp_path):
+    hours = envcc.by_site("y ~ x", hourly().assign(city="Avon"), site="city", step="hour")
+    daily = envcc.datasets.synthetic().rename(columns={"death": "y", "pm10": "x"})
+    days = envcc.by_site("y ~ x", daily.assign(city="Brent"), site="city")
+    envcc.save_sites(hours, tmp_path / "hours.json")
+    for table in (hours, envcc.load_sites(tmp_path / "hours.json")):
+        with pytest.warns(envcc.ModelWarning, match="of Avon and Brent, one is the effect of an hour's"):
+            envcc.pool(pd.concat([table, days]))
+    assert envcc.pool(pd.concat([hours, hours.assign(site="Clyde")])).coef == approx(hours["coef"][0])
+
+
 def test_a_users_design_gets_and_returns_times():
     class Wrapped:
         def referents(self, days):
