@@ -131,7 +131,7 @@ class Answers:
         model, choices = self.regression("minimum"), self.choose(terms)
         settings = model.read(given)
         minimum = self.search(choices, settings, percentiles).minimum(draws, seed, alpha)
-        announce([curves.curve(model, choices, np.array(minimum.searched), minimum.value, settings)])
+        announce([curves.curve(model, choices, np.array([minimum.value]), minimum.value, settings)])
         return minimum
 
     def answer(self, asked: Asked, alpha: float = 0.05) -> Effect:

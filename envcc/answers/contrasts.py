@@ -1,12 +1,13 @@
 """A formula with its data, from which the contrasts are made."""
 
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from envcc.answers.axis import Axis
 from envcc.answers.contrast import Contrast
-from envcc.answers.modifiers import Given, Setting, Settings, read_given
+from envcc.answers.group_days import extent_of
+from envcc.answers.modifiers import Given, Setting, Settings, describe, is_level, read_given
 from envcc.answers.sweep import Sweep
 from envcc.errors import DataError, ExtrapolationWarning, ModifierWarning
 from envcc.formula.evaluator import Evaluator
@@ -14,8 +15,10 @@ from envcc.formula.expressions import compile_factor, is_column
 from envcc.formula.layout import Encoding, Layout, Term
 from envcc.formula.observed import Observed
 from envcc.formula.readings import basis_of, readings
-from envcc.series.calendar import Step
+from envcc.series.calendar import Array, Step
 from envcc.series.sample import Sample
+
+FAR_BEYOND = 0.1  # of the axis's range; by chance alone few groups have the most extreme day
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Contrasts:
     fitted_layout: Layout
     observed: Observed
     step: Step = "day"
+    _extents: dict[tuple[str, ...], tuple[float, float] | None] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def layout(self) -> Layout:
@@ -68,6 +72,25 @@ class Contrasts:
     def axis_values(self, term: Term, given: Settings) -> Sample:
         """The places on a term's axis of the days that have a count."""
         return self.observed.sample(self.axis(term, given).values, usable_only=False)
+
+    def extent_in(self, axis: Axis, levels: Sequence[Setting]) -> tuple[float, float] | None:
+        """The range of the axis on the days that have these levels of the modifiers."""
+        key = (axis.measure, str(axis.lags), describe(levels))
+        if key not in self._extents:
+            self._extents[key] = extent_of(self.observed, axis, levels)
+        return self._extents[key]
+
+    def beyond_the_group(self, axis: Axis, points: Array, settings: Settings) -> list[ExtrapolationWarning]:
+        """For values that the data have and this group is far from, as winter is from a hot day."""
+        levels = [each for each in settings.values() if is_level(each, self.layout, self.observed)]
+        if not (levels and axis.extent and self.observed.shards.is_local and (own := self.extent_in(axis, levels))):
+            return []
+        (low, high), slack = axis.extent, FAR_BEYOND * (axis.extent[1] - axis.extent[0])
+        inside = points[(low <= points) & (points <= high)]
+        if ((own[0] - slack <= inside) & (inside <= own[1] + slack)).all():
+            return []
+        where = f"Where {describe(levels)}, {axis.label} runs only from {own[0]:.4g} to {own[1]:.4g}"
+        return [ExtrapolationWarning(f"{where}: beyond that, the group's curve is extrapolated.")]
 
     def kin(self, factor: str) -> list[tuple[Term, str]]:
         """Each place in the formula that reads a column of this factor."""

@@ -77,12 +77,14 @@ def as_contrast(
 ) -> Contrast:
     """`weights` as the contrast that these sweeps gave at these points."""
     moved = {term.name for _, sweep, _ in sweeps for term in sweep.terms}
+    settings = {source: each for _, sweep, _ in sweeps for source, each in sweep.settings.items()}
+    shared_axis = sweeps[0][2]
     contrast = Contrast(
         weights,
         " + ".join(model.evaluator.formula.name(model.lead(term, given).factor) for term, _, _ in sweeps),
-        {source: each for _, sweep, _ in sweeps for source, each in sweep.settings.items()},
+        settings,
         tuple(name for term, sweep, _ in sweeps for name in model.held(term, sweep, given, moved)),
-        cautions=tuple(sweeps[0][2].beyond_the_data(points)),
+        cautions=(*shared_axis.beyond_the_data(points), *model.beyond_the_group(shared_axis, points, settings)),
     )
     if contrast.unchosen and not any(np.ptp(s.columns(axis.probes), axis=0).any() for _, s, axis in sweeps):
         raise contrast.vanishes()

@@ -104,6 +104,17 @@ def encode(encoding: Encoding, value: Value | None) -> Array:
     return encoding.columns(value)
 
 
+def is_level(setting: Setting, layout: Layout, observed: Observed) -> bool:
+    """Whether it picks out days of its own, as one value of a measurement does not."""
+    if setting.value is None:
+        return False
+    if setting.groups or _levels_of(setting.source, layout) is not None:
+        return True
+    if not is_column(setting.source) or is_datetime64_any_dtype(setting.value):
+        return False
+    return not observed.profile(setting.name).is_measurement
+
+
 def describe(settings: Iterable[Setting]) -> str:
     return ", ".join(sorted(map(str, settings)))
 
@@ -119,9 +130,8 @@ def _typed(source: str, value: Any, layout: Layout, observed: Observed) -> pd.Se
             raise DataError(f"given must have a date for {name!r}, such as '2002-07-01', not {value!r}.") from None
     if profile is not None and not profile.is_numeric:
         return profile.values.iloc[[_position(name, value, profile.values.tolist())]].reset_index(drop=True)
-    for encoding in (encoding for term in layout.terms for encoding in term.encodings):
-        if encoding.levels is not None and source in (encoding.factor, argument_of(encoding.factor)):
-            return pd.Series([encoding.levels[_position(name, value, encoding.levels)]])
+    if (levels := _levels_of(source, layout)) is not None:
+        return pd.Series([levels[_position(name, value, levels)]])
     try:
         number = float({"true": 1, "false": 0}.get(str(value).lower(), value))
     except (TypeError, ValueError):
@@ -129,6 +139,13 @@ def _typed(source: str, value: Any, layout: Layout, observed: Observed) -> pd.Se
     if not np.isfinite(number):
         raise DataError(f"given must have a number for {name!r}, not {value!r}.")
     return pd.Series([number])
+
+
+def _levels_of(source: str, layout: Layout) -> Sequence[Any] | None:
+    for encoding in (encoding for term in layout.terms for encoding in term.encodings):
+        if encoding.levels is not None and source in (encoding.factor, argument_of(encoding.factor)):
+            return encoding.levels
+    return None
 
 
 def _position(name: str, value: Any, levels: Sequence[Any]) -> int:

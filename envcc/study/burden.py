@@ -1,16 +1,19 @@
 """The events that a curve's departures from its centre account for."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from envcc.answers.answering import Answers
 from envcc.answers.attribution import BOTH_SIDES, attributable
 from envcc.answers.burden import Range
+from envcc.answers.group_days import with_events_of
 from envcc.errors import DataError, LeftOutWarning, warn
 from envcc.models.fit import answers_of
 from envcc.study.curves import SEED
 from envcc.study.findings import Findings
-from envcc.study.group_days import with_events_of
-from envcc.study.targets import keyed
+from envcc.study.targets import Group, keyed
 
 RANGES: dict[str, Range] = {"all": (None, None), **BOTH_SIDES}
 DRAWS = 1000
@@ -25,7 +28,7 @@ def attributable_table(findings: Findings) -> pd.DataFrame:
     assert findings.curve is not None
     centers, answers = findings.curve.centers, answers_of(findings.best)
     parts = [
-        (group.keys | {"center": center}, with_events_of(answers, group))
+        (group.keys | {"center": center}, _counting_only(group, answers))
         for group, center in centers.items()
         if group.is_level
     ]
@@ -45,3 +48,9 @@ def attributable_table(findings: Findings) -> pd.DataFrame:
     for name, reason in failures:
         warn(f"No attributable events for {name}. {reason}", LeftOutWarning)
     return keyed(*zip(*found, strict=True))
+
+
+def _counting_only(group: Group, answers: Answers) -> Answers:
+    model = answers.regression("attributable")
+    observed = with_events_of(model.observed, model.evaluator, group.level_in(model))
+    return replace(answers, model=replace(model, observed=observed))

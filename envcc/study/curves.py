@@ -8,11 +8,10 @@ from typing import Literal, Self
 import numpy as np
 
 from envcc.answers.minimum import Center, Minimum
-from envcc.errors import DataError, ExtrapolationWarning, collecting_warnings, in_words, warn
+from envcc.errors import DataError, collecting_warnings, warn
 from envcc.models import CaseCrossoverFit
 from envcc.models.fit import answers_of
 from envcc.series.sample import Sample
-from envcc.study.group_days import extents_of
 from envcc.study.targets import Group, Target, rounded
 
 PERCENTILES = [1, 10, 25, 75, 90, 99]
@@ -59,7 +58,7 @@ class Curve:
         model = answers_of(fit).regression("curve")
         term, given = model.layout.terms[0], model.read(groups[0].given)
         days = model.axis_values(term, given)
-        extent = model.axis(term, given).extent or days.extent()
+        extent = (axis := model.axis(term, given)).extent or days.extent()
         median, *usual = days.quantiles(np.array([50, *PERCENTILES]) / 100).tolist()
         if at:
             points = {float(value): 100 * days.between(-np.inf, value).size / days.size for value in at}
@@ -68,7 +67,8 @@ class Curve:
         typed = frozenset([*(at or ()), *([] if center is None else [center])])
         minima = _minima(fit, groups, center == "min") if seeks_minimum or center == "min" else {}
         turning = {group: each for group, each in minima.items() if not each.edge}
-        extents = extents_of(model, model.axis(term, given), [group for group in groups if group.is_level])
+        levels = (group for group in groups if group.is_level)
+        extents = {group: own for group in levels if (own := model.extent_in(axis, group.level_in(model)))}
         make = partial(cls, days, extent, extents, points, minima, typed)
         if center == "min" or (center is None and len(turning) == len(groups)):
             return make({group: minima[group].value for group in groups}, "minimum")
@@ -93,18 +93,6 @@ class Curve:
         low, high = self.extents.get(group, self.extent)
         slack = NEGLIGIBLE_DISTANCE * (self.extent[1] - self.extent[0])
         return self.extent[0] <= value <= self.extent[1] and not low - slack <= value <= high + slack
-
-    def warn_of_extrapolation(self, exposure: str) -> None:
-        for group, (low, high) in self.extents.items():
-            center = self.centers[group]
-            beyond = [f"{value:.4g}" for value in self.points if self.lies_beyond(group, value)]
-            beyond += [f"the centre ({center:.4g})"] * self.lies_beyond(group, center)
-            if beyond:
-                warn(
-                    f"Where {group.modifier} is {group.level}, {exposure} runs only from {low:.4g} to {high:.4g}, so "
-                    f"that group's curve at {in_words(beyond)} is an extrapolation.",
-                    ExtrapolationWarning,
-                )
 
     def listed(self) -> list[Target]:
         return [

@@ -196,8 +196,6 @@ def find(
     listed = curve.listed() if curve else _slopes(analysis, model, exposure, groups)
     contrasts = {target: target.ask(model).contrast for target in listed}
     announce(contrasts.values())
-    if curve:
-        curve.warn_of_extrapolation(exposure.name)
     if len(listed) == 1:
         answers.estimable.one(contrasts[listed[0]])  # says why, if it cannot be estimated
     wanted = curve.ends(listed) if curve else listed

@@ -10,7 +10,7 @@ import pandas as pd
 
 from envcc.answers.answering import Answers
 from envcc.answers.contrasts import Contrasts
-from envcc.answers.modifiers import Given
+from envcc.answers.modifiers import Given, Setting
 from envcc.answers.naming import Choice
 from envcc.answers.question import Asked, Question
 from envcc.errors import DataError
@@ -46,6 +46,9 @@ class Group:
     def is_level(self) -> bool:
         """Whether it has days of its own, as a percentile of a measured modifier has not."""
         return bool(self.modifier) and self.percentile is None
+
+    def level_in(self, model: Contrasts) -> list[Setting]:
+        return list(model.read({self.modifier: self.level}).values())
 
     @property
     def held(self) -> dict[str, Any]:

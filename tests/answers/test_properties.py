@@ -72,7 +72,7 @@ def predicted_change(fit, formula, data, lags, at, center, given):
 def test_an_answer_does_not_depend_on_the_spelling(seed, towns):
     rng = np.random.default_rng(seed)
     window, shape, modifier = pick(rng, WINDOWS), list(SHAPES)[seed % 4], list(MODIFIERS)[seed % 3]
-    data = towns.assign(kind=np.array(list("abc"))[towns["date"].dt.dayofyear // 10 % 3]).sample(
+    data = towns.assign(kind=np.array(list("abc"))[towns["date"].dt.day_of_year // 10 % 3]).sample(
         frac=1, random_state=seed
     )
     lookup = data.set_index(["town", "date"])["temp"]

@@ -153,8 +153,8 @@ def test_winter_is_not_followed_to_the_hottest_days(days):
     own = days.groupby("winter")["temp"].agg(["min", "max"]).to_numpy()[rows["group"].astype(int)]
     beyond = ~rows["at"].between(own[:, 0], own[:, 1])
     assert ["beyond its days" in row["Percentile"] for row in page.table("estimate")] == beyond.tolist()
-    (caution,) = (text for text in page.paragraphs("estimate", "caution") if "winter is 1, temp runs only" in text)
-    shows(caution, 1, winter.min(), winter.max(), rows.loc[beyond & rows["group"].astype(bool), "at"])
+    (caution,) = (text for text in page.paragraphs("estimate", "caution") if "winter = 1, temp runs only" in text)
+    shows(caution, 1, winter.min(), winter.max())
 
 
 def test_a_group_without_an_estimate_does_not_cost_the_others_their_burden(days):
