@@ -19,8 +19,12 @@ def with_events_of(observed: Observed, evaluator: Evaluator, levels: Sequence[Se
 
 
 def extent_of(observed: Observed, axis: Axis, levels: Sequence[Setting]) -> tuple[float, float] | None:
-    """The lowest and highest place on the axis of that group's days, if it has any."""
-    lows, highs = zip(*observed.shards.collect(_ends, axis, levels), strict=True)
+    """The lowest and highest place on the axis of that group's days, if it has days of its own."""
+    columns_of = axis.evaluator.formula.placeholders
+    levels = [each for each in levels if observed.with_columns(columns_of(each.source).values())]
+    if not levels or not (days := observed.with_columns(columns_of(axis.measure).values())):
+        return None
+    lows, highs = zip(*days.shards.collect(_ends, axis, levels), strict=True)
     return (min(lows), max(highs)) if min(lows) <= max(highs) else None
 
 

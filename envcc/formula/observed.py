@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -112,6 +112,10 @@ class Observed:
     def sample(self, values: Callable[[Table], Array], usable_only: bool) -> Sample:
         """`values` on the usable rows, or on all that have a count."""
         return Sample(self.shards.map(_picked, values, usable_only, self.once))
+
+    def with_columns(self, columns: Collection[str]) -> "Observed | None":
+        """Rows that hold each day with these columns, or None if one of them describes cases and not days."""
+        return self
 
     def narrowed(self, usable: Callable[[ObservedRows], Array]) -> Self:
         """With fewer usable rows."""

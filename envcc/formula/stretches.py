@@ -1,6 +1,6 @@
 """Runs of whole sites with few events. Each can say where its events are, and become a table of counts on demand."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Self
@@ -114,6 +114,9 @@ class ObservedExposures(Observed):
         except DataError:
             return super().sample(values, usable_only)
         return of_groups.repeated(self.exposures.shards.total(_size, usable_only))
+
+    def with_columns(self, columns: Collection[str]) -> Observed | None:
+        return None if any(name in self.groups.values.columns for name in columns) else self.exposures
 
     def narrowed(self, usable: Callable[[ObservedRows], Array]) -> Observed:  # type: ignore[override]
         return Observed(self.shards).narrowed(usable)

@@ -35,6 +35,7 @@ from envcc.series.running import Runner
 from envcc.series.sites import as_labels, hours_as_sites, warn_of_site_names
 
 COLUMNS = ["site", "coef", "se", "low", "high", "rr", "rr_low", "rr_high", "n_events", "n_days", "reason"]
+SHOWN = 3
 
 
 def by_site(
@@ -133,7 +134,8 @@ def by_site(
         warn(doubt, DataWarning)
     messages = [message for _, messages in results for message in messages]
     for category in dict.fromkeys(map(type, messages)):
-        warn(first_few(message for message in messages if type(message) is category), category)
+        own = [str(message) for message in messages if type(message) is category]
+        warn(" ".join(own[:SHOWN]) + f" And {len(own) - SHOWN:,} more like these." * (len(own) > SHOWN), category)
     table = _tabulate([row for rows, _ in results for row in rows]).assign(**step_label(request.step))
     table.attrs = {name: table[name].iloc[0] for name in CONTRAST if pd.notna(table[name].iloc[0])}
     table.attrs |= {"cov_type": cov_type, **step_label(request.step), **slope_origin(request)}

@@ -71,3 +71,10 @@ def test_one_value_of_a_measured_modifier_has_no_days_of_its_own(city):
     fit = envcc.case_crossover("death ~ temp + temp:pm10", city)
     curve = fit.curve(city["temp"].agg(["min", "max"]), center=10, given={"pm10": city["pm10"].dropna().iloc[0]})
     assert curve["se"].gt(0).all()
+
+
+def test_the_checks_do_not_warn_of_points_that_they_chose(city):
+    fit = envcc.case_crossover("death ~ ns(temp, 2) * winter", city.assign(winter=city["date"].dt.month < 3))
+    assert fit.checks()["at"].notna().all()
+    with pytest.warns(envcc.ExtrapolationWarning, match="Where winter = 1"):
+        fit.checks(at=25, center=5)

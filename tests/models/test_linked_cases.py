@@ -240,3 +240,20 @@ def test_cases_without_an_exposure_are_reported():
         envcc.case_crossover("old ~ x", linked)
     with pytest.raises(envcc.DataError, match="old belongs to the case"):
         envcc.case_crossover("events ~ old + x:old", linked)
+
+
+def test_a_groups_curve_needs_only_the_exposures(study, monkeypatch):
+    cases, days = study
+    linked = envcc.link_cases(cases, days.assign(low=days["x"] < 0), site="area")
+    fit = envcc.case_crossover("events ~ x + x:low + x:sex", linked)
+    monkeypatch.delattr(subgroups.CaseDays, "to_frame")
+    with pytest.warns(envcc.ExtrapolationWarning, match=f"x runs only from {days['x'].min():.4g} to -0.00"):
+        fit.curve([2], center=-1, given={"low": True, "sex": "f"})
+
+
+def test_percentiles_are_those_of_the_table_of_counts(study):
+    cases, days = study
+    few = cases.assign(area="b"), days[days["area"] == "b"].round({"x": 6})
+    fit, right = both(few, "events ~ x + x:old + x:sex", by=("old", "sex"))
+    given = {"old": 1, "sex": "f"}
+    assert_allclose(fit.effect(per="iqr", given=given).per, right.effect(per="iqr", given=given).per, rtol=1e-12)

@@ -59,7 +59,10 @@ def follow(answers: Answers, question: Question) -> list[Followed]:
             try:
                 asked = each.ask(model, [choice], group)
                 found.append(Followed.of(asked, answers))
-                cautions |= {str(caution): type(caution) for caution in asked.contrast.cautions}
+                contrast = asked.contrast
+                if each.at != question.at:  # nobody asked for these points, so a group may lie far from them
+                    contrast = model.checked(replace(contrast, cautions=()), model.read(question.given))
+                cautions |= {str(caution): type(caution) for caution in contrast.cautions}
             except DataError as error:
                 failures.append(error)
     if not found:
