@@ -18,7 +18,7 @@ from envcc.answers.minimum import PERCENTILES, Center, Minimum, Search, read_cen
 from envcc.answers.modifiers import Given, Setting, Settings, describe
 from envcc.answers.naming import Choice, Terms, choose
 from envcc.answers.question import Asked, Question
-from envcc.engine.products import Array
+from envcc.engine.products import Array, sandwich
 from envcc.engine.rank import Rank
 from envcc.errors import DataError, LeftOutWarning, first_few, warn
 from envcc.formula.readings import argument_of
@@ -202,12 +202,12 @@ class Answers:
 
     def joint_test(self, rows: Array) -> tuple[float, int, float]:
         """Wald's test that all of these contrasts are zero: the statistic, its degrees of freedom and its p-value."""
-        variance = rows @ self.covariance @ rows.T
+        variance = sandwich(rows, self.covariance)
         if not (varies := np.diag(variance) > 0).any():
             return np.nan, 0, np.nan
         se = np.sqrt(np.diag(variance)[varies])
         sizes, axes = np.linalg.eigh(variance[np.ix_(varies, varies)] / np.outer(se, se))
-        kept = sizes > 1e-12 * sizes[-1]
+        kept = sizes > 1e-14 * sizes[-1]
         statistic = float(((axes.T @ ((rows @ self.beta)[varies] / se))[kept] ** 2 / sizes[kept]).sum())
         return statistic, int(kept.sum()), float(chdtrc(kept.sum(), statistic))
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from envcc._arguments import finite_number, whole_number
+from envcc.engine.products import Array, root
 from envcc.errors import DataError
-from envcc.series.calendar import Array
 
 Seed = int | np.random.Generator | None
 
@@ -20,12 +20,8 @@ def with_draws(beta: Array, covariance: Array, draws: int, seed: Seed) -> Array:
         seed = int(seed)
     if not np.isfinite(covariance).all():
         raise DataError("These coefficients have no finite covariance to draw from. Fit with cov_type='model'.")
-    se = np.sqrt(np.maximum(np.diag(covariance), 0))
-    scale = np.where(se > 0, se, 1)
-    sizes, axes = np.linalg.eigh(covariance / np.outer(scale, scale))
-    # The symmetric root, unlike the axes' signs, does not turn on rounding, so a seed gives the same draws anywhere.
-    root = (axes * np.sqrt(np.maximum(sizes, 0))) @ axes.T * se
-    return np.vstack([beta, beta + np.random.default_rng(seed).standard_normal((draws, len(beta))) @ root])
+    normal = np.random.default_rng(seed).standard_normal((draws, len(beta)))
+    return np.vstack([beta, beta + normal @ root(covariance).T])
 
 
 def with_limits(values: Array, alpha: float) -> Array:

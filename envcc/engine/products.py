@@ -70,9 +70,26 @@ def sparse_product(matrix: Any, values: Array) -> Array:
     return (matrix @ flat).reshape(matrix.shape[0], *values.shape[1:])
 
 
+def symmetric(matrix: Array) -> Array:
+    """The inverse for nearly collinear columns is so far from symmetric that one triangle is another matrix."""
+    return (matrix + np.swapaxes(matrix, -1, -2)) / 2
+
+
+def root(variance: Array) -> Array:
+    """`R` with `R R' = variance`: the standard errors times the symmetric root of the correlations.
+
+    That root, unlike the signs of the axes, does not turn on rounding, so a seed gives the same draws anywhere.
+    """
+    se = np.sqrt(np.maximum(np.einsum("...pp->...p", variance), 0))[..., None]
+    scales = se * np.swapaxes(se, -1, -2)
+    sizes, axes = np.linalg.eigh(np.divide(symmetric(variance), scales, out=np.zeros(scales.shape), where=scales > 0))
+    return se * (axes * np.sqrt(np.maximum(sizes, 0))[..., None, :]) @ np.swapaxes(axes, -1, -2)
+
+
 def sandwich(bread: Array, meat: Array) -> Array:
-    """`bread meat bread'`."""
-    return bread @ meat @ np.swapaxes(bread, -1, -2)
+    """`bread meat bread'` for a variance `meat`. Unless taken as a square, it is lost to nearly collinear columns."""
+    half = bread @ root(meat)
+    return half @ np.swapaxes(half, -1, -2)
 
 
 def largest(values: Array) -> Array:

@@ -10,7 +10,7 @@ from envcc.answers.answering import Estimable
 from envcc.engine.likelihood import Derivatives, Likelihood
 from envcc.engine.newton import Solution, newton
 from envcc.engine.penalty import Smooth, assemble, effective_df, penalize, penalized, tune
-from envcc.engine.products import Array, largest
+from envcc.engine.products import Array, largest, symmetric
 from envcc.engine.rank import Rank, find_rank
 from envcc.errors import ConvergenceError, DataError, ModelWarning, first_few, warn
 from envcc.formula.bases import PenalizedSpline
@@ -146,7 +146,8 @@ def estimate(shards: Shards[Any], columns: Columns, within: str = "the matched s
         df = effective_df(at_beta.information[0], penalty)
         if (np.abs(beta - previous) * span).sum() < 1e-7:
             break
-    return Estimate(shards, columns, rank, names, dropped, beta[0], solution.inverse[0], penalty, df, span, events)
+    inverse = symmetric(solution.inverse[0])
+    return Estimate(shards, columns, rank, names, dropped, beta[0], inverse, penalty, df, span, events)
 
 
 def evaluate_shard(shard: Likelihood, beta: Array) -> Derivatives:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
-from envcc.engine.products import Array
+from envcc.engine.products import Array, root, symmetric
 from envcc.errors import DataError, counted, first_few
 from envcc.pooling.variances import Stage, Weighted, most_likely
 
@@ -71,8 +71,7 @@ class MetaAnalysis:
         fit, stage = self._fit, self._fit.stage
 
         def normal(covariance: Array, count: int) -> Array:
-            sizes, axes = np.linalg.eigh(covariance)
-            return (axes * np.sqrt(np.maximum(sizes, 0))[..., None, :]) @ rng.normal(size=(count, len(fit.psi), draws))
+            return root(covariance) @ rng.normal(size=(count, len(fit.psi), draws))
 
         true = normal(fit.psi, len(self.design))
         if stage.groups is not None:
@@ -121,7 +120,7 @@ def meta_analyse(
     if method == "dl" and (size > 1 or groups is not None):
         raise DataError("method='dl' estimates a single variance between sites. Use method='reml'.")
     # The search runs where the predictors are orthogonal and a typical site's covariance is the identity.
-    unit = _typical_root(covariances, names)
+    unit = _typical_root(covariances := symmetric(covariances), names)
     to_unit, (orthogonal, triangle) = np.linalg.inv(unit), np.linalg.qr(design)
     blocks = np.kron(orthogonal[:, None, :], np.eye(size))
     stage = Stage(estimates @ to_unit.T, to_unit @ covariances @ to_unit.T, blocks, groups)
@@ -175,7 +174,7 @@ def _typical_root(covariances: Array, names: pd.Index | None) -> Array:
         raise DataError(f"The covariance is not positive definite for {where}. Correct it, or leave them out.")
     scale = np.median(spreads, axis=0)
     precision = np.linalg.inv(covariances / np.outer(scale, scale)).mean(axis=0)
-    return scale[:, None] * np.linalg.cholesky(np.linalg.inv(precision))
+    return scale[:, None] * np.linalg.cholesky(symmetric(np.linalg.inv(precision)))
 
 
 def _degrees_of_freedom(design: Array, groups: Array | None, hartung_knapp: bool) -> Array:
