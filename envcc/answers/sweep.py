@@ -17,6 +17,8 @@ from envcc.formula.readings import readings
 from envcc.formula.terms import Categories
 from envcc.series.calendar import Array
 
+LARGE_COMPANY = 1_000_000
+
 
 @dataclass(frozen=True)
 class Sweep:
@@ -162,14 +164,21 @@ def _changes_with_company(evaluate: Any, probes: Array) -> bool:
         value = evaluate(points)
         return np.asarray(value.labels(), dtype=object).astype(str) if isinstance(value, Categories) else value
 
+    def differs(other: Array) -> bool:
+        if together.shape != other.shape or together.dtype.kind == "U":
+            return not np.array_equal(together, other)
+        return not np.allclose(together, other, rtol=1e-9, atol=0, equal_nan=True)
+
     half = len(probes) // 2
     try:
-        together, apart = plain(probes), np.concatenate([plain(probes[:half][::-1])[::-1], plain(probes[half:])])
+        together = plain(probes)
+        if differs(np.concatenate([plain(probes[:half][::-1])[::-1], plain(probes[half:])])):
+            return True
+        # Copies show a function that looks at the row before, and very many one that asks for a high rank.
+        copies = LARGE_COMPANY // len(probes) if (together == together[0]).all() else 2
+        return differs(plain(probes.repeat(copies))[copies - 1 :: copies])
     except (DataError, ValueError):
         return True
-    if together.shape != apart.shape or together.dtype.kind == "U":
-        return not np.array_equal(together, apart)
-    return not np.allclose(together, apart, rtol=1e-9, atol=0, equal_nan=True)
 
 
 def _repeated(value: pd.Series, rows: int) -> pd.Series:
