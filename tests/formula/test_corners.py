@@ -22,7 +22,8 @@ DAYS.loc[5, "z"] = np.nan
 
 
 def columns(terms):
-    prepared = prepare_series(Request.parse(f"y ~ {terms}", DAYS, context={"weights": [1, 2], "k": 2}), DAYS)
+    context = {"weights": [1, 2], "k": 2, "flat": lambda lags, intercept=False: np.full(len(lags), 1 + intercept)}
+    prepared = prepare_series(Request.parse(f"y ~ {terms}", DAYS, context=context), DAYS)
     (rows,) = prepared.rows.gather()
     return pd.DataFrame(rows.matrix, np.asarray(rows.table.rows), prepared.layout.names)
 
@@ -36,6 +37,15 @@ SPELLINGS = {
     "lag(kind)": lambda d: dummies(d["kind"].shift(1)),
     "C(C(kind), levels=['c', 'b', 'a'])": lambda d: pd.get_dummies(d["kind"])[["b", "a"]],
     "C(z > 0, levels=[True, False])": lambda d: d["z"].dropna() <= 0,
+    "C(lag(kind), levels=['c', 'b', 'a'])": lambda d: pd.get_dummies(d["kind"].shift().dropna())[["b", "a"]],
+    "C(pd.cut(x, [-1, 8, 20]))": lambda d: d["x"] > 8,
+    "I((z > 0).fillna(True) | flag)": lambda d: ~(d["z"] <= 0) | d["flag"],
+    "C((z > 0).fillna(False))": lambda d: d["z"] > 0,
+    "C(kind.fillna('a'))": lambda d: dummies(d["kind"]),
+    "I(x * np.clip(2, 0, 5))": lambda d: 2 * d["x"],
+    "I(x - np.nanmax(z))": lambda d: d["x"] - d["z"].max(),
+    "I(x * np.array(weights).sum())": lambda d: 3 * d["x"],
+    "crossbasis(x, lag=1, argvar={'fun': 'lin'}, arglag={'fun': flat})": lambda d: 2 * d["x"].rolling(2).sum(),
     "lag(flag, 3)": lambda d: d["flag"].shift(3),
     "lag_mean(x, 2, 2)": lambda d: d["x"].shift(2),
     "lag(x, k if k > 1 and not k > 5 else -k)": lambda d: d["x"].shift(2),
@@ -188,6 +198,7 @@ def test_a_term_just_past_a_limit_is_refused(term):
         ("crossbasis(x, lag=0, argvar={'fun': 'cr', 'fx': True, 'knots': [-9, -1, 5, 21, 30]})", r"19.5: -1, 21\."),
         ("crossbasis(x, lag=0, argvar={'fun': 'thr', 'thr_value': 20})", "threshold lies outside"),
         ("crossbasis(x.clip(upper=2), lag=0, argvar={'fun': 'bs', 'df': 4})", "range, 2, that knots fall there. Place"),
+        ("cr(x, knots=[-3, 9], lower_bound=-5, upper_bound=25)", r"19.5: -3\."),
         ("ns(x.clip(upper=12), 4)", "leaves 3 of the 4"),
     ],
 )
@@ -236,3 +247,31 @@ def test_a_knot_on_the_boundary_moves_an_eighth_of_the_way_to_the_next():
 def test_a_column_named_np_leaves_numpy_its_name():
     fit = envcc.case_crossover("y ~ np.sqrt(np)", DAYS.rename(columns={"x": "np"}))
     assert fit.params.tolist() == approx(envcc.case_crossover("y ~ sqrt(x)", DAYS).params.tolist())
+
+
+@pytest.mark.parametrize("left", ["y + x", "y:x"])
+def test_the_outcome_is_one_factor(left):
+    with pytest.raises(DataError, match="one"):
+        envcc.case_crossover(f"{left} ~ z", DAYS)
+
+
+def test_long_negative_numbers_stay_apart_as_labels():
+    labels = DAYS.assign(code=-(2**60) - DAYS.index % 3)
+    assert len(envcc.case_crossover("y ~ x + C(code)", labels).params) == 3
+
+
+def test_the_variables_of_an_unrelated_caller_are_not_seen():
+    def caller():
+        limit = 8  # noqa: F841
+        return inner()
+
+    def inner():
+        return envcc.case_crossover("y ~ I(x > limit)", DAYS)
+
+    with pytest.raises(DataError, match="limit"):
+        caller()
+
+
+def test_a_summary_may_be_a_short_array():
+    fit = envcc.case_crossover("y ~ I(np.digitize(x, x.quantile([0.25, 0.75])))", DAYS)
+    assert fit.curve([19], center=1)["coef"][0] == approx(2 * fit.params.iloc[0])

@@ -176,3 +176,10 @@ def test_chance_between_the_two_adjustments_is_the_difference_of_their_responses
     spread = np.sqrt((sets["case"] * sets["weight"] * scores**2).sum())
     expected = naive.dispersion * (naive.adjust("calibrated").bse["x"] - naive.bse["x"] ** 2 * spread) ** 2
     assert trials_of(naive.adjust())["large effect"].chance.item() == approx(expected, abs=0, rel=1e-5)
+
+
+def test_the_season_is_tried_with_three_pairs_of_harmonics():
+    data = sites(0.1)
+    row = envcc.case_crossover("y ~ x", data, site="site").checks().set_index("check").loc["season"]
+    wider = envcc.case_crossover("y ~ x + harmonic(date, 3)", data, site="site")
+    assert (row["coef"], row["se"]) == approx((wider.params["x"], wider.bse["x"]), rel=1e-4)

@@ -282,3 +282,31 @@ def test_a_block_that_lagged_residuals_leave_empty_is_passed_over(days, monkeypa
     monkeypatch.setattr("envcc.formula.prepare.SHARD_ROWS", 30)
     split = envcc.case_crossover("y ~ x", data, site="town", autocorrelation=1)
     assert (split.n_days, split.params["x"]) == (whole.n_days, approx(whole.params["x"]))
+
+
+def test_the_poisson_criteria_count_the_intercept(days):
+    fit = envcc.poisson_gam("y ~ x", days, df_per_year=0, cov_type="model")
+    assert (fit.aic, fit.bic) == approx((-2 * fit.llf + 4, -2 * fit.llf + 2 * np.log(120)))
+
+
+def test_a_site_with_one_usable_day_counts_it(days):
+    data = pd.concat([days.assign(site="a"), days[:1].assign(site="b")])
+    assert envcc.case_crossover("y ~ x", data, site="site").n_days == 120
+
+
+def test_weights_of_zero_and_of_one_mix(days):
+    sets = pairs(40).assign(weight=[1, 1] * 30 + [0, 0] * 5 + [2, 2] * 5)
+    copied = sets.loc[sets.index.repeat(sets["weight"])]
+    weighted = envcc.conditional_logit("case ~ x", sets, "set", weights="weight", ties="breslow")
+    assert weighted.llf == approx(envcc.conditional_logit("case ~ x", copied, "set", ties="breslow").llf)
+
+
+def test_a_set_too_large_for_exact_ties_is_refused():
+    crowd = pd.DataFrame({"set": 0, "case": np.arange(20_002) % 2, "x": np.random.default_rng(0).normal(size=20_002)})
+    with pytest.raises(DataError, match="too large for ties='exact'"):
+        envcc.conditional_logit("case ~ x", crowd, "set", ties="exact")
+
+
+def test_a_smooth_of_two_columns_is_penalized_too(days):
+    fit = envcc.case_crossover("y ~ x + ps(z, 1.5)", days.assign(z=days.index % 3))
+    assert fit.df_model == approx(2.5, abs=1e-3)

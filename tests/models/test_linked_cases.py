@@ -257,3 +257,26 @@ def test_percentiles_are_those_of_the_table_of_counts(study):
     fit, right = both(few, "events ~ x + x:old + x:sex", by=("old", "sex"))
     given = {"old": 1, "sex": "f"}
     assert_allclose(fit.effect(per="iqr", given=given).per, right.effect(per="iqr", given=given).per, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("events ~ x + lag(events, 1)", {}),
+        ("I(2 * events) ~ x", {}),
+        ("events ~ x", {"offset": "old"}),
+        ("events ~ x", {"design": envcc.TimeStratified(match={"old": 0})}),
+    ],
+)
+def test_what_needs_every_days_count_or_group_is_still_right(study, formula, options):
+    by = ["old"] if options else []
+    assert_same(*both(study, formula + " + x:old" * bool(by), by=by, **options))
+
+
+@pytest.mark.parametrize("design", [envcc.SymmetricBidirectional(7), envcc.Unidirectional(3), STRATIFIED], ids=str)
+def test_the_days_that_serve_as_referents_only_are_those_of_the_counts(study, design):
+    notes = [
+        [line for line in str(fit.summary()).splitlines() if "referent" in line]
+        for fit in both(study, "events ~ x", design)
+    ]
+    assert [line.split("  ")[-1] for line in notes[0]] == [line.split("  ")[-1] for line in notes[1]]

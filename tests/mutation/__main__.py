@@ -18,7 +18,7 @@ from tracing import Tracer
 
 PACKAGES = ["engine", "formula", "answers", "models", "pooling"]
 # The tests of the command, the report and the manual are slow. Leaving them out can only add survivors.
-TESTED_BY = [*PACKAGES, "series", "referents", "subjects", "simulate", "diagnostics"]
+TESTED_BY = [*PACKAGES, "series", "referents", "subjects", "simulate", "diagnostics", "promises"]
 BATCHES = (8, 50, None)  # collecting a file takes longer than most tests, so begin with few
 
 

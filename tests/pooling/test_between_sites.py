@@ -33,3 +33,13 @@ def test_of_several_peaks_of_the_likelihood_the_highest_is_taken(method, far):
     deviance += (method == "reml") * np.log(weights.sum(axis=1))
     pooled = envcc.pool(pd.DataFrame({"coef": coef, "se": se}), method=method)
     assert pooled.tau2 == approx(grid[deviance.argmin()], rel=2e-3)
+
+
+@pytest.mark.parametrize("steps", [1, 4, 12])
+def test_a_climb_that_is_cut_short_goes_on_or_fails_but_is_never_taken_for_the_peak(steps, own, monkeypatch):
+    expected = envcc.pool_curves(own).params
+    monkeypatch.setattr("envcc.pooling.variances.STEPS", steps)
+    try:
+        assert envcc.pool_curves(own).params.tolist() == approx(expected.tolist(), rel=1e-3)
+    except envcc.ConvergenceError:
+        assert steps < 12

@@ -181,3 +181,28 @@ def test_a_site_needs_only_the_reference_level_of_a_modifier(places):
     with pytest.warns(ModifierWarning, match="kind = a"):
         table = by_site("x + x:kind", data)
     assert table["coef"][2] == approx(envcc.case_crossover("y ~ x + x:kind", data[240:]).params["x"])
+
+
+def test_a_product_has_the_effect_of_each_sites_own_fit(places):
+    table = by_site("x:z", places, per=2)
+    assert table["coef"][1] == approx(envcc.case_crossover("y ~ x:z", places[120:240]).effect(per=2).coef)
+
+
+@pytest.mark.parametrize("formula", ["y ~ x:z", "I(y + 1) ~ x", "y ~ x + I(x * z)"])
+@pytest.mark.filterwarnings("ignore::envcc.EnvccWarning")
+def test_a_burden_is_not_guessed_from_a_slope_that_is_no_plain_column(formula, places):
+    pooled = envcc.pool(envcc.by_site(formula, places, site="site"), method="fixed")
+    with pytest.raises(DataError):
+        pooled.attributable(places, center=5, draws=2)
+
+
+def test_a_fault_in_a_covariate_leaves_the_site_in_the_shared_range(places):
+    spoiled = places.assign(z=places["z"].mask(places.index == 130, np.inf))
+    with pytest.warns(LeftOutWarning):
+        table = by_site("x + z", spoiled, per="iqr")
+    assert table["per"][0] == approx(np.subtract(*np.percentile(places["x"], [75, 25])))
+
+
+def test_a_slope_per_a_number_is_no_curve(places):
+    assert "curve" in by_site("ns(x, 2)", places)
+    assert "curve" not in by_site("x", places, per=3)

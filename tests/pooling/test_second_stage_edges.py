@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -103,6 +104,10 @@ def test_predictors_are_read_as_formulaic_reads_them(effects):
     ("call", "message"),
     [
         (lambda t: envcc.pool(t.assign(se=0.0)), "not positive"),
+        (lambda t: envcc.pool(t.assign(se=-t["se"])), "not positive"),
+        (lambda t: envcc.pool(t[:1], interval="hartung-knapp"), "cannot bear interval='hartung-knapp'"),
+        (lambda t: envcc.pool(t, predictors="x + se").predict(t[["x"]]), "a value for each predictor"),
+        (lambda t: envcc.save_sites("f.json", t), "table comes first"),
         (lambda t: envcc.pool(t.assign(coef=np.nan)), "No site has an estimate"),
         (lambda t: envcc.pool(t[:2], predictors="x"), "at least 3 sites"),
         (lambda t: envcc.pool(t[:2], predictors="x + se"), "at least 4 sites"),
@@ -213,6 +218,8 @@ def fixed(table, **options):
         (lambda t: fixed(t.assign(vcov=[[1e4, 1, 1.1, 1e4]] * 3)), "not symmetric"),
         (lambda t: fixed(t.assign(vcov=[[1, 0, 1], [1, 1.1, 1], [1, 0, 1]])), "not positive definite for b"),
         (lambda t: fixed(t.assign(coef=[[1, 2], [1, 2], [1]], vcov=[[1, 0, 1], [1, 0, 1], [1]])), "a has 2 .* c has 1"),
+        (lambda t: fixed(t.assign(vcov=[[1e-4, 1.1e-4, 1e-4]] * 3)), "not positive definite"),
+        (lambda t: fixed(t.assign(vcov=[[1e4, 1.1e2, 1]] * 3)), "not positive definite"),
         (lambda t: fixed(t, basis="ns"), "stated as dlnm"),
         (lambda t: fixed(t, basis={"fun": np.sin}), "stated as dlnm"),
         (lambda t: fixed(t, basis={"fun": "nss"}), "Cannot read the basis"),
@@ -250,6 +257,7 @@ def test_the_burden_of_published_curves_is_a_sum_over_days(published):
         weights = (own["y"].shift(-1) + own["y"].shift(-2)).fillna(0)
         assert (row["fraction"], row["events"]) == approx((np.average(fractions, weights=weights), own["y"].sum()))
     assert table["center"].tolist() == [10] * 4
+    assert table.columns[:3].tolist() == ["site", "center", "fraction"]
     with pytest.raises(DataError, match="as in lag=21"):
         pooled.attributable(data, center=10, **columns)
     with pytest.raises(DataError, match="a name of its own"):
@@ -332,3 +340,36 @@ def test_a_curve_that_cannot_be_is_not_read(spoil, message, own, tmp_path):
     path.write_text(json.dumps(content))
     with pytest.raises(DataError, match=message):
         envcc.load_sites(path)
+
+
+def test_shrunken_sites_keep_their_labels_and_no_stale_figure(effects):
+    table = envcc.pool(effects.assign(low=0.0, note="kept apart", n_events=5000), predictors="x").sites()
+    assert {"site", "x", "n_events"} <= set(table.columns)
+    assert "note" not in table
+    assert table["low"].tolist() == approx((table["coef"] - stats.norm.ppf(0.975) * table["se"]).tolist())
+
+
+def test_independent_errors_of_a_total_add_in_squares_and_a_shared_one_adds_up(published):
+    dates = pd.date_range("2020-01-01", periods=30)
+    data = pd.concat(pd.DataFrame({"site": k, "date": dates, "t": 11.0, "y": 100}) for k in "abc")
+    pooled, columns = fixed(published, basis=SQUARE), {"outcome": "y", "exposure": "t", "site": "site", "lag": 0}
+    for total, factor in (("joint", 3), ("independent", 3**0.5)):
+        with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+            table = pooled.attributable(data, center=10, total=total, draws=20_000, seed=0, **columns)
+        widths = table["number_high"] - table["number_low"]
+        assert widths[3] == approx(factor * widths[0], rel=0.05)
+
+
+@pytest.mark.parametrize(("lacking", "warns"), [(2, False), (12, True)])
+def test_a_pooled_burden_names_the_share_of_events_without_an_exposure(lacking, warns, published, recwarn):
+    days = pd.DataFrame({"date": pd.date_range("2020-01-01", periods=40), "t": np.arange(40) / 2, "y": 3})
+    data = pd.concat(days.assign(site=k, t=days["t"].mask(days.index >= 40 - lacking * (k == "b"))) for k in "abc")
+    fixed(published, basis=SQUARE).attributable(data, center=10, outcome="y", exposure="t", site="site", lag=0, draws=2)
+    assert any(f"{lacking / 40:.0%} of the events" in str(each.message) for each in recwarn) == warns
+
+
+def test_curves_on_shared_knots_are_drawn_on_the_exposures_own_axis(cities, heat):
+    table = envcc.by_site(heat, cities[cities["city"] < "c3"], site="city")
+    _, sites, marks = side_by_side(envcc.pool_curves(table, method="fixed"), 12.0, False)
+    assert marks == {}
+    assert sites[2][1] == approx(table["curve"][2].curve(sites[2][0], center=12)["rr"].to_numpy())
