@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 import envcc
-from envcc.errors import DataError, ModifierWarning
+from envcc.errors import DataError, ExtrapolationWarning, ModifierWarning
 
 
 def test_a_copy_that_the_estimator_added_has_the_range_of_its_original():
@@ -142,3 +142,77 @@ def test_the_checks_follow_the_group_in_which_the_exposure_acts(terms, fit):
         assert row["coef"] == approx(fitted.curve([row["at"]], center=row["center"], given={"flag": 1})["coef"][0])
     else:
         assert row["coef"] == approx(fitted.params.iloc[0])
+
+
+def test_the_summary_prints_each_coefficient_with_its_own_limits(days):
+    fitted = envcc.case_crossover("y ~ x + temp", days.assign(size=0.0), offset="size")
+    lines = str(fitted.summary(alpha=0.2)).splitlines()
+    (row,) = (line.split() for line in lines if line.startswith("x "))
+    coef, se = fitted.params["x"], fitted.bse["x"]
+    assert list(map(float, row[1:5])) == approx([coef, se, coef - 1.28155 * se, coef + 1.28155 * se], rel=1e-3)
+    assert row[-1] == f"{np.exp(coef):.4f}"
+    assert ["Offset", "size"] in [line.split() for line in lines]
+
+
+def test_the_range_of_one_column_among_several(days, fit):
+    fitted = fit("I(np.column_stack([x, temp])) + w")
+    assert fitted.effect(fitted.params.index[1], per="iqr").per == approx(np.ptp(days["temp"].quantile([0.25, 0.75])))
+    assert fit("lag(x, 1) + w").effect("lag(x, 1)", per="iqr").per == approx(
+        np.ptp(days["x"][:-1].quantile([0.25, 0.75]))
+    )
+
+
+@pytest.mark.parametrize("center", ["mode", [5, 6]])
+def test_a_centre_is_one_number_or_the_minimum(center, fit):
+    with pytest.raises(DataError, match="one finite number"):
+        fit("ns(temp, 3)").attributable(center=center)
+
+
+@pytest.mark.parametrize("end", [0, -1])
+def test_the_very_end_of_the_data_is_beyond_a_group_in_the_middle(end, days):
+    middle = days.assign(mild=days["temp"].between(10, 20) & (days.index % 2 == 0))
+    fitted, at = envcc.case_crossover("y ~ temp * mild", middle), days["temp"].sort_values().iloc[end]
+    with pytest.warns(ExtrapolationWarning, match="Where mild = 1, temp runs only from 10"):
+        fitted.curve([at], center=15, given={"mild": True})
+
+
+def test_a_value_outside_all_data_is_named_once(days):
+    fitted = envcc.case_crossover("y ~ temp * kind", days)
+    with pytest.warns(ExtrapolationWarning) as caught:
+        fitted.curve([-20, 50], center=15, given={"kind": "b"})
+    assert len(caught) == 1
+
+
+def test_a_measured_modifier_gives_no_groups_and_a_given_one_no_more(fit):
+    with pytest.raises(DataError, match="No category modifies"):
+        fit("x * w").group_effects()
+    table = fit("x * kind + x:flag").group_effects(given={"kind": "b"})
+    assert table["group"].tolist() == [0, 1]
+
+
+def test_a_burden_by_year_sums_the_sites_and_one_by_site_needs_none(days, fit):
+    two = pd.concat([days.assign(site="a"), days.assign(site="b")])
+    options = {"center": 5, "by": "year", "draws": 2}
+    table, one = (
+        envcc.case_crossover("y ~ x", two, site="site").attributable(**options),
+        fit("x").attributable(**options),
+    )
+    assert table["year"].tolist() == [2019, 2020]
+    assert table["number"].tolist() == approx((2 * one["number"]).tolist())
+
+
+def test_a_categorys_own_order_chooses_the_reference(days):
+    ordered = days.assign(kind=pd.Categorical(days["kind"], ["c", "a", "b"]))
+    assert envcc.case_crossover("y ~ kind", ordered).params.index.tolist() == ["kind[T.a]", "kind[T.b]"]
+
+
+def test_the_checks_hold_a_modifier_at_the_median_of_the_fitted_days(days):
+    gaps = days.assign(x=days["x"].mask(days["w"] > 2.5))
+    row = envcc.case_crossover("y ~ x * w", gaps).checks().iloc[0]
+    assert row["given"] == f"w = {gaps.dropna()['w'].median():.4g}"
+
+
+def test_the_checks_follow_each_level_of_a_measurement_cut_into_bands(fit):
+    fitted = fit("C(pd.cut(temp, [-1, 10, 20, 31]))")
+    row = fitted.checks().set_index("check").loc["dispersion"]
+    assert row["coef"] == approx(fitted.params[row["term"]])

@@ -327,3 +327,12 @@ def test_what_the_sets_absorb_is_restored_where_columns_repeat_each_other():
         root = np.random.default_rng(seed).normal(size=(6, 3))
         working, observed = root @ root.T, (root * [1, 2, 3]) @ root.T
         assert restore_absorbed(observed, working / 2, working) == approx(2 * observed)
+
+
+@pytest.mark.parametrize(("column_sets", "weight_sets"), [(1, 1), (1, 2), (2, 1), (2, 2)])
+@pytest.mark.parametrize("width", [2, 30])
+def test_a_weighted_square_of_any_shape(column_sets, weight_sets, width):
+    rng = np.random.default_rng(0)
+    columns, weights = rng.normal(size=(50, column_sets, width)), rng.random((50, weight_sets))
+    expected = (columns[..., None] * columns[:, :, None] * weights[..., None, None]).sum(axis=0)
+    assert weighted_square(columns, weights) == approx(expected)

@@ -1,6 +1,7 @@
 """Less usual spellings give the columns that pandas gives, and each limit lies where it is said to."""
 
 import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,14 @@ SPELLINGS = {
     "I(x - np.nanmax(z))": lambda d: d["x"] - d["z"].max(),
     "I(x * np.array(weights).sum())": lambda d: 3 * d["x"],
     "crossbasis(x, lag=1, argvar={'fun': 'lin'}, arglag={'fun': flat})": lambda d: 2 * d["x"].rolling(2).sum(),
+    "I(np.where(z > 0, 1, 0))": lambda d: d["z"].dropna() > 0,
+    "I((z > 0).astype(int) - (z > 1).astype(float))": lambda d: d["z"].dropna().between(0, 1),
+    "I((x * 100).astype('int8'))": lambda d: 100 * d["x"],
+    "crossbasis(x, lag=0, argvar={'fun': 'integer', 'values': [3]})": lambda d: d["x"][d["x"] == 3] * 0 + 1,
+    "crossbasis(x, lag=0, argvar={'fun': flat})": lambda d: d["x"] * 0 + 1,
+    "crossbasis(x, lag=1, argvar={'fun': 'lin'}, arglag={'fun': 'strata', 'breaks': [1]})": lambda d: pd.concat(
+        [d["x"].rolling(2).sum(), d["x"].shift()], axis=1
+    ),
     "lag(flag, 3)": lambda d: d["flag"].shift(3),
     "lag_mean(x, 2, 2)": lambda d: d["x"].shift(2),
     "lag(x, k if k > 1 and not k > 5 else -k)": lambda d: d["x"].shift(2),
@@ -138,6 +147,10 @@ REFUSED = {
     "bs(x, lower_bound=1)": "outside the bounds",
     "bs(x, upper_bound=19)": "outside the bounds",
     "ps(x, 1)": "above 1",
+    "ps(x, 0.5)": "above 1",
+    "scale(x, center=[])": "one number",
+    "I(x ^ 2)": "not a power",
+    "crossbasis(x, lag=0, argvar={'fun': 'bs', 'zzz': 4})": "no option",
     "ps(x, 250.5)": "at most 250",
     "scale(x, center=[1, 2])": "one number",
     "scale(x, scale=0)": "cannot be zero",
@@ -275,3 +288,11 @@ def test_the_variables_of_an_unrelated_caller_are_not_seen():
 def test_a_summary_may_be_a_short_array():
     fit = envcc.case_crossover("y ~ I(np.digitize(x, x.quantile([0.25, 0.75])))", DAYS)
     assert fit.curve([19], center=1)["coef"][0] == approx(2 * fit.params.iloc[0])
+
+
+def test_a_p_spline_is_zero_beyond_its_knots():
+    term = "crossbasis(x, lag=0, argvar={'fun': 'ps', 'fx': True, 'degree': 1, 'knots': [2, 5, 9, 16], 'int': True})"
+    with warnings.catch_warnings(action="ignore"):
+        matrix = columns(term).to_numpy()
+    hats = [np.interp(DAYS["x"], knots, [0, 1, 0]) for knots in ([2, 5, 9], [5, 9, 16])]
+    assert matrix == approx(np.column_stack(hats))

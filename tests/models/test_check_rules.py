@@ -183,3 +183,36 @@ def test_the_season_is_tried_with_three_pairs_of_harmonics():
     row = envcc.case_crossover("y ~ x", data, site="site").checks().set_index("check").loc["season"]
     wider = envcc.case_crossover("y ~ x + harmonic(date, 3)", data, site="site")
     assert (row["coef"], row["se"]) == approx((wider.params["x"], wider.bse["x"]), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("design", "method", "df_per_year"),
+    [
+        (envcc.SymmetricBidirectional(2), "calibrated", None),
+        (envcc.SymmetricBidirectional(2), "fixed-count", None),
+        (envcc.TimeStratified(), "calibrated", 6),
+    ],
+)
+def test_the_errors_under_a_remedy_are_those_of_the_adjusted_refit(design, method, df_per_year):
+    data = sites(0.1).query("site < 2")
+    fits = {
+        cov_type: envcc.case_crossover("y ~ x", data, design, site="site", cov_type=cov_type).adjust(
+            method, df_per_year
+        )
+        for cov_type in ("model", "hac", "driscoll-kraay")
+    }
+    table = fits["model"].checks().set_index("check")
+    assert table["se"][["autocorrelation", "shared shocks"]].tolist() == approx(
+        [fits["hac"].bse["x"], fits["driscoll-kraay"].bse["x"]], rel=1e-6
+    )
+
+
+def test_counts_steadier_than_poisson_do_not_narrow_what_is_put_down_to_chance():
+    data, design = sites(0), envcc.FullStratum()
+    data = data.assign(y=(50 * np.exp(0.1 * data["x"])).round(), x=data["x"] + data["date"].dt.day_of_week / 9)
+    plain, wider = (
+        envcc.case_crossover(f, data, design, site="site") for f in ("y ~ x", "y ~ x + C(date.dt.day_of_week)")
+    )
+    assert plain.dispersion < 0.5
+    added = wider.bse["x"] ** 2 - 1 / np.linalg.inv(wider.cov_params())[0, 0]
+    assert trials_of(plain)["weekday"].chance.item() == approx(added, rel=0.01)

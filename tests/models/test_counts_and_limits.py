@@ -310,3 +310,51 @@ def test_a_set_too_large_for_exact_ties_is_refused():
 def test_a_smooth_of_two_columns_is_penalized_too(days):
     fit = envcc.case_crossover("y ~ x + ps(z, 1.5)", days.assign(z=days.index % 3))
     assert fit.df_model == approx(2.5, abs=1e-3)
+
+
+def test_weights_that_are_all_two_double_the_likelihood_of_each_copy():
+    sets = pairs(40)
+    weighted = envcc.conditional_logit("case ~ x", sets.assign(weight=2), "set", weights="weight")
+    assert weighted.llf == approx(
+        envcc.conditional_logit("case ~ x", pd.concat([sets, sets]), "set", ties="breslow").llf
+    )
+
+
+@pytest.mark.parametrize("weights", [[1, 2, 2], [2, 1, 2]])
+def test_exact_ties_refuse_a_weight_that_differs_within_a_set(weights):
+    sets = pd.DataFrame({"set": 0, "case": [1, 1, 0], "x": [1, 3, 2], "weight": weights})
+    with pytest.raises(DataError, match="differs within"):
+        envcc.conditional_logit("case ~ x", sets, "set", weights="weight", ties="exact")
+
+
+@pytest.mark.parametrize(("rows", "sets"), [(0, "set"), (8, [])])
+def test_matched_sets_need_rows_and_a_column(rows, sets):
+    with pytest.raises(DataError, match="sets" if rows else "no rows"):
+        envcc.conditional_logit("case ~ x", pairs(4)[:rows], sets)
+
+
+def test_matched_sets_give_no_mean():
+    with pytest.raises(DataError, match="no absolute risk"):
+        envcc.conditional_logit("case ~ x", pairs(20), "set").predict(pairs(2))
+
+
+def test_the_long_table_of_several_sites_has_their_dates(days):
+    both = pd.concat([days.assign(site="a"), days.assign(site="b")])
+    fit = envcc.case_crossover("y ~ x", both, site="site")
+    sets = fit.matched_sets().merge(both, on=["site", "date"])
+    assert sets["x_x"].tolist() == approx(sets["x_y"].tolist())
+    assert len(sets) == len(fit.matched_sets())
+    assert "in 2 sites (site)" in words(fit)
+
+
+def test_a_design_is_offered_that_finds_a_single_event(days):
+    with pytest.raises(DataError, match="These would work") as refusal:
+        envcc.case_crossover("y ~ x", days[:3].assign(y=[0, 1, 0]))
+    offered = [remedy.settings["design"] for remedy in refusal.value.remedies]
+    assert [design for design in offered if design.spacings] == [SymmetricBidirectional(1)]
+
+
+def test_a_penalty_is_tuned_at_the_fit_and_not_at_its_start(days):
+    steep = days.assign(y=np.random.default_rng(0).poisson(3 * np.exp(1.5 * days["z"])))
+    fit = envcc.case_crossover("y ~ x + ps(z, 4)", steep)
+    assert fit.df_model == approx(5, abs=1e-5)

@@ -322,6 +322,7 @@ def test_cells_of_every_kind_outlast_a_file(effects, tmp_path):
     ("spoil", "message"),
     [
         (lambda c: c["basis"][0].update(intercept=True), "a column for each coefficient"),
+        (lambda c: c["basis"][0].update(knots=[]), "a column for each coefficient"),
         (lambda c: c["basis"][0].update(degree=-1), "degree"),
         (lambda c: c["basis"][0].update(low=1, high=1, knots=[1]), "out of order"),
         (lambda c: c["basis"][0].update(low=None), "finite numbers"),
