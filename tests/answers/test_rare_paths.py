@@ -216,3 +216,25 @@ def test_the_checks_follow_each_level_of_a_measurement_cut_into_bands(fit):
     fitted = fit("C(pd.cut(temp, [-1, 10, 20, 31]))")
     row = fitted.checks().set_index("check").loc["dispersion"]
     assert row["coef"] == approx(fitted.params[row["term"]])
+
+
+def test_groups_that_share_one_difference_are_tested_on_one_degree_of_freedom(days):
+    fitted = envcc.case_crossover("y ~ x + I(x * step)", days.assign(step=days.index % 3))
+    rows = np.array([[0, 1], [0, 2]])
+    assert fitted._answers.joint_test(rows) == approx((fitted.tvalues.iloc[1] ** 2, 1, fitted.pvalues.iloc[1]))
+
+
+def test_a_product_with_a_given_factor_runs_along_the_other(fit):
+    fitted = fit("I(temp * w)")
+    table = fitted.curve([20], center=15, given={"w": 2})
+    assert (table.attrs["variable"], table["coef"][0]) == ("temp", approx(10 * fitted.params.iloc[0]))
+
+
+def test_a_list_from_the_context_may_be_as_long_as_the_points_asked_for(days):
+    fitted = envcc.case_crossover("y ~ I(np.digitize(temp, edges))", days, context={"edges": [10, 20]})
+    assert fitted.curve([25], center=5)["coef"][0] == approx(2 * fitted.params.iloc[0])
+
+
+def test_a_value_picked_from_a_column_is_held_in_a_curve(days, fit):
+    fitted = fit("I(np.maximum(temp - temp[3], 0))")
+    assert fitted.curve([29], center=0.5)["coef"][0] == approx(fitted.params.iloc[0] * (29 - max(days["temp"][3], 0.5)))

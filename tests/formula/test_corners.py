@@ -55,6 +55,7 @@ SPELLINGS = {
     "crossbasis(x, lag=1, argvar={'fun': 'lin'}, arglag={'fun': 'strata', 'breaks': [1]})": lambda d: pd.concat(
         [d["x"].rolling(2).sum(), d["x"].shift()], axis=1
     ),
+    "I(scale(x).clip(upper=1))": lambda d: ((d["x"] - d["x"].mean()) / d["x"].std()).clip(upper=1),
     "lag(flag, 3)": lambda d: d["flag"].shift(3),
     "lag_mean(x, 2, 2)": lambda d: d["x"].shift(2),
     "lag(x, k if k > 1 and not k > 5 else -k)": lambda d: d["x"].shift(2),
@@ -276,7 +277,7 @@ def test_long_negative_numbers_stay_apart_as_labels():
 def test_the_variables_of_an_unrelated_caller_are_not_seen():
     def caller():
         limit = 8  # noqa: F841
-        return inner()
+        return (lambda: inner)()()  # it encloses a function, but not the one that fits
 
     def inner():
         return envcc.case_crossover("y ~ I(x > limit)", DAYS)
@@ -296,3 +297,7 @@ def test_a_p_spline_is_zero_beyond_its_knots():
         matrix = columns(term).to_numpy()
     hats = [np.interp(DAYS["x"], knots, [0, 1, 0]) for knots in ([2, 5, 9], [5, 9, 16])]
     assert matrix == approx(np.column_stack(hats))
+
+
+def test_the_default_df_of_logknots_gives_strata_one_break():
+    assert logknots(10, fun="strata", intercept=False).tolist() == approx(logknots(10, 1).tolist())

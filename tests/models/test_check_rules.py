@@ -120,6 +120,7 @@ def test_the_score_test_of_a_term_is_near_its_likelihood_ratio_test():
     plain, wider = (envcc.case_crossover(each, data, **options) for each in terms)
     widened = widen(plain._inference.estimate, DateTerm("weekday", 6, weekday_columns))
     assert widened.added == 5
+    assert widened.estimate.df.sum() == len(wider.params)
     assert widened.pvalue(2) == approx(stats.chi2.sf(wider.llf - plain.llf, 5), rel=0.01)
 
 
@@ -216,3 +217,12 @@ def test_counts_steadier_than_poisson_do_not_narrow_what_is_put_down_to_chance()
     assert plain.dispersion < 0.5
     added = wider.bse["x"] ** 2 - 1 / np.linalg.inv(wider.cov_params())[0, 0]
     assert trials_of(plain)["weekday"].chance.item() == approx(added, rel=0.01)
+
+
+@pytest.mark.parametrize("z", [2.9, 3.1])
+def test_overdispersion_is_clear_beyond_three_standard_errors(z):
+    size = 4000
+    noise = stats.norm.ppf((np.random.default_rng(0).permutation(size) + 0.5) / size)
+    counts = (1e6 + 1e3 * noise / noise.std() * np.sqrt(1 + z * np.sqrt(2 / size))).round()
+    data = pd.DataFrame({"date": pd.date_range("2000-01-01", periods=size), "x": np.arange(size) % 5, "y": counts})
+    assert trials_of(envcc.case_crossover("y ~ x", data, envcc.FullStratum()))["dispersion"].is_clear == (z > 3)

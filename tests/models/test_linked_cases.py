@@ -58,6 +58,7 @@ def assert_same(fit, right):
     [
         (f"{CURVE} + ns(lag_mean(z, 0, 2), 3) + C(date.dt.day_of_week)", ()),
         ("lag(x, -2) + lag(lag(z, 1), 2) + lag(ns(z, 2), 1) + harmonic(date, 1) + lag(C(z > 3), 1)", ()),
+        ("lag_mean(x, -2, 0) + z", ()),
         ("x + x:old + x:C(sex) + ns(z, 3) + poly(size, 2)", ("old", "sex")),
         ("scale(x) + scale(x):scale(old) + z.fillna(0)", ("old",)),
         ("x + I(x * old) + I(z - z.mean())", ("old",)),
