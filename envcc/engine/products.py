@@ -12,6 +12,8 @@ CROSS_OPERATIONS = 1_000_000
 CACHED_NUMBERS = 40_000
 FEW_COLUMNS = 31
 
+NULL_EIGENVALUE = 1e-15  # of the largest
+
 
 def predict(columns: Array, beta: Array) -> Array:
     """`X b` for each replicate: `(n, B)`."""
@@ -83,7 +85,9 @@ def root(variance: Array) -> Array:
     se = np.sqrt(np.maximum(np.einsum("...pp->...p", variance), 0))[..., None]
     scales = se * np.swapaxes(se, -1, -2)
     sizes, axes = np.linalg.eigh(np.divide(symmetric(variance), scales, out=np.zeros(scales.shape), where=scales > 0))
-    return se * (axes * np.sqrt(np.maximum(sizes, 0))[..., None, :]) @ np.swapaxes(axes, -1, -2)
+    # Few clusters give a singular variance, whose rounding a sandwich would blow up into a direction of its own.
+    sizes = np.where(sizes > NULL_EIGENVALUE * sizes[..., -1:], sizes, 0.0)
+    return se * (axes * np.sqrt(sizes)[..., None, :]) @ np.swapaxes(axes, -1, -2)
 
 
 def sandwich(bread: Array, meat: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg
 from scipy.special import ndtri, stdtrit
 
-from envcc.engine.products import Array, sandwich
+from envcc.engine.products import NULL_EIGENVALUE, Array, sandwich
 from envcc.engine.residuals import Residuals
 
 LEAST_RETAINED = 0.05
@@ -78,7 +78,7 @@ def restore_absorbed(observed: Array, expected: Array, working: Array) -> Array:
     scale = np.sqrt(np.diag(working))
     scales = np.outer(scale, scale)
     size, axes = linalg.eigh(working / np.where(scales > 0, scales, np.inf))
-    present = size > 1e-15 * size[-1]  # a penalty can keep columns that the data do not tell apart
+    present = size > NULL_EIGENVALUE * size[-1]  # a penalty can keep columns that the data do not tell apart
     whiten = (axes[:, present] / np.sqrt(size[present])).T / np.where(scale > 0, scale, np.inf)
     colour = axes[:, present] * np.sqrt(size[present]) * scale[:, None]
     retained, directions = linalg.eigh(sandwich(whiten, expected))

@@ -67,3 +67,12 @@ def test_many_harmonics_of_a_summer(days):
     fit = envcc.case_crossover("y ~ x + harmonic(date, 5)", summers, cov_type="hac")
     assert fit.bse["x"] == approx(plain.bse["x"], rel=1e-3)
     assert fit.term_tests()["df"].tolist() == [1, 10]
+
+
+def test_rounding_is_no_degree_of_freedom_of_a_test_on_few_clusters():
+    sets = pd.DataFrame({"set": np.arange(600).repeat(3), "case": [1, 0, 0] * 600}).eval("cluster = set % 4")
+    for seed in range(20):
+        data = sets.assign(x=np.random.default_rng(seed).normal(size=len(sets)))
+        with pytest.warns(envcc.InferenceWarning, match="4 clusters"):
+            fit = envcc.conditional_logit("case ~ bs(x, df=9)", data, "set", cluster="cluster")
+        assert fit.term_tests()["df"].tolist() == [3]
